@@ -1,0 +1,156 @@
+"""What estimators return."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from . import arguments
+
+
+def json_number(value: float) -> float | None:
+    """Strict JSON has no NaN or infinity."""
+    return value if math.isfinite(value) else None
+
+
+def rounded(value: float, uncertainty: float) -> str:
+    """`value` to the second significant digit of `uncertainty`."""
+    if not (0 < uncertainty < math.inf and math.isfinite(value)):
+        return f"{value:.15g}" if uncertainty == 0 else f"{value:.6g}"
+    last = math.floor(math.log10(uncertainty)) - 1
+    value = round(value, -last) + 0.0
+    magnitude = math.floor(math.log10(max(abs(value), uncertainty)))
+    if -5 <= magnitude < 12:
+        return f"{value:.{min(max(-last, 0), 16 - magnitude)}f}"
+    return f"{value:.{min(magnitude - last, 16)}e}" if value else "0"
+
+
+@dataclass(frozen=True)
+class Caveat:
+    """Why an interval may not hold. `code` is stable; the wording of `cause` and `remedy` is not."""
+
+    code: str
+    cause: str
+    remedy: str
+
+    def __str__(self) -> str:
+        return f"{self.cause} {self.remedy}"
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate:
+    """A value with its confidence interval, which need not be symmetric and may be unbounded."""
+
+    value: float
+    low: float
+    high: float
+    stderr: float
+    confidence: float
+    method: str
+    warnings: tuple[Caveat, ...] = ()
+
+    @property
+    def half_width(self) -> float:
+        return (self.high - self.low) / 2
+
+    @property
+    def reliable(self) -> bool:
+        """Whether nothing was found that would break the interval."""
+        return not self.warnings
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain types for strict JSON. An unbounded end is None."""
+        numbers = ("value", "low", "high", "half_width", "stderr", "confidence")
+        return {name: json_number(getattr(self, name)) for name in numbers} | {
+            "method": self.method,
+            "reliable": self.reliable,
+            "warnings": [asdict(warning) for warning in self.warnings],
+        }
+
+    def digits(self) -> tuple[str, str, str]:
+        """Value, low and high as text, with the digits that the interval justifies."""
+        sides = [side for side in (self.value - self.low, self.high - self.value) if 0 < side < math.inf]
+        scale = sum(sides) / len(sides) if sides else self.half_width
+        return rounded(self.value, scale), rounded(self.low, scale), rounded(self.high, scale)
+
+    def __repr__(self) -> str:
+        value, low, high = self.digits()
+        flag = "" if self.reliable else f", unreliable: {', '.join(w.code for w in self.warnings)}"
+        return f"{value} [{low}, {high}] ({100 * self.confidence:g}%{flag})"
+
+
+@dataclass(frozen=True, repr=False)
+class Analysis:
+    """The steady state of one series. Everything but the counts describes what follows the warm-up."""
+
+    n: int  # observations given, in all runs, the omitted ones apart
+    warmup: int  # observations cut from the start of each run
+    kept: int  # observations after the cut, in all runs
+    omitted: int
+    runs: int
+    mean: Estimate
+    std: float
+    min: float
+    max: float
+    ess: float  # how many independent observations would give the mean this standard error
+    quantiles: Mapping[float, Estimate] = field(default_factory=dict)
+    exceedances: Mapping[float, Estimate] = field(default_factory=dict)  # P(X > threshold)
+    rhat: float | None = None  # split R-hat, for several runs
+
+    def estimates(self) -> dict[str, Estimate]:
+        """Every estimate under a label, such as "mean", "p99" or "P(X > 5)"."""
+        return (
+            {"mean": self.mean}
+            | {f"p{100 * p:.12g}": estimate for p, estimate in self.quantiles.items()}
+            | {f"P(X > {c:.15g})": estimate for c, estimate in self.exceedances.items()}
+        )
+
+    def length_needed(
+        self, *, half_width: float | None = None, relative_precision: float | None = None
+    ) -> int:
+        """About how many observations in all, warm-up included, give the mean such an interval.
+
+        Give an absolute `half_width`, or a `relative_precision` such as 0.01 for 1% of the mean. The
+        answer is as rough as the present half-width, squared; if that is unreliable, it may be far too low.
+        """
+        if (half_width is None) == (relative_precision is None):
+            raise ValueError("Give either half_width or relative_precision.")
+        if half_width is not None:
+            wanted = arguments.positive("half_width", half_width)
+        elif (
+            wanted := arguments.positive("relative_precision", relative_precision) * abs(self.mean.value)
+        ) == 0:
+            raise ValueError("The mean is 0, so no relative_precision can be reached. Give a half_width.")
+        if not 0 < self.mean.half_width < math.inf:
+            raise ValueError(f"The run does not show how long is enough. {self.mean.warnings[0]}")
+        return self.n - self.kept + max(2, math.ceil(self.kept * (self.mean.half_width / wanted) ** 2))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain types for strict JSON."""
+        plain = ("n", "warmup", "kept", "omitted", "runs", "std", "min", "max")
+        return {name: getattr(self, name) for name in plain} | {
+            "ess": json_number(self.ess),
+            "rhat": None if self.rhat is None else json_number(self.rhat),
+            "mean": self.mean.to_dict(),
+            "quantiles": {repr(p): estimate.to_dict() for p, estimate in self.quantiles.items()},
+            "exceedances": {repr(c): estimate.to_dict() for c, estimate in self.exceedances.items()},
+        }
+
+    def digits(self) -> tuple[str, str, str]:
+        """std, min and max as text, to the third digit of std."""
+        scale = self.std / 10
+        return rounded(self.std, scale), rounded(self.min, scale), rounded(self.max, scale)
+
+    def __repr__(self) -> str:
+        estimates = self.estimates()
+        runs = f" in {self.runs:,} runs" if self.runs > 1 else ""
+        omitted = f", {self.omitted:,} omitted" if self.omitted else ""
+        lines = [
+            f"{self.n:,} observations{runs}{omitted}, warm-up {self.warmup:,}, {self.ess:,.0f} effective"
+        ]
+        lines += [f"{label}: {estimate}" for label, estimate in estimates.items()]
+        lines.append("std {}, min {}, max {}".format(*self.digits()))
+        lines += dict.fromkeys(
+            str(warning) for estimate in estimates.values() for warning in estimate.warnings
+        )
+        return "\n".join(lines)

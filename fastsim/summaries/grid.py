@@ -1,0 +1,54 @@
+"""Where a trace is cut into cells."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastsim_kernels.jit import Floats, Indices
+
+
+def doubled_size(extent: float, most: int) -> float:
+    """The smallest power of two that covers `extent` in `most` cells. Such grids nest as a trace grows."""
+    fraction, exponent = math.frexp(extent / most)
+    return math.ldexp(1.0, exponent - (fraction == 0.5))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Cells of one `size`, counted from `origin`. Whatever precedes the origin is one cell.
+
+    With `per_octave`, the first cells are smaller: they start at one observation and double after every
+    `per_octave` cells until they reach `size`. That resolves a short warm-up in a long trace.
+    """
+
+    size: float
+    origin: float = 0.0
+    per_octave: int = 0
+
+    def edges(self, start: float, stop: float) -> Floats:
+        """`start`, every edge strictly between, and `stop`."""
+        low, high = max(start - self.origin, 0.0), stop - self.origin
+        parts = []
+        begin, step = 0.0, 1.0
+        while self.per_octave and step < self.size and begin < high:
+            end = 2 * self.per_octave * step
+            if end > low:
+                parts.append(np.arange(begin, end, step))
+            begin, step = end, 2 * step
+        if begin < high:
+            first = math.floor(max(low, begin) / self.size)
+            parts.append(np.arange(first, math.ceil(high / self.size)) * self.size)
+        inner = np.concatenate(parts) + self.origin if parts else np.empty(0)
+        return np.concatenate(([start], inner[(inner > start) & (inner < stop)], [stop]))
+
+    def bounds(self, start: int, length: int) -> Indices:
+        """The edges as indices into a chunk that begins at observation `start`."""
+        return (self.edges(start, start + length) - start).astype(np.int64)
+
+    def groups(self, lengths: Floats) -> Indices:
+        """Bounds that gather consecutive cells into this grid, each going where its middle lies."""
+        ends = np.cumsum(lengths)
+        inner = np.searchsorted(ends - lengths / 2, self.edges(0.0, ends[-1])[1:-1])
+        bounds: Indices = np.concatenate(([0], inner, [len(lengths)]))
+        return np.compress(np.append(True, bounds[1:] > bounds[:-1]), bounds)

@@ -1,0 +1,94 @@
+"""All that one pass keeps for an analysis."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastsim_kernels import ranks
+from fastsim_kernels.jit import Floats, Indices
+
+from ..chunks import Chunk
+from ..storage import storable
+from .cells import Cells
+from .grid import Grid, doubled_size
+from .histogram import Histograms
+
+MOST_CELLS = 2048  # so 1,024 or more: the 128 frequencies that the interval uses are barely damped
+CELLS_PER_OCTAVE = 128  # places a cut to within 1% of its length
+
+# The sketch is kept twice. A few fine histograms give the values; their edges are where a cut can go.
+FINE_BINS, FINE_PER_OCTAVE = 2**14, 2
+# Many coarse ones show how the share beyond a value varies along the run. With 1,024 bins, spreading a
+# bin's weight evenly blurs that share by a few percent at most.
+COARSE_BINS, MOST_COARSE = 2**10, 256
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What a profile holds."""
+
+    origin: float  # where the steady state is known to begin, relative to the first observation
+    seek_cut: bool
+    thresholds: tuple[float, ...]
+    sketch: bool
+
+    def grid(self, extent: float, most: int, per_octave: int) -> Grid:
+        size = doubled_size(max(extent - max(self.origin, 0.0), 1.0), most)
+        return Grid(max(size, 1.0), self.origin, per_octave if self.seek_cut else 0)
+
+    def cells(self, extent: float) -> Grid:
+        return self.grid(extent, MOST_CELLS, CELLS_PER_OCTAVE)
+
+    def fine(self) -> Grid:
+        return self.grid(2.0**62, 1, FINE_PER_OCTAVE)
+
+    def coarse(self, extent: float) -> Grid:
+        return self.grid(extent, MOST_COARSE, FINE_PER_OCTAVE)
+
+
+def weigh_outside(chunk: Chunk, bounds: Indices, ranges: Floats, room: int = 0) -> tuple[Floats, Indices]:
+    """For each cell the weight below and above each range; and the indices inside any range wider
+    than a point, of which about `room` are expected."""
+    while True:
+        outside, found = np.zeros((len(bounds) - 1, ranges.size)), np.empty(room, np.int64)
+        size = ranks.sift(chunk.values, chunk.times, bounds, ranges, outside, found)
+        if size <= room:
+            return outside, found[:size]
+        room = size
+
+
+@storable
+@dataclass(frozen=True)
+class Profile:
+    """Cells with a tally of the weight above each threshold, and perhaps the two sketches."""
+
+    cells: Cells
+    fine: Histograms | None = None
+    coarse: Histograms | None = None
+
+    @classmethod
+    def of(cls, chunk: Chunk, recipe: Recipe) -> "Profile":
+        extent = chunk.start + len(chunk)
+        bounds = recipe.cells(extent).bounds(chunk.start, len(chunk))
+        cells = Cells.by_count(chunk, bounds)
+        if recipe.thresholds:
+            outside, _ = weigh_outside(chunk, bounds, np.outer(recipe.thresholds, [1, 1]))
+            cells = cells.with_tallies(outside[:, 1::2])
+        if not recipe.sketch:
+            return cls(cells)
+        fine = Histograms.of(chunk, recipe.fine(), FINE_BINS)
+        return cls(cells, fine, Histograms.of(chunk, recipe.coarse(extent), COARSE_BINS))
+
+    @classmethod
+    def join(cls, parts: Sequence["Profile"], recipe: Recipe) -> "Profile":
+        cells = Cells.chain([part.cells for part in parts])
+        extent = float(cells.lengths.sum())
+        cells = cells.regroup(recipe.cells(extent))
+        if not recipe.sketch:
+            return cls(cells)
+        fine = Histograms.join([part.fine for part in parts if part.fine], recipe.fine(), FINE_BINS)
+        coarse = Histograms.join(
+            [part.coarse for part in parts if part.coarse], recipe.coarse(extent), COARSE_BINS
+        )
+        return cls(cells, fine, coarse)

@@ -1,0 +1,87 @@
+"""The thread pool that kernels run on."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+from . import arguments
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+_lock = threading.Lock()
+_chosen: int | None = None
+_pool: tuple[int, ThreadPoolExecutor] | None = None
+
+
+def set_threads(n: int | None) -> None:
+    """Run kernels on `n` threads. The count changes no bit of any result.
+
+    None restores the default: FASTSIM_THREADS if it is set, else the CPUs that this process may use.
+    """
+    global _chosen
+    _chosen = None if n is None else arguments.count("n", n, least=1)
+
+
+def thread_count() -> int:
+    if _chosen is not None:
+        return _chosen
+    if setting := os.environ.get("FASTSIM_THREADS", "").strip():
+        return arguments.count("FASTSIM_THREADS", int(setting) if setting.isdecimal() else setting, least=1)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _executor(threads: int) -> ThreadPoolExecutor:
+    global _pool
+    with _lock:
+        if _pool is None or _pool[0] != threads:
+            _pool = threads, ThreadPoolExecutor(threads, "fastsim")  # an old pool ends with its last user
+        return _pool[1]
+
+
+def _forget_pool() -> None:
+    global _lock, _pool
+    _lock, _pool = threading.Lock(), None
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_pool)  # a child inherits the pool but not its threads
+
+
+def ordered_map(work: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Result]:
+    """Like `map`, with a few jobs running ahead on the pool. Errors too arrive in the order of the jobs."""
+    threads = thread_count()
+    if threads == 1:
+        yield from map(work, jobs)
+        return
+    source = iter(jobs)
+    held: list[Job] = []  # the first job waits for a second: alone, it is not worth a hand-over
+    running: deque[Future[Result]] = deque()
+    failure: Exception | None = None
+    try:
+        while True:
+            try:
+                held.append(next(source))
+            except StopIteration:
+                break
+            except Exception as error:
+                failure = error
+                break
+            if running or len(held) > 1:
+                running.extend(_executor(threads).submit(work, job) for job in held)
+                held.clear()
+            if len(running) > 2 * threads:
+                yield running.popleft().result()
+        yield from map(work, held)
+        while running:
+            yield running.popleft().result()
+        if failure is not None:
+            raise failure
+    finally:
+        for future in running:
+            future.cancel()

@@ -1,0 +1,36 @@
+"""Searches for the first observation that cannot be analysed."""
+
+import math
+
+from .jit import Floats, Values, kernel
+from .simd import LANES, fma, load, prefetch, splat, total
+
+BLOCK = 1024
+
+
+@kernel
+def first_not_finite(x: Values) -> int:
+    """Index of the first NaN or infinity, or -1."""
+    zero = splat(0.0)
+    start = 0
+    while start + BLOCK <= x.size:
+        probe = zero
+        for i in range(start, start + BLOCK, LANES):
+            prefetch(x, i)
+            probe = fma(load(x, i), zero, probe)
+        if total(probe) != 0.0:
+            break
+        start += BLOCK
+    for i in range(start, x.size):
+        if not math.isfinite(x[i]):
+            return i
+    return -1
+
+
+@kernel
+def first_backwards(times: Floats) -> int:
+    """Index of the first time that is earlier than the one before it, or -1."""
+    for i in range(1, times.size):
+        if times[i] < times[i - 1]:
+            return i
+    return -1

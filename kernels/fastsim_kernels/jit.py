@@ -1,0 +1,42 @@
+"""The one decorator that compiles a kernel, and the array types that kernels take."""
+
+import hashlib
+from collections.abc import Callable
+from importlib.resources import files
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Values = NDArray[np.floating[Any]]  # observations: contiguous, read-only, float64 or float32
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _fingerprint() -> str:
+    digest = hashlib.sha256(str(numba.config.BOUNDSCHECK).encode())
+    for source in sorted(files(__package__).iterdir(), key=lambda source: source.name):
+        if source.name.endswith(".py"):
+            digest.update(source.read_bytes())
+    return digest.hexdigest()[:12]
+
+
+_FINGERPRINT = _fingerprint()
+
+# No fastmath flag: NaN must reach the sums, and compensated sums must survive. Loops that need SIMD
+# say so with the vectors of simd.py.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": False}
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call, release the GIL, and cache on disk where that is possible."""
+    # Numba checks only a function's own file, but names the cache after the function. With the whole
+    # package in that name, a changed callee or option can never run stale code.
+    function.__qualname__ += f"_{_FINGERPRINT}"
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # no cache folder is writable
+        return cast(Function, numba.njit(**_OPTIONS)(function))

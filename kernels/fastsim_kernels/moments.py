@@ -1,0 +1,152 @@
+"""Weight, mean, squared deviations and extremes of consecutive stretches (cells) of a trace.
+
+A cell is a row of a table. Each block of observations is summed about the running mean and joined by the
+update of Chan, Golub and LeVeque. The mean is held as two floats, so that joining cells loses nothing
+when it dwarfs the spread.
+
+Where `times` is given it has one more element than `x`: x[i] holds from times[i] to times[i + 1].
+A NaN, an infinity or a step back in time leaves SQUARES not finite.
+"""
+
+import numpy as np
+
+from .jit import Floats, Indices, Values, kernel
+from .simd import LANES, fma, highest, load, lowest, maximum, minimum, prefetch, splat, total
+
+# LENGTH is the cell's extent on its grid. Columns from COLUMNS on are tallies, which simply add.
+LENGTH, WEIGHT, MEAN, MEAN_LOW, SQUARES, MIN, MAX, COLUMNS = range(8)
+
+BLOCK = 2048  # 16 KiB: a block that must be summed again is still in L1
+# Sum again about the block's own mean when subtracting it would cancel more than four bits.
+CANCELLATION = 15 / 16
+
+Cell = tuple[float, float, float, float, float, float]  # WEIGHT to MAX
+EMPTY: Cell = (0.0, 0.0, 0.0, 0.0, np.inf, -np.inf)
+
+
+@kernel
+def two_sum(a: float, b: float) -> tuple[float, float]:
+    """a + b, and what rounding took from it (Knuth)."""
+    rounded = a + b
+    part = rounded - a
+    return rounded, (a - (rounded - part)) + (b - part)
+
+
+@kernel
+def _join(a: Cell, b: Cell) -> Cell:
+    low, high = min(a[4], b[4]), max(a[5], b[5])
+    if b[0] > a[0]:
+        a, b = b, a
+    if b[0] == 0.0:
+        return a[0], a[1], a[2], a[3] + b[3], low, high
+    weight = a[0] + b[0]
+    gap = (b[1] - a[1]) + (b[2] - a[2])
+    step = gap * (b[0] / weight)
+    mean, mean_low = two_sum(a[1], a[2] + step)
+    return weight, mean, mean_low, a[3] + b[3] + gap * step * a[0], low, high
+
+
+@kernel
+def _sums(x: Values, times: Floats | None, start: int, stop: int, shift: float) -> Cell:
+    """Weight, shift, sum and sum of squares about the shift, and extremes."""
+    weight = first = second = shortest = 0.0
+    low, high = np.inf, -np.inf
+    whole = stop - (stop - start) % LANES
+    if whole > start:
+        firsts = seconds = shortests = splat(0.0)
+        lows, highs, shifts = splat(low), splat(high), splat(shift)
+        for i in range(start, whole, LANES):
+            prefetch(x, i)
+            values = load(x, i)
+            deviations = weighted = values - shifts
+            if times is not None:
+                prefetch(times, i)
+                durations = load(times, i + 1) - load(times, i)
+                shortests = minimum(shortests, durations)
+                weighted = deviations * durations
+            firsts = firsts + weighted
+            seconds = fma(weighted, deviations, seconds)
+            lows, highs = minimum(lows, values), maximum(highs, values)
+        first, second, shortest = total(firsts), total(seconds), lowest(shortests)
+        low, high = lowest(lows), highest(highs)
+    for i in range(whole, stop):
+        value = np.float64(x[i])
+        duration = 1.0 if times is None else times[i + 1] - times[i]
+        shortest = min(shortest, duration)
+        first += duration * (value - shift)
+        second += duration * (value - shift) * (value - shift)
+        low, high = min(low, value), max(high, value)
+    weight += stop - start if times is None else times[stop] - times[start]
+    return weight, shift, first, np.nan if shortest < 0.0 else second, low, high
+
+
+@kernel
+def _stretch(x: Values, times: Floats | None, start: int, stop: int) -> Cell:
+    cell = EMPTY
+    for begin in range(start, stop, BLOCK):
+        end = min(begin + BLOCK, stop)
+        shift = cell[1]
+        if cell[0] == 0.0:
+            held = begin  # a value with weight, so that a constant has deviations of exactly 0
+            if times is not None:
+                while held + 1 < end and times[held + 1] == times[held]:
+                    held += 1
+            shift = float(np.float64(x[held]))
+        for _ in range(2):
+            weight, shift, first, second, low, high = _sums(x, times, begin, end, shift)
+            offset = first / weight if weight > 0.0 else 0.0
+            mean, mean_low = two_sum(shift, offset)
+            if cell[0] >= weight or not first * offset > CANCELLATION * second:
+                break
+            shift = mean
+        squares = second - first * offset
+        cell = _join(cell, (weight, mean, mean_low, 0.0 if squares < 0.0 else squares, low, high))
+    return cell
+
+
+@kernel
+def _write(table: Floats, row: int, length: float, cell: Cell) -> None:
+    table[row, LENGTH] = length
+    table[row, WEIGHT], table[row, MEAN], table[row, MEAN_LOW] = cell[:3]
+    table[row, SQUARES], table[row, MIN], table[row, MAX] = cell[3:]
+
+
+@kernel
+def fill_by_count(x: Values, times: Floats | None, bounds: Indices, table: Floats) -> bool:
+    """Row j summarises x[bounds[j] : bounds[j + 1]]. Returns whether every row is finite."""
+    probe = 0.0
+    for row in range(bounds.size - 1):
+        cell = _stretch(x, times, bounds[row], bounds[row + 1])
+        _write(table, row, float(bounds[row + 1] - bounds[row]), cell)
+        probe += 0.0 * cell[3]
+    return probe == 0.0
+
+
+@kernel
+def fill_by_time(x: Values, times: Floats, edges: Floats, table: Floats) -> None:
+    """Row j summarises the time from edges[j] to edges[j + 1], which lie within ordered `times`."""
+    for row in range(edges.size - 1):
+        begin, end = edges[row], edges[row + 1]
+        first = min(int(np.searchsorted(times, begin, side="right")) - 1, x.size - 1)
+        last = max(int(np.searchsorted(times, end)) - 1, first)
+        value = float(np.float64(x[first]))
+        cell = (min(times[first + 1], end) - begin, value, 0.0, 0.0, value, value)
+        if last > first:
+            value = float(np.float64(x[last]))
+            cell = _join(cell, _stretch(x, times, first + 1, last))
+            cell = _join(cell, (end - times[last], value, 0.0, 0.0, value, value))
+        _write(table, row, end - begin, cell)
+
+
+@kernel
+def pool(table: Floats, bounds: Indices, pooled: Floats) -> None:
+    """Row j of `pooled`, which starts as zeros, joins the rows from bounds[j] to bounds[j + 1]."""
+    for row in range(bounds.size - 1):
+        cell, length = EMPTY, 0.0
+        for i in range(bounds[row], bounds[row + 1]):
+            mean, mean_low, squares = table[i, MEAN], table[i, MEAN_LOW], table[i, SQUARES]
+            cell = _join(cell, (table[i, WEIGHT], mean, mean_low, squares, table[i, MIN], table[i, MAX]))
+            length += table[i, LENGTH]
+            for column in range(COLUMNS, table.shape[1]):
+                pooled[row, column] += table[i, column]
+        _write(pooled, row, length, cell)

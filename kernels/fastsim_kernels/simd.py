@@ -1,0 +1,142 @@
+"""A vector of eight float64 lanes for use inside kernels.
+
+The auto-vectoriser needs fastmath to reorder a sum and will not keep a tile of sums in registers.
+Explicit vectors need neither. LLVM maps them onto whatever registers the processor has.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 8
+# Elements between a load and its prefetch. 4 KiB ahead crosses page ends, where the hardware stops.
+PREFETCH_DISTANCE = 512
+
+_INT = ir.IntType(32)
+_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+
+
+class _VectorType(types.Type):  # type: ignore[misc]
+    """Numba's name for the vector."""
+
+
+_vector = _VectorType("fastsim_vector")
+register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLES))
+
+
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    signature = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+
+
+def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INT, LANES), lanes))
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    """Pointer to the lanes at array[index], checked under NUMBA_BOUNDSCHECK."""
+    if kind.layout != "C":
+        raise TypeError("vectors need contiguous arrays")
+    view = context.make_array(kind)(context, builder, array)
+    if context.enable_boundscheck:
+        for end in (index, builder.add(index, index.type(LANES - 1))):
+            cgutils.do_boundscheck(context, builder, end, view.nitems)
+    lanes = ir.VectorType(context.get_data_type(kind.dtype), LANES)
+    return builder.bitcast(builder.gep(view.data, [index]), lanes.as_pointer())
+
+
+def _load(_: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        lanes = builder.load(_address(context, builder, array, *arguments), align=1)
+        return lanes if lanes.type == _DOUBLES else builder.fpext(lanes, _DOUBLES)
+
+    return _vector(array, types.intp), emit
+
+
+def _store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, array, *arguments[:2]), align=1)
+
+    return types.void(array, types.intp, _vector), emit
+
+
+def _prefetch(_: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        ahead = builder.gep(data, [builder.add(arguments[1], arguments[1].type(PREFETCH_DISTANCE))])
+        address = builder.bitcast(ahead, cgutils.voidptr_t)  # past the end is harmless: it never faults
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _INT(0), _INT(3), _INT(1))
+
+    return types.void(array, types.intp), emit
+
+
+def _unary(result: Any, argument: Any, emit: Callable[..., Any]) -> Any:
+    return intrinsic(lambda _, a: (result(argument), lambda _, builder, __, args: emit(builder, *args)))
+
+
+def _binary(emit: Callable[..., Any]) -> Any:
+    signature = _vector(_vector, _vector)
+    return intrinsic(lambda _, a, b: (signature, lambda _, builder, __, args: emit(builder, *args)))
+
+
+def _ternary(result: Any, emit: Callable[..., Any]) -> Any:
+    signature = result(_vector, _vector, _vector)
+    return intrinsic(lambda _, a, b, c: (signature, lambda _, builder, __, args: emit(builder, *args)))
+
+
+def _reduction(combine: Callable[..., Any]) -> Any:
+    def emit(builder: Any, vector: Any) -> Any:
+        for step in (4, 2, 1):
+            vector = combine(builder, vector, _shuffle(builder, vector, [i ^ step for i in range(LANES)]))
+        return builder.extract_element(vector, _INT(0))
+
+    return _unary(types.float64, _vector, emit)
+
+
+def _splat(builder: Any, value: Any) -> Any:
+    return _shuffle(builder, builder.insert_element(_DOUBLES(None), value, _INT(0)), [0] * LANES)
+
+
+def _smaller(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _if_less(builder: Any, a: Any, b: Any, value: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), value, _DOUBLES(None))
+
+
+def _within(builder: Any, low: Any, value: Any, high: Any) -> Any:
+    inside = builder.and_(builder.fcmp_ordered("<=", low, value), builder.fcmp_ordered("<=", value, high))
+    return builder.zext(builder.bitcast(inside, ir.IntType(LANES)), ir.IntType(64))
+
+
+def _overload(symbol: Any, emit: Callable[..., Any]) -> None:
+    apply = _binary(emit)
+    overload(symbol)(lambda a, b: (lambda a, b: apply(a, b)) if a == b == _vector else None)
+
+
+load = intrinsic(_load)  # load(array, i): array[i : i + LANES], widened to float64
+store = intrinsic(_store)  # store(array, i, vector)
+prefetch = intrinsic(_prefetch)  # prefetch(array, i): ask for the memory that follows array[i]
+splat = _unary(_vector, types.float64, _splat)  # one number in every lane
+fma = _ternary(_vector, lambda builder, *abc: _call(builder, "llvm.fmuladd.v8f64", _DOUBLES, *abc))
+if_less = _ternary(_vector, _if_less)  # if_less(a, b, value): value where a < b, else 0
+within = _ternary(types.int64, _within)  # within(low, value, high): a bit for each lane in the range
+minimum = _binary(_smaller)
+maximum = _binary(_larger)
+total = _reduction(ir.IRBuilder.fadd)
+lowest = _reduction(_smaller)
+highest = _reduction(_larger)
+
+_overload(operator.add, ir.IRBuilder.fadd)
+_overload(operator.sub, ir.IRBuilder.fsub)
+_overload(operator.mul, ir.IRBuilder.fmul)

@@ -1,0 +1,170 @@
+"""The method of batch means."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fastsim_kernels.jit import Floats
+from fastsim_kernels.moments import SQUARES
+
+from .. import arguments
+from ..chunks import TIMES, Chunk, make_chunk
+from ..inference.classical import batch_means_estimate
+from ..results import Estimate
+from ..summaries.cells import Cells
+from ..summaries.grid import Grid, doubled_size
+from .protocol import SeriesAccumulator, State
+
+MOST_DOUBLING = 64  # self-doubling keeps 32 to 64 batches, the customary range
+MOST_BATCHES = 4096
+CELLS_PER_BATCH = 128  # until the length is known, batches are kept as cells that can be regrouped
+MOST_KEPT = 2**18  # past this many batches of a given size, only their spread is kept
+MOST_AT_ONCE = 2**22  # batches by time in one chunk
+SLACK = 1e-9  # a batch by time that is full but for rounding counts as full
+
+
+class BatchMeans(SeriesAccumulator[Cells]):
+    """An interval for the mean of a stationary series, from the means of consecutive batches.
+
+    Give `batch_size`, or a number of `batches`, or neither for 32 to 64 batches whose size doubles as
+    needed. With times, batches are spans of simulated time. The batch means are assumed independent and
+    normal. Observations after the last full batch count in the mean, but not in the spread.
+
+    `offset` says how far into a whole trace this piece begins, in observations or time, so that its
+    batches line up with those of the pieces that it will be merged with.
+
+    >>> BatchMeans(batch_size=2).update([1, 3, 5, 9, 4]).means
+    array([2., 7.])
+    """
+
+    _replays = True
+
+    def __init__(
+        self,
+        *,
+        batch_size: float | None = None,
+        batches: int | None = None,
+        offset: float = 0,
+        nan_policy: str = "raise",
+    ) -> None:
+        super().__init__(nan_policy=nan_policy)
+        if batch_size is not None and batches is not None:
+            raise ValueError("Give batch_size or batches, not both.")
+        self._size = None if batch_size is None else arguments.positive("batch_size", batch_size)
+        self._batches = None if batches is None else arguments.count("batches", batches, 2, MOST_BATCHES)
+        self._offset = arguments.finite("offset", offset)
+        if self._offset < 0:
+            raise ValueError(f"offset must be 0 or more, not {offset!r}.")
+        if self._size is not None:
+            self._chunk_size = min(self._chunk_size, math.ceil(self._size) * MOST_KEPT)
+
+    def _options(self) -> dict[str, Any]:
+        return {"batch_size": self._size, "batches": self._batches}
+
+    def _own_options(self) -> dict[str, Any]:
+        return super()._own_options() | {"offset": self._offset}
+
+    def _check_columns(self, state: State, columns: tuple[str, ...]) -> None:
+        super()._check_columns(state, columns)
+        for name, value in (("batch_size", self._size or 1), ("offset", self._offset)):
+            if TIMES not in columns and value % 1:
+                raise ValueError(f"Without times, {name} counts observations and must be whole, not {value}.")
+
+    def _grid(self, extent: float, timed: bool) -> Grid:
+        size = self._size or doubled_size(extent, CELLS_PER_BATCH * (self._batches or MOST_DOUBLING // 2))
+        return Grid(size if timed else max(size, 1.0), -self._offset)
+
+    def _summarise(self, chunk: Chunk, first_time: float) -> Cells:
+        if chunk.times is None:
+            grid = self._grid(chunk.start + len(chunk), timed=False)
+            return Cells.by_count(chunk, grid.bounds(chunk.start, len(chunk)))
+        begin, end = float(chunk.times[0]), float(chunk.times[-1])
+        grid = replace(self._grid(end - first_time, timed=True), origin=first_time - self._offset)
+        if (end - begin) / grid.size > MOST_AT_ONCE:
+            raise ValueError(f"batch_size={grid.size:g} is too small for times from {begin:g} to {end:g}.")
+        return Cells.by_time(chunk, grid.edges(begin, end))
+
+    def _join(self, summaries: Sequence[Cells]) -> Cells:
+        cells = Cells.chain(summaries)
+        # Cells are regrouped, never split, so the finer grid of times serves for counts as well.
+        cells = cells.regroup(self._grid(cells.lengths.sum(), timed=True))
+        if self._size is None or len(cells) <= MOST_KEPT:
+            return cells
+        return Cells.chain([cells[:1], _as_points(cells[1:-1], self._size).pooled(), cells[-1:]])
+
+    def _batched(self) -> tuple[Cells, Cells, float]:
+        """All cells, the full batches, and the batch size."""
+        with self._lock:
+            cells, state = self._summary().lasting(), self._state
+        timed, size = TIMES in state.columns, self._size
+        if size is None:
+            size = (
+                cells.length / self._batches if self._batches else doubled_size(cells.length, MOST_DOUBLING)
+            )
+            size = size if timed else max(1.0, size // 1)
+            if state.replay is not None:  # short enough to batch exactly
+                columns = {
+                    name: np.concatenate([part[name] for part in state.replay]) for name in state.columns
+                }
+                exact = BatchMeans(batch_size=size)._summarise(make_chunk(columns, 0), state.first_time)
+                cells = exact.regroup(Grid(size))
+            else:
+                cells = cells.regroup(Grid(size))
+        before = -self._offset % size if self._size else 0.0
+        partial_first = int(before > SLACK * size)
+        left_over = (cells.length - before) / size % 1
+        stop = len(cells) - int(SLACK < left_over < 1 - SLACK and cells.lengths[-1] < size)
+        return cells, cells[partial_first:stop][: self._batches], size
+
+    @property
+    def batch_size(self) -> float:
+        """Observations in a batch, or its span of time."""
+        size = self._size or self._batched()[2]
+        return size if size % 1 else int(size)
+
+    @property
+    def batches(self) -> int:
+        """The number of full batches."""
+        if self.n == 0:
+            return 0
+        _, full, size = self._batched()
+        return _count(full, size)
+
+    @property
+    def means(self) -> Floats:
+        """The mean of each full batch."""
+        _, full, size = self._batched()
+        if _count(full, size) > len(full):
+            raise ValueError(
+                f"The means of over {MOST_KEPT:,} batches are not kept. Use a larger batch_size."
+            )
+        return full.means
+
+    @property
+    def mean(self) -> float:
+        """The mean of every observation."""
+        return self._summary().lasting().mean
+
+    def estimate(self, *, confidence: float = 0.95) -> Estimate:
+        """The mean with its t interval. Few or correlated batches give a warning."""
+        cells, full, size = self._batched()
+        return batch_means_estimate(cells, _as_points(full, size), _count(full, size), confidence)
+
+
+def _folded(cells: Cells, size: float) -> Floats:
+    """How many batches each cell stands for. A seam leaves no batch near three times the size."""
+    return np.where(cells.lengths > 3 * size, np.round(cells.lengths / size), 1.0)
+
+
+def _count(cells: Cells, size: float) -> int:
+    return int(_folded(cells, size).sum())
+
+
+def _as_points(batches: Cells, size: float) -> Cells:
+    """Forget the spread within each batch, so that pooling gives the spread between batches."""
+    table = batches.table.copy()
+    table[_folded(batches, size) == 1, SQUARES] = 0.0
+    return Cells(table)

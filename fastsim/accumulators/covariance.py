@@ -1,0 +1,82 @@
+"""Covariance and correlation of two series."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from fastsim_kernels import covariance
+from fastsim_kernels.covariance import COUNT, MEAN_X, MEAN_Y, SIZE, XX, XY, YY
+from fastsim_kernels.jit import Floats
+
+from ..chunks import Chunk, Suspect, too_large
+from .protocol import Accumulator
+
+
+class Covariance(Accumulator[Floats]):
+    """Sample covariance (divisor n - 1) and Pearson correlation of pairs, by Welford's updates.
+
+    >>> Covariance().update([1, 2, 3], [2, 4, 9]).covariance
+    3.5
+    """
+
+    def add(self, x: float, y: float) -> None:
+        """Take one pair."""
+        self._add_row({"x": x, "y": y})
+
+    def update(self, x: Any, y: Any) -> Self:
+        """Take many pairs. If any is rejected, none is taken."""
+        if y is None:
+            raise ValueError("y must be a series as long as x, not None.")
+        return self._update(x=x, y=y)
+
+    def _summarise(self, chunk: Chunk, first_time: float) -> Floats:
+        assert chunk.partner is not None
+        sums = np.zeros(SIZE)
+        covariance.accumulate(chunk.values, chunk.partner, sums, np.empty(SIZE))
+        if not np.isfinite(sums).all():
+            raise Suspect
+        return sums
+
+    def _join(self, summaries: Sequence[Floats]) -> Floats:
+        sums = np.zeros(SIZE)
+        for later in summaries:
+            covariance.join(sums, later)
+        if not np.isfinite(sums).all():
+            raise too_large()
+        return sums
+
+    def _moment(self, which: int) -> float:
+        sums = self._summary()
+        if sums[COUNT] < 2:
+            raise ValueError("A covariance needs at least two pairs, and there is one.")
+        return float(sums[which] / (sums[COUNT] - 1))
+
+    @property
+    def mean_x(self) -> float:
+        return float(self._summary()[MEAN_X])
+
+    @property
+    def mean_y(self) -> float:
+        return float(self._summary()[MEAN_Y])
+
+    @property
+    def variance_x(self) -> float:
+        return self._moment(XX)
+
+    @property
+    def variance_y(self) -> float:
+        return self._moment(YY)
+
+    @property
+    def covariance(self) -> float:
+        return self._moment(XY)
+
+    @property
+    def correlation(self) -> float:
+        variances = {"x": self.variance_x, "y": self.variance_y}
+        for name, variance in variances.items():
+            if variance <= 0:
+                raise ValueError(f"{name} is constant, so it has no correlation.")
+        return max(-1.0, min(1.0, self.covariance / math.prod(map(math.sqrt, variances.values()))))

@@ -1,0 +1,120 @@
+"""The steady-state analysis as a stream."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal
+
+from .. import arguments
+from ..chunks import TIMES, Chunk
+from ..inference.quantiles import fine_histogram, rank_of, sketched
+from ..inference.steady_state import SteadyState
+from ..results import Analysis, Estimate
+from ..summaries.profile import Profile, Recipe
+from .protocol import SeriesAccumulator
+
+SORTED_CHUNK = 2**19  # the sketch sorts each chunk, which is faster while it fits the cache
+
+Warmup = int | Literal["auto"]
+Numbers = float | Iterable[float]
+
+
+def checked_quantiles(quantiles: Numbers) -> tuple[float, ...]:
+    return tuple(dict.fromkeys(arguments.probability("quantiles", p) for p in arguments.several(quantiles)))
+
+
+class _Profiler(SeriesAccumulator[Profile]):
+    _replays = True
+    _recipe: Recipe
+
+    def _summarise(self, chunk: Chunk, first_time: float) -> Profile:
+        return Profile.of(chunk, self._recipe)
+
+    def _join(self, summaries: Sequence[Profile]) -> Profile:
+        return Profile.join(summaries, self._recipe)
+
+
+def steady_state(runs: Sequence[_Profiler], end_times: Sequence[float | None]) -> SteadyState:
+    profiles = [run._summary(end_time) for run, end_time in zip(runs, end_times, strict=True)]
+    recipe = runs[0]._recipe
+    return SteadyState(
+        profiles, None if recipe.seek_cut else max(recipe.origin, 0), TIMES in runs[0]._state.columns
+    )
+
+
+class Monitor(_Profiler):
+    """`analyze` for observations that arrive one by one or in chunks, with the same options.
+
+    Quantiles come from a sketch. `offset` says how many observations of a whole trace precede this piece,
+    so that its batches line up with those of the pieces that it will be merged with.
+
+    >>> monitor = Monitor(quantiles=[0.99])
+    >>> monitor.add(4.2)
+    >>> monitor.update([3.9, 4.4, 4.1]).analysis().n
+    4
+    """
+
+    def __init__(
+        self,
+        *,
+        quantiles: Numbers = (),
+        thresholds: Numbers = (),
+        warmup: Warmup = "auto",
+        confidence: float = 0.95,
+        offset: int = 0,
+        nan_policy: str = "raise",
+    ) -> None:
+        super().__init__(nan_policy=nan_policy)
+        self._quantiles = checked_quantiles(quantiles)
+        self._confidence = arguments.probability("confidence", confidence)
+        self._offset = arguments.count("offset", offset)
+        seek_cut = isinstance(warmup, str) and warmup == "auto"
+        self._warmup = "auto" if seek_cut else arguments.count('warmup, unless "auto",', warmup)
+        limits = tuple(
+            dict.fromkeys(arguments.finite("thresholds", c) for c in arguments.several(thresholds))
+        )
+        origin = (0 if seek_cut else int(warmup)) - self._offset
+        self._recipe = Recipe(float(origin), seek_cut, limits, sketch=bool(self._quantiles))
+        if self._quantiles:
+            self._chunk_size = SORTED_CHUNK
+
+    def _options(self) -> dict[str, Any]:
+        return {"quantiles": self._quantiles, "thresholds": self._recipe.thresholds, "warmup": self._warmup}
+
+    def _own_options(self) -> dict[str, Any]:
+        return super()._own_options() | {"confidence": self._confidence, "offset": self._offset}
+
+    def analysis(self, *, end_time: float | None = None) -> Analysis:
+        """The analysis of everything so far. More observations can follow."""
+        with self._lock:
+            steady, omitted = steady_state([self], [end_time]), self.omitted
+        if steady.whole.length != steady.n - steady.cut:
+            raise ValueError(
+                f"warmup={steady.cut:,} ends inside a merged piece. Give each later Monitor its offset."
+            )
+        quantiles = sketched(steady, self._quantiles, self._confidence)
+        return steady.analysis(self._confidence, self._recipe.thresholds, quantiles, omitted)
+
+
+class Quantiles(_Profiler):
+    """Any quantile of a stationary, correlated stream, from a mergeable sketch. No warm-up is cut.
+
+    The sketch is exact up to 16,384 distinct values. Past that, `error_bound` says how far a value can be
+    from the exact order statistic, and the interval includes that error.
+
+    >>> Quantiles().update(range(1, 101)).quantile(0.9).value
+    90.0
+    """
+
+    _recipe = Recipe(0.0, seek_cut=False, thresholds=(), sketch=True)
+    _chunk_size = SORTED_CHUNK
+
+    def quantile(self, p: float, *, confidence: float = 0.95, end_time: float | None = None) -> Estimate:
+        """The least value that at least the share `p` of the stream does not exceed."""
+        p, confidence = arguments.probability("p", p), arguments.probability("confidence", confidence)
+        return sketched(steady_state([self], [end_time]), [p], confidence)[p]
+
+    def error_bound(self, p: float, *, end_time: float | None = None) -> float:
+        """The width of the bin that holds both `quantile(p).value` and the exact order statistic."""
+        steady = steady_state([self], [end_time])
+        histogram = fine_histogram(steady)
+        i = histogram.bin_at(rank_of(arguments.probability("p", p), steady))
+        return float(histogram.highs[i] - histogram.lows[i])

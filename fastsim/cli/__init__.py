@@ -1,0 +1,41 @@
+"""The command line. Results go to stdout; notes, progress and errors to stderr."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from .. import __version__
+from ..report import printable
+from . import analyze
+
+BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
+
+
+def _message(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    return str(error).replace('nan_policy="omit"', "--nan-policy omit")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="fastsim", description="Statistical analysis of simulation output.")
+    parser.add_argument("--version", action="version", version=f"fastsim {__version__}")
+    analyze.add_command(parser.add_subparsers(title="commands", required=True, metavar="COMMAND"))
+    options = parser.parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
+    try:
+        status: int = options.run(options)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails too
+        return PIPE_CLOSED
+    except (ValueError, OSError) as error:
+        print(f"fastsim: {printable(_message(error))}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("fastsim: interrupted.", file=sys.stderr)
+        return INTERRUPTED
+    return status

@@ -1,0 +1,120 @@
+"""`fastsim analyze`."""
+
+import argparse
+import json
+import os
+import sys
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from .. import arguments
+from ..report import printable
+
+if TYPE_CHECKING:
+    from ..io import Table
+
+JSON_FORMAT = 1
+
+
+def _checked(parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    def convert(text: str) -> Any:
+        try:
+            return parse(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return convert
+
+
+def _numbers(check: Callable[[str, float], float]) -> Callable[[str], Any]:
+    return _checked(lambda text: [check("each", float(part)) for part in text.split(",")])
+
+
+def _warmup(text: str) -> int | str:
+    return (
+        text
+        if text == "auto"
+        else arguments.count('it, unless "auto",', int(text) if text.isdecimal() else text)
+    )
+
+
+def add_command(commands: Any) -> None:
+    parser = commands.add_parser(
+        "analyze",
+        help="estimate the steady state of a trace",
+        description="Cut the warm-up, and give the mean with an interval that allows for correlation.",
+    )
+    parser.set_defaults(run=run)
+    add = parser.add_argument
+    add("files", nargs="+", metavar="FILE", help=".npy or a text table; several files are independent runs")
+    add("--column", action="append", metavar="NAME", help="may be repeated (default: every numeric column)")
+    add("--time", metavar="NAME", help="weight each value by how long it holds, going by this column")
+    add(
+        "--quantiles",
+        type=_numbers(arguments.probability),
+        default=(),
+        metavar="P,...",
+        help="such as 0.5,0.99",
+    )
+    add(
+        "--thresholds", type=_numbers(arguments.finite), default=(), metavar="C,...", help="estimate P(X > C)"
+    )
+    add("--warmup", type=_checked(_warmup), default="auto", metavar="auto|N", help="observations to cut")
+    confidence = _checked(lambda text: arguments.probability("it", float(text)))
+    add("--confidence", type=confidence, default=0.95, metavar="C", help="default: 0.95")
+    add(
+        "--nan-policy",
+        choices=("raise", "omit"),
+        default="raise",
+        help="stop at NaN and infinity, or skip them",
+    )
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, where a file leaves it open")
+    add("--encoding", metavar="NAME", help="of a text file (default: detected)")
+    add("--json", action="store_true", help="print JSON in place of the table")
+
+
+def _series(
+    tables: Sequence["Table"], wanted: Sequence[str] | None, time: str | None
+) -> dict[str, list[str]]:
+    """For each series to analyse, its column in every file."""
+    if not wanted and time is None and all(len(table) == 1 for table in tables):
+        return {
+            next(iter(tables[0])): [next(iter(table)) for table in tables]
+        }  # a .npy is named for its file
+    names = wanted or [name for name in tables[0] if name != time]
+    for table in tables:
+        for name in (*names, *([] if time is None else [time])):
+            if name not in table:
+                raise ValueError(table.missing(name))
+    if not names:
+        raise ValueError(f'{tables[0].path} has no numeric column besides "{time}".')
+    return {name: [name] * len(tables) for name in names}
+
+
+def run(options: argparse.Namespace) -> int:
+    from ..analysis.passes import Options
+    from ..analysis.tables import analyze_tables
+    from ..io import read
+    from ..report.progress import Progress
+
+    tables = [read(path, decimal=options.decimal, encoding=options.encoding) for path in options.files]
+    settings = Options(
+        options.quantiles, options.thresholds, options.warmup, options.confidence, options.nan_policy
+    )
+    with Progress(sum(os.path.getsize(path) for path in options.files)) as progress:
+        series = _series(tables, options.column, options.time)
+        results = analyze_tables(tables, series, options.time, settings, progress.start_pass)
+    notes = [note for table in tables for note in table.notes]
+    notes += [
+        f'"{name}": skipped {a.omitted:,} missing value(s).' for name, a in results.items() if a.omitted
+    ]
+    for note in notes:
+        print(f"note: {printable(note)}", file=sys.stderr)
+    if options.json:
+        listed = [{"name": name, **analysis.to_dict()} for name, analysis in results.items()]
+        print(json.dumps({"format": JSON_FORMAT, "series": listed}, indent=2, allow_nan=False))
+    else:
+        from ..report.terminal import print_analyses
+
+        print_analyses(results)
+    return 0

@@ -1,0 +1,1 @@
+"""Statistics on small summaries. Nothing here reads observations."""

@@ -1,0 +1,52 @@
+"""The warnings of a steady-state analysis. docs/warnings.md explains each code."""
+
+import math
+
+from ..results import Caveat
+
+
+def _longer(factor: float) -> str:
+    return f"Run at least {max(2, math.ceil(factor)):,} times longer."
+
+
+def constant(value: float) -> Caveat:
+    return Caveat(
+        "constant",
+        f"Constant: every value is {value:g}, so the run shows nothing of the error.",
+        "If the quantity can vary, run until it does.",
+    )
+
+
+def too_short(ess: float, factor: float) -> Caveat:
+    if ess > 400:  # enough by count; a faint slow component is what is poorly sampled
+        return Caveat("too_short", "Too short for the slowest variation in the series.", _longer(factor))
+    return Caveat("too_short", f"Too short: about {max(ess, 1):.0f} effective observations.", _longer(factor))
+
+
+def not_stationary(finding: str) -> Caveat:
+    return Caveat(
+        "not_stationary",
+        f"Not stationary: {finding}.",
+        "Check that the system has a steady state; if it has, run much longer or give the warm-up.",
+    )
+
+
+def few_tail_observations(events: float, needed: float) -> Caveat:
+    cause = f"Too few tail observations: about {events:.2g} independent ones."
+    return Caveat("few_tail_observations", cause, _longer(needed / max(events, 1.0)))
+
+
+def heavy_tails(index: float) -> Caveat:
+    return Caveat(
+        "heavy_tails",
+        f"Heavy tails: the tail falls like a power of about {index:.1f}, so the variance may be infinite.",
+        "Report quantiles, or analyse the logarithm.",
+    )
+
+
+def runs_disagree(rhat: float) -> Caveat:
+    return Caveat(
+        "runs_disagree",
+        f"The runs disagree: split R-hat is {rhat:.3g}.",
+        "Run each longer, or find what differs between them.",
+    )

@@ -1,0 +1,98 @@
+"""How well the mean of one or more runs is known."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastsim_kernels.jit import Floats
+
+from ..summaries.cells import Cells
+from . import spectrum
+from .student import t_quantile
+
+# These were tuned together with the priors of spectrum.py.
+SKEW_WINDOWS = 32  # the skew of the mean is judged from windows of this share of a run
+SKEW_GAIN = 1.5  # a sample's skewness falls short of the true one, most of all in the runs that miss
+SKEW_WIDENING = 1.5  # two-sided coverage falls with the square of the skew
+FLAT_UNTIL = 32  # a run is long enough if its spectrum has not halved by this frequency
+SLOW_CHANCE = 0.4  # about 2% of independent series pass this posterior probability that it has
+FEWEST_EFFECTIVE = 40  # effective batches that a symmetric series needs
+PER_SQUARED_SKEW = 32  # and the further need of a skewed one, after Cochran's rule
+MOST_SKEW = 2.5  # more than this comes from single outliers, which the skewed interval allows for
+
+
+def batch_errors(batches: Cells, scale: float, weight: float) -> Floats:
+    """What each batch adds to the error of a mean over `weight`, in units of `scale`."""
+    return batches.weights / weight * (batches.deviations(batches) / scale)
+
+
+def _skewness(series: Sequence[Floats], windows: float) -> float:
+    """Of the sum of all the errors, from sums over circular windows taken to be independent."""
+    second = third = 0.0
+    for errors in series:
+        size = max(1, round(len(errors) / windows))
+        running = np.cumsum(np.concatenate(([0.0], errors, errors[: size - 1])))
+        sums = running[size:] - running[:-size]
+        second += float(np.sum(sums * sums)) / size
+        third += float(np.sum(sums * sums * sums)) / size
+    return third / second**1.5 if second > 1e-100 else 0.0
+
+
+@dataclass(frozen=True)
+class Precision:
+    stderr: float
+    df: float
+    skew: float  # of the mean's distribution
+    shortfall: float  # above 1, how many times longer the runs should be
+    disagreement: float  # the standard error over that which the runs show within themselves
+    fit: spectrum.Fit
+
+    @classmethod
+    def of(cls, runs: Sequence[Cells]) -> "Precision":
+        """`runs` are equal batches of series that are not all one constant."""
+        whole = Cells.chain([run.pooled() for run in runs])
+        scale, shares = whole.spread, whole.weights / whole.weight
+        # Much shorter runs would limit the frequencies that all can give; the others speak for them.
+        longest = max(map(len, runs))
+        telling = [run for run in runs if 8 * len(run) >= longest and len(run) > 1]
+        if len(runs) > 1 and not telling:  # single values: they are their own batches
+            return cls.of([whole])
+        weight = math.sqrt(whole.weight * sum(run.weight for run in telling))
+        errors = [batch_errors(run, scale, weight) for run in telling]
+        powers = [spectrum.powers(series) for series in errors]
+        count, effective_runs = min(map(len, powers)), 1 / float(np.sum(shares * shares))
+        fit = spectrum.fit(
+            np.sum([power[:count] for power in powers], axis=0), min(effective_runs, len(telling))
+        )
+        spread = fit.spread
+        if effective_runs > 1.01:
+            spread = spectrum.across_runs(
+                spread, batch_errors(whole, scale, whole.weight).tolist(), effective_runs
+            )
+
+        batches = sum(map(len, errors))
+        effective = batches * sum(float(np.sum(series * series)) for series in errors) / fit.spread.stderr**2
+        batch_skew = min(abs(_skewness(errors, math.inf)) * math.sqrt(batches), MOST_SKEW)
+        shortfall = (FEWEST_EFFECTIVE + PER_SQUARED_SKEW * batch_skew**2) / max(effective, 1.0)
+        flat_until = math.ceil(FLAT_UNTIL / effective_runs)
+        for times_longer in (2, 4, 8, 16, 32):  # a longer run moves every frequency up in proportion
+            if fit.chance_of_fall(2.0, math.ceil(2 * flat_until / times_longer)) > SLOW_CHANCE:
+                shortfall = max(shortfall, times_longer)
+        skew = _skewness(errors, max(SKEW_WINDOWS / effective_runs, 8))
+        return cls(spread.stderr * scale, spread.df, skew, shortfall, spread.stderr / fit.spread.stderr, fit)
+
+    def multiple(self, confidence: float) -> float:
+        """How many standard errors a symmetric interval spans on each side."""
+        return t_quantile(confidence, self.df) * (1 + SKEW_WIDENING * self.skew**2)
+
+    def reach(self, confidence: float) -> tuple[float, float]:
+        """How far below and above the mean the interval goes.
+
+        This is the Cornish-Fisher shift of Johnson (1978), bent so that it stays monotone.
+        """
+        t, skew = t_quantile(confidence, self.df), SKEW_GAIN * self.skew
+        bend = skew * t / 3
+        stretch, unit = math.hypot(1, bend), self.multiple(confidence) / t * self.stderr
+        return unit * max(t * (stretch - bend) - skew / 6, 0), unit * max(t * (stretch + bend) + skew / 6, 0)

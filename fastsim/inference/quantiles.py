@@ -1,0 +1,101 @@
+"""Intervals for quantiles of a correlated series, after Woodruff (1952).
+
+The share of the series beyond the estimate is a mean, and has an interval like any other. The quantile's
+interval runs between the order statistics that this uncertainty in rank allows. It needs no density, so
+it also holds for ties.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastsim_kernels.jit import Floats
+
+from ..results import Caveat, Estimate
+from ..summaries.cells import Cells
+from ..summaries.histogram import Histogram
+from ..summaries.profile import FINE_BINS
+from . import caveats
+from .shares import FEWEST_EVENTS, Share, shifted
+from .steady_state import SteadyState
+from .student import t_quantile
+
+Sides = tuple[Floats, Floats, Floats]  # for one run's cells: lengths, weights, and (below, above) a value
+
+
+def rank_of(p: float, steady: SteadyState) -> float:
+    """The quantile is the least value by which the weight reaches this, as in NumPy's inverted_cdf."""
+    return p * steady.whole.weight if steady.timed else math.ceil(p * steady.whole.weight)
+
+
+@dataclass(frozen=True)
+class RankInterval:
+    """The ranks of a quantile's interval. One that lies beyond the sample is infinite."""
+
+    low: float
+    high: float
+    confidence: float
+    warnings: tuple[Caveat, ...]
+
+    @classmethod
+    def of(cls, p: float, sides: Sequence[Sides], steady: SteadyState, confidence: float) -> "RankInterval":
+        weight, fallback = steady.whole.weight, min(steady.ess, steady.whole.length)
+        rank = rank_of(p, steady)
+        if steady.whole.squares == 0:
+            return cls(rank, rank, confidence, steady.warnings)
+        below, above = (
+            Share([Cells.of_indicator(n, w, outside[:, side]) for n, w, outside in sides], fallback)
+            for side in (0, 1)
+        )
+        # With ties the two shares lie apart, and the one nearer to p is the one in doubt.
+        doubted = below if below.value / p > above.value / (1 - p) else above
+        warnings = doubted.warnings(p)
+
+        def beyond(share: Share, tail: float) -> float:
+            """The least weight that may lie at or beyond the true quantile on this side."""
+            if share.precision is None:
+                return weight if share.unseen(confidence) < tail else -math.inf
+            least = shifted(tail, -share.log_odds_reach(confidence)) * weight
+            if least < weight / steady.whole.length:
+                return -math.inf
+            return least if steady.timed else math.floor(least)
+
+        low, high = beyond(below, p), weight - beyond(above, 1 - p) + (not steady.timed)
+        if math.isinf(high - low) and not any(w.code == "few_tail_observations" for w in warnings):
+            events = min(min(p, 1 - p) * doubted.ess, FEWEST_EVENTS)
+            warnings.append(caveats.few_tail_observations(events, 1.5 * FEWEST_EVENTS))
+        return cls(min(low, rank), max(high, rank), confidence, (*steady.warnings, *warnings))
+
+    def estimate(self, value: float, low: float, high: float, method: str) -> Estimate:
+        stderr = (high - low) / 2 / t_quantile(self.confidence, math.inf)
+        return Estimate(value, low, high, stderr, self.confidence, method, self.warnings)
+
+
+def fine_histogram(steady: SteadyState) -> Histogram:
+    cells = [cell for run in steady.profiles if run.fine for cell in run.fine.after(steady.cut).cells]
+    return Histogram.join(cells, FINE_BINS)
+
+
+def sketched(steady: SteadyState, ps: Sequence[float], confidence: float) -> dict[float, Estimate]:
+    """Quantiles from the sketches. Each end of an interval goes to the far side of its bin."""
+    if not ps:
+        return {}
+    coarse = [run.coarse.after(steady.cut) for run in steady.profiles if run.coarse]
+    histogram, estimates = fine_histogram(steady), {}
+    for p in ps:
+        value = histogram.value_at(rank_of(p, steady))
+        sides = [
+            (
+                run.lengths,
+                np.array([cell.cumulative[-1] for cell in run.cells]),
+                np.array([cell.outside(value) for cell in run.cells]).reshape(-1, 2),
+            )
+            for run in coarse
+        ]
+        ranks = RankInterval.of(p, sides, steady, confidence)
+        low = float(histogram.lows[histogram.bin_at(ranks.low)]) if ranks.low > -math.inf else -math.inf
+        high = float(histogram.highs[histogram.bin_at(ranks.high)]) if ranks.high < math.inf else math.inf
+        estimates[p] = ranks.estimate(value, low, high, "sketch")
+    return estimates

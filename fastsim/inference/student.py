@@ -1,0 +1,22 @@
+"""Student's t interval."""
+
+from collections.abc import Iterable
+
+from ..results import Caveat, Estimate
+
+
+def t_quantile(confidence: float, df: float) -> float:
+    """The multiple of the standard error that a two-sided interval spans on each side."""
+    from scipy import special  # on first use: it takes a tenth of a second to load
+
+    tail = (1 - confidence) / 2
+    return -float(special.stdtrit(df, tail) if df < 1e15 else special.ndtri(tail))
+
+
+def t_estimate(
+    value: float, stderr: float, df: float, confidence: float, method: str, warnings: Iterable[Caveat] = ()
+) -> Estimate:
+    half_width = t_quantile(confidence, df) * stderr
+    return Estimate(
+        value, value - half_width, value + half_width, stderr, confidence, method, tuple(warnings)
+    )

@@ -1,0 +1,187 @@
+"""How a text table is laid out, judged from its first lines."""
+
+import csv
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+SPACES = " "  # as a delimiter: any run of blanks
+DELIMITERS = ("\t", ";", ",", "|", SPACES)  # where two fit equally, the rarer in ordinary text wins
+COMMENT = "#"
+SAMPLE_ROWS = 1000
+MOST_COLUMNS = 10_000
+BLANKS = frozenset(("", "NA", "N/A", "#N/A", "<NA>", "na", "n/a", "null", "NULL", "None"))
+
+_DIGITS = r"(\d+([.,'\u2019\u00a0\u202f ]\d+)*[.,]?|[.,]\d+)([eEdD][-+\u2212]?\d+)?"
+_NUMBER = re.compile(rf"[-+\u2212]?({_DIGITS}|nan|inf|infinity)", re.IGNORECASE)
+# A mark that cannot be a thousands separator: it follows the other mark, or does not set off three digits.
+_DECIMAL = {
+    mark: re.compile(rf"[-+\u2212]?(?![1-9]\d{{0,2}}([{mark}]\d{{3}})+$)[^{mark}]*[{mark}][^.,]*")
+    for mark in ".,"
+}
+
+Record = tuple[int, list[str]]  # the line on which it starts, and its fields
+
+
+def is_number(cell: str) -> bool:
+    """In some locale's spelling."""
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def records(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterator[Record]:
+    """The rows in `lines`, with trimmed fields. Comments and empty lines are passed over."""
+    numbered = enumerate(lines, first_line)
+    for number, line in numbered:
+        text = line.strip()
+        if not text or (text.startswith(COMMENT) and not text.startswith("#N/A")):
+            continue
+        if '"' not in text:
+            yield number, text.split() if delimiter == SPACES else [f.strip() for f in line.split(delimiter)]
+            continue
+        rest = itertools.chain([text if delimiter == SPACES else line], (more for _, more in numbered))
+        try:  # the reader takes further lines only while a quote is open
+            fields = next(csv.reader(_ended(rest), delimiter=delimiter, skipinitialspace=True))
+        except (csv.Error, EOFError):
+            raise OpenQuote(number) from None
+        yield number, [field.strip() for field in fields]
+
+
+class OpenQuote(Exception):
+    """A quoted field does not end. The argument is the line on which its row starts."""
+
+
+def _ended(lines: Iterable[str]) -> Iterator[str]:
+    yield from (line + "\n" for line in lines)
+    raise EOFError
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str
+    names: list[str]  # of every column
+    numeric: list[int]
+    first_line: int  # of data
+    decimal: str | None  # None if the sample does not show it
+    title: list[int]  # lines above the table that are passed over
+
+
+def _sample(lines: list[str], delimiter: str) -> list[Record]:
+    rows: list[Record] = []
+    try:
+        rows.extend(itertools.islice((row for row in records(lines, delimiter) if any(row[1])), SAMPLE_ROWS))
+    except OpenQuote:
+        return rows  # the sample may end inside a field; if the file does, reading it will say so
+    return rows
+
+
+def _width(rows: list[Record]) -> int:
+    """The usual number of fields in rows that hold a number."""
+    widths = Counter(len(fields) for _, fields in rows if any(map(is_number, fields)))
+    return max(widths, key=lambda width: (widths[width], width), default=0)
+
+
+def _fit(rows: list[Record], delimiter: str) -> tuple[float, ...]:
+    """Better layouts explain more rows, and then leave fewer cells that are not numbers."""
+    width = _width(rows)
+    fitting = [fields for _, fields in rows if len(fields) == width]
+    cells = [cell for fields in fitting[:100] for cell in fields]
+    glued = sum(any(mark in cell for mark in "\t;") for cell in cells)
+    if width == 1 and delimiter != DELIMITERS[0]:
+        return (0,)  # one column needs no delimiter, so judge it once
+    numbers = sum(map(is_number, cells)) / max(len(cells), 1)
+    return glued <= len(cells) / 10 and width > 0, len(fitting), numbers >= 0.25, width > 1
+
+
+def _first_data(rows: list[Record], width: int) -> tuple[int, list[int]]:
+    """Where the data start, and which columns are mostly numbers."""
+    body = [fields for _, fields in rows if len(fields) == width and any(map(is_number, fields))]
+    filled = ([cell for cell in column if cell not in BLANKS] for column in zip(*body, strict=True))
+    numeric = [i for i, cells in enumerate(filled) if 2 * sum(map(is_number, cells)) >= len(cells)]
+
+    def is_clean(fields: list[str]) -> bool:
+        cells = [fields[i] for i in numeric if i < len(fields) and fields[i] not in BLANKS]
+        return bool(cells) and all(map(is_number, cells))
+
+    start = next((i for i, (_, fields) in enumerate(rows) if is_clean(fields)), len(rows))
+    # Rows between the header and the first clean row are data too, however blank or damaged.
+    wordy = [i for i in range(start) if not any(is_number(cell) for cell in rows[i][1])]
+    headers = [i for i in wordy if not all(rows[i][1][j] in BLANKS for j in numeric if j < len(rows[i][1]))]
+    return (headers[-1] + 1 if headers else start if start == 1 else 0), numeric
+
+
+def _names(fields: list[str], width: int) -> list[str]:
+    """Columns without a name go by their number, counted from 1. A repeated name gains that number."""
+    given = [" ".join(field.split()) for field in fields] + [""] * (width - len(fields))
+    names: dict[str, None] = {}
+    for number, name in enumerate(given, 1):
+        name = name or str(number)
+        while name in names:
+            name += f"_{number}"
+        names[name] = None
+    return list(names)
+
+
+def _commented_names(lines: list[str], delimiter: str, width: int) -> list[str]:
+    """The last comment above the data, if it has a word for each column, as numpy.savetxt writes it."""
+    last = next((line.strip() for line in reversed(lines) if line.strip()), "")
+    for separator in (delimiter, ",", SPACES) if last.startswith(COMMENT) else ():
+        for _, fields in _sample([last.lstrip(COMMENT)], separator):
+            if len(fields) == width and (width > 1 or " " not in fields[0]):
+                return fields
+    return []
+
+
+def _decimal(cells: list[str]) -> str | None:
+    counts = {mark: sum(bool(_DECIMAL[mark].fullmatch(cell)) for cell in cells) for mark in ".,"}
+    return max(counts, key=lambda mark: counts[mark]) if any(counts.values()) else None
+
+
+def detect_layout(path: str, lines: list[str], decimal: str | None) -> Layout:
+    delimiters: Iterable[str] = DELIMITERS
+    if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0])):  # as Excel reads it
+        delimiters, lines = [declared[1]], ["", *lines[1:]]
+    samples = {delimiter: _sample(lines, delimiter) for delimiter in delimiters}
+    fits = {delimiter: _fit(rows, delimiter) for delimiter, rows in samples.items()}
+    delimiter = max(fits, key=lambda delimiter: fits[delimiter])
+    if delimiter == "," and len(fits) > 1 and fits[","][:2] == fits["\t"][:2] and _width(samples["\t"]) == 1:
+        # Lines like 1,5 with no header to count the columns by.
+        if decimal is None and all(
+            is_number(fields[0]) and "." not in fields[0] for _, fields in samples["\t"]
+        ):
+            raise ValueError(
+                f"{path}, line {samples[','][0][0]}: is the comma a delimiter or a decimal mark? "
+                'Add a header, or give the decimal mark: --decimal "." or --decimal ",".'
+            )
+        delimiter = "\t" if decimal == "," else delimiter
+    rows = samples[delimiter]
+    width = _width(rows)
+    if width == 0:
+        raise ValueError(f"{path} holds no numbers" + (" in its first rows." if rows else ": it is empty."))
+    start, numeric = _first_data(rows, width)
+    if not numeric or start == len(rows):
+        raise ValueError(f"{path} has no column of numbers.")
+    header = rows[start - 1][1] if start else _commented_names(lines[: rows[0][0] - 1], delimiter, width)
+    while len(header) > width and not header[-1]:
+        header = header[:-1]
+    title = [line for line, _ in rows[: max(start - 1, 0)]]
+    if len(header) == width - 1 and numeric[0] > 0:
+        header = ["", *header]  # R leaves the column of row names unnamed
+    elif start and len(header) != width and any(any(fields[len(header) :]) for _, fields in rows[start:]):
+        if len(header) > 1:
+            raise ValueError(
+                f"{path}, line {rows[start - 1][0]}: {len(header)} names, but the rows have {width} fields. "
+                "Quote any field that holds the delimiter."
+            )
+        header, title = [], [*title, rows[start - 1][0]]
+    elif len(header) > width:
+        if delimiter == SPACES or width == 1:  # a sentence, not names
+            header, title = [], [*title, rows[start - 1][0]]
+        width = max(width, len(header))
+    if width > MOST_COLUMNS:
+        raise ValueError(f"{path} has {width:,} columns; the limit is {MOST_COLUMNS:,}. Transpose it?")
+    if decimal is None:
+        cells = [fields[i] for _, fields in rows[start:] for i in numeric[:50] if i < len(fields)]
+        decimal = _decimal([cell for cell in cells if is_number(cell)])
+    return Layout(delimiter, _names(header, width), numeric, rows[start][0], decimal, title)

@@ -15,14 +15,17 @@ FEWEST_BATCHES = 20
 # In standard errors of what the fit leaves. Far above the normal quantiles, because the best of all
 # change points is taken, and because a queue's last excursion looks like a shift.
 SHIFT, TREND = 7.0, 5.0
+# A trend passes for a long warm-up, whose cut leaves less of it to see. So then less is enough.
+LONG_CUT, TREND_AFTER_CUT = 0.15, 2.5
 SHORTEST_SHIFT = 0.01  # of the run; anything briefer is a burst
 # A spectrum that falls this much by this frequency belongs to a random walk, or to a run of very few
 # correlation times. Nothing in the run tells the two apart.
 WANDER_FALL, WANDER_FREQUENCY = 5.0, 12
 
 HEAVY_SHAPE = 0.5  # the Pareto shape parameter from which the variance is infinite
-HEAVY_SHARE = 0.03  # of all squared deviation; where the largest value has less, the tail does no harm
-TAIL_SIZES = (200, 30)  # spikes on quiet noise look heavy in the wide tail only; chance, in the narrow one
+HEAVY_SHARE = 0.015  # of all squared deviation; where the largest value has less, the tail does no harm
+# A power law has one shape at every depth. Spikes on quiet noise look heavy at one depth only.
+WIDE_TAIL, NARROW_TAIL, SHAPE_AGREEMENT = 400, 30, 0.4
 
 
 def _left_over(errors: Floats) -> float:
@@ -40,7 +43,7 @@ def _average(runs: Sequence[Cells], whole: Cells) -> tuple[Floats, Floats]:
     return errors, shares
 
 
-def drift(runs: Sequence[Cells], whole: Cells, precision: Precision) -> str | None:
+def drift(runs: Sequence[Cells], whole: Cells, precision: Precision, share_cut: float) -> str | None:
     """What makes the runs look not stationary, if anything."""
     errors, shares = _average(runs, whole)
     if len(errors) < FEWEST_BATCHES:
@@ -52,7 +55,8 @@ def drift(runs: Sequence[Cells], whole: Cells, precision: Precision) -> str | No
     if (size := float(np.sum(shares * slope * slope))) > 0:
         rise = float(np.sum(errors * slope)) / size
         z = abs(rise) * math.sqrt(size) / _left_over(errors - rise * shares * slope)
-        findings.append((z / TREND, f"the level {'rises' if rise > 0 else 'falls'} along the run"))
+        needed = TREND_AFTER_CUT if share_cut > LONG_CUT else TREND
+        findings.append((z / needed, f"the level {'rises' if rise > 0 else 'falls'} along the run"))
 
     before, running = elapsed[:-1], np.cumsum(errors)[:-1]
     room = np.minimum(before, 1 - before) >= max(SHORTEST_SHIFT, 2.5 / len(errors))
@@ -93,11 +97,12 @@ def tail_index(runs: Sequence[Cells], whole: Cells) -> float | None:
     batches = Cells.chain(runs)
     upper = whole.max - whole.mean >= whole.mean - whole.min
     extremes = np.sort(batches.maxima - whole.mean if upper else whole.mean - batches.minima)
-    wide, narrow = min(TAIL_SIZES[0], len(extremes) // 5), TAIL_SIZES[1]
-    if wide < narrow or (extremes[-1] / whole.spread) ** 2 < HEAVY_SHARE * whole.length:
+    wide = min(WIDE_TAIL, len(extremes) // 4)
+    if wide < 4 * NARROW_TAIL or (extremes[-1] / whole.spread) ** 2 < HEAVY_SHARE * whole.length:
         return None
-    shape = _pareto_shape(extremes[-wide:])
-    return 1 / shape if shape > HEAVY_SHAPE and _pareto_shape(extremes[-narrow:]) > HEAVY_SHAPE / 2 else None
+    shape, deeper, deepest = (_pareto_shape(extremes[-size:]) for size in (wide, wide // 4, NARROW_TAIL))
+    agree = abs(deeper - shape) < SHAPE_AGREEMENT * shape and deepest > SHAPE_AGREEMENT * HEAVY_SHAPE
+    return 1 / shape if shape > HEAVY_SHAPE and agree else None
 
 
 def split_rhat(runs: Sequence[Cells]) -> float | None:

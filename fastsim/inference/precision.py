@@ -45,6 +45,7 @@ class Precision:
     stderr: float
     df: float
     skew: float  # of the mean's distribution
+    events: float  # a sum of this many like events would be as skewed
     shortfall: float  # above 1, how many times longer the runs should be
     disagreement: float  # the standard error over that which the runs show within themselves
     fit: spectrum.Fit
@@ -74,14 +75,19 @@ class Precision:
 
         batches = sum(map(len, errors))
         effective = batches * sum(float(np.sum(series * series)) for series in errors) / fit.spread.stderr**2
-        batch_skew = min(abs(_skewness(errors, math.inf)) * math.sqrt(batches), MOST_SKEW)
-        shortfall = (FEWEST_EFFECTIVE + PER_SQUARED_SKEW * batch_skew**2) / max(effective, 1.0)
+        unwindowed = abs(_skewness(errors, math.inf))
+        needed = FEWEST_EFFECTIVE + PER_SQUARED_SKEW * min(unwindowed * math.sqrt(batches), MOST_SKEW) ** 2
+        if batches < whole.length / 2:  # a sketch has few batches, and no longer run would give it more
+            needed = min(needed, max(batches / 2, FEWEST_EFFECTIVE))
+        shortfall = needed / max(effective, 1.0)
         flat_until = math.ceil(FLAT_UNTIL / effective_runs)
         for times_longer in (2, 4, 8, 16, 32):  # a longer run moves every frequency up in proportion
             if fit.chance_of_fall(2.0, math.ceil(2 * flat_until / times_longer)) > SLOW_CHANCE:
                 shortfall = max(shortfall, times_longer)
         skew = _skewness(errors, max(SKEW_WINDOWS / effective_runs, 8))
-        return cls(spread.stderr * scale, spread.df, skew, shortfall, spread.stderr / fit.spread.stderr, fit)
+        events = max(abs(skew), unwindowed, 1e-9) ** -2
+        disagreement = spread.stderr / fit.spread.stderr
+        return cls(spread.stderr * scale, spread.df, skew, events, shortfall, disagreement, fit)
 
     def multiple(self, confidence: float) -> float:
         """How many standard errors a symmetric interval spans on each side."""

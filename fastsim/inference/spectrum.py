@@ -5,7 +5,7 @@ mean. A plain average of them fails where the spectrum still rises towards 0. So
 fitted, and the fits are averaged by their posterior probability, as Mueller (2014) does for one family.
 A slow component that the run cannot rule out then widens the interval by itself.
 
-The priors were tuned on the development processes of benchmarks/coverage.py, for the fewest silent
+The priors were tuned on the development processes of benchmarks/processes.py, for the fewest silent
 misses at a width of about 1.15 times the oracle's.
 """
 
@@ -29,7 +29,7 @@ CORNERS = [2.0**i for i in range(9)]  # with priors in proportion to corner^(-1/
 HEIGHTS = [2.0**i for i in (*range(-1, 13), 14, 16, 20, 24, 30)]  # equally likely
 
 # Runs differ by more than their own noise with this prior probability; docs/coverage.md has the result.
-RUN_EFFECT_PRIOR = 0.4
+RUN_EFFECT_PRIOR = 0.7
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,8 @@ def across_runs(within: Spread, errors: Sequence[float], runs: float) -> Spread:
     widths = np.gradient(grid) + 1e-200
     same = _normalised(-within.df / 2 * (excess + np.exp(np.minimum(-excess, 500))) + np.log(widths))
     # A run effect of any size is possible, a small one likelier; so, faintly, is an overestimate within runs.
-    other = widths * np.where(excess > 0, 2 / (2 + np.abs(excess)) ** 2, 0.02 * np.exp(-np.abs(excess)))
+    other = widths * np.where(excess > 0, 3 / (3 + np.abs(excess)) ** 2, 0.02 * np.exp(-np.abs(excess)))
     prior = (1 - RUN_EFFECT_PRIOR) * same + RUN_EFFECT_PRIOR * other + 1e-300
     likelihood = -(runs - 1) / 2 * (grid + np.exp(np.minimum(math.log(between) - grid, 500)))
-    return Spread.matching(_normalised(np.log(prior) + likelihood), grid)
+    spread = Spread.matching(_normalised(np.log(prior) + likelihood), grid)
+    return Spread(max(spread.stderr, math.sqrt(between)), spread.df)  # never less than the runs show

@@ -15,6 +15,7 @@ METHOD = "spectral"
 # Split R-hat always counts above the first; above the second, the usual limit for long chains, it counts
 # if the runs also differ by more than their own noise.
 RHAT_LIMIT, RHAT_STRICT, DISAGREEMENT = 1.1, 1.01, 1.5
+FEWEST_BEHIND_MEAN = 4  # the skewed interval kept its coverage down to about this many rare events
 
 
 class SteadyState:
@@ -55,7 +56,9 @@ class SteadyState:
         if self._precision is None:
             return (caveats.constant(self.whole.mean),)
         warnings = []
-        finding = diagnostics.drift(self._batches, self.whole, self._precision)
+        finding = diagnostics.drift(
+            self._batches, self.whole, self._precision, 1 - self.whole.length / self.n
+        )
         if finding or self._unsettled:
             warnings.append(caveats.not_stationary(finding or "the warm-up lasts for half the run or more"))
         limit = RHAT_STRICT if self._precision.disagreement > DISAGREEMENT else RHAT_LIMIT
@@ -71,10 +74,8 @@ class SteadyState:
             warnings.append(caveats.too_short(self.ess, 1.5 * precision.shortfall))
         if index := diagnostics.tail_index(self._batches, whole):
             warnings.append(caveats.heavy_tails(index))
-        elif (
-            precision.skew**2 * FEWEST_EVENTS > 2.5
-        ):  # a sum of k like events has a skew of about 1 / sqrt(k)
-            warnings.append(caveats.few_tail_observations(precision.skew**-2, FEWEST_EVENTS))
+        elif precision.events < FEWEST_BEHIND_MEAN and not self.warnings:
+            warnings.append(caveats.few_tail_observations(precision.events, 2 * FEWEST_EVENTS))
         below, above = precision.reach(confidence)
         low, high = whole.mean - below, whole.mean + above
         return Estimate(whole.mean, low, high, precision.stderr, confidence, METHOD, tuple(warnings))

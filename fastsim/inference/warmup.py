@@ -5,7 +5,7 @@ further from that than such a stretch could stray by chance, and if it is off fr
 The second condition spares a queue's natural peaks, whose removal would bias the mean. The search repeats
 from each cut, so a wild first value does not hide a transient behind it.
 
-The thresholds were set on the development processes of benchmarks/coverage.py.
+The thresholds were set on the development processes of benchmarks/processes.py.
 """
 
 import math
@@ -27,6 +27,7 @@ DETECT_PER_SHARE = 8.0
 FOLLOW = 2.5  # enough for the tail of a transient already found
 BLATANT = 25.0  # enough even where the stretch begins at the steady level
 EARLY = 8  # the first such part of a stretch must be at least half as far off as all of it
+LENIENCE = 1.5  # and so must the first such part of that, give or take this many of its standard errors
 MARGIN_STEP, MARGIN_DECAY = 1.05, 1.3  # a transient that fades goes on after it is lost in the noise
 
 
@@ -49,18 +50,22 @@ def _search(edges: Floats, weights: Floats, offsets: Floats, variance: float, er
     while cut < len(offsets):
         lengths = edges[cut + 1 :] - edges[cut]
         means = np.cumsum(weights[cut:] * offsets[cut:]) / np.maximum(np.cumsum(weights[cut:]), 1e-300)
-        z = np.abs(means) / np.sqrt(np.minimum(variance, long_run / lengths) + error + 1e-300)
-        early = means[np.searchsorted(lengths, lengths / EARLY)]
+        stray = np.sqrt(np.minimum(variance, long_run / lengths) + error + 1e-300)
+        z = np.abs(means) / stray
+        early, earliest = (np.searchsorted(lengths, lengths / part) for part in (EARLY, EARLY**2))
+        from_start = (means[early] * means >= means * means / 2) & (
+            means[earliest] * np.sign(means) + LENIENCE * stray[earliest] >= np.abs(means) / 2
+        )
         follows = lengths <= 2 * edges[cut]
         needed = np.where(follows, FOLLOW, DETECT + DETECT_PER_SHARE * lengths / n)
-        found = (z > needed) & (early * means >= 0.5 * means * means)
+        found = (z > needed) & from_start
         found |= (z > DETECT) & follows
         if variance > 0:  # against a constant, any rare event would be blatant
             found |= z > BLATANT
         if not found.any():
             break
         best = int(np.argmax(found * lengths * means * means))  # the likeliest step
-        first_offset, last_offset = first_offset or early[best], means[best]
+        first_offset, last_offset = first_offset or means[early[best]], means[best]
         cut += best + 1
         # Go on to where the series first crosses the steady level, unless that doubles the cut.
         crossing = cut + int(np.argmax(np.append(offsets[cut:] * means[best] <= 0, True)))

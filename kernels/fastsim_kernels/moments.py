@@ -83,7 +83,8 @@ def _sums(x: Values, times: Floats | None, start: int, stop: int, shift: float) 
 @kernel
 def _stretch(x: Values, times: Floats | None, start: int, stop: int) -> Cell:
     cell = EMPTY
-    for begin in range(start, stop, BLOCK):
+    begin = start
+    while begin < stop:
         end = min(begin + BLOCK, stop)
         shift = cell[1]
         if cell[0] == 0.0:
@@ -92,15 +93,17 @@ def _stretch(x: Values, times: Floats | None, start: int, stop: int) -> Cell:
                 while held + 1 < end and times[held + 1] == times[held]:
                     held += 1
             shift = float(np.float64(x[held]))
-        for _ in range(2):
+        weight, shift, first, second, low, high = _sums(x, times, begin, end, shift)
+        if cell[0] < weight and first * (first / weight) > CANCELLATION * second:
+            if begin == start:  # the first value is wild, and its square would swamp the others' digits
+                end = begin + 1
+            shift = float(np.float64(x[begin])) if begin == start else shift + first / weight
             weight, shift, first, second, low, high = _sums(x, times, begin, end, shift)
-            offset = first / weight if weight > 0.0 else 0.0
-            mean, mean_low = two_sum(shift, offset)
-            if cell[0] >= weight or not first * offset > CANCELLATION * second:
-                break
-            shift = mean
+        offset = first / weight if weight > 0.0 else 0.0
+        mean, mean_low = two_sum(shift, offset)
         squares = second - first * offset
         cell = _join(cell, (weight, mean, mean_low, 0.0 if squares < 0.0 else squares, low, high))
+        begin = end
     return cell
 
 

@@ -1,0 +1,230 @@
+"""Score intervals on processes with known answers, and print the results as Markdown.
+
+Every suite at full size takes about an hour on two cores. To score a method of your own, pass
+--methods module:function; methods.py shows what it takes and returns.
+"""
+
+import argparse
+import collections
+import dataclasses
+import functools
+import itertools
+import multiprocessing
+import os
+import pkgutil
+import shelve
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from methods import METHODS
+from processes import HELD_OUT, PROCESSES, UNSTEADY
+from scipy import special
+from scoring import Score, generators, oracle_width
+
+import fastsim as fs
+
+LENGTHS = (10**3, 10**4, 10**5, 10**6)
+SHORT, LONG = 5, 500  # spans, in slowest correlation times, from which the targets apply
+LEVELS = (0.95, 0.9, 0.99)
+PS = (0.5, 0.9, 0.99)
+
+Task = tuple[Any, ...]  # a function and its arguments
+Solve = Callable[[Iterable[Task]], dict[Task, Any]]
+
+
+def score_means(name: str, n: int, runs: int, trials: Sequence[tuple[str, float]]) -> list[Score]:
+    """Each (method, confidence) in `trials` on the same runs, which cost more to draw than to analyse."""
+    process = PROCESSES[name]
+    methods = [(METHODS[m][0] if m in METHODS else pkgutil.resolve_name(m), level) for m, level in trials]
+    draws = (process.draw(rng, n) for rng in generators(name, n, runs))
+    rows = [[method(run, level) for method, level in methods] for run in draws]
+    return [Score.of(column, process.mean) for column in zip(*rows, strict=True)]
+
+
+def score_quantiles(name: str, n: int, runs: int) -> list[Score]:
+    """Exact quantiles, sketched quantiles, and the probability of exceeding the true 0.9 quantile."""
+    process, rows = PROCESSES[name], []
+    truths = [float(process.quantile(p)) for p in PS]
+    for rng in generators(name, n, runs):
+        values, times = process.draw(rng, n)
+        exact = fs.analyze(values, times, quantiles=PS, thresholds=truths[1])
+        stream = fs.Monitor(quantiles=PS).update(values, times).analysis()
+        estimates = (*exact.quantiles.values(), *stream.quantiles.values(), *exact.exceedances.values())
+        rows.append([(e.low, e.high, not e.reliable) for e in estimates])
+    truths = [*truths, *truths, process.above_90]
+    return [Score.of(column, truth) for column, truth in zip(zip(*rows, strict=True), truths, strict=True)]
+
+
+def score_runs(name: str, n: int, runs: int, count: int, effect: float) -> Score:
+    """`count` runs of n / 2 to 3 n / 2 observations, each shifted by `effect` times its own standard error."""
+    process, rows = PROCESSES[name], []
+    shift = effect * oracle_width(name, n, 200) / 3.92 if effect else 0.0
+    for rng in generators(name, n, runs):
+        lengths = np.linspace(n / 2, 3 * n / 2, count).astype(int)
+        mean = fs.analyze_runs([process.draw(rng, m)[0] + rng.normal(0, shift) for m in lengths]).mean
+        rows.append((mean.low, mean.high, not mean.reliable))
+    return Score.of(rows, process.mean)
+
+
+def count_warnings(name: str, n: int, runs: int) -> collections.Counter[str]:
+    draw = UNSTEADY.get(name) or PROCESSES[name].draw
+    counts: collections.Counter[str] = collections.Counter()
+    for rng in generators(name, n, runs):
+        result = fs.analyze(*draw(rng, n))
+        counts.update(warning.code for warning in result.mean.warnings)
+        counts.update({"any": not result.mean.reliable, "cut": result.warmup / n})
+    return counts
+
+
+def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    print(f"\n## {title}\n")
+    for row in (headers, ["---"] * len(headers), *rows):
+        print("| " + " | ".join(map(str, row)) + " |")
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.1f}"
+
+
+def span(name: str, n: int) -> int:
+    return round(n / PROCESSES[name].slowest)
+
+
+def label(name: str) -> str:
+    return name + " (held out)" * (name in HELD_OUT)
+
+
+def summary_row(level: float, scores: dict[Task, Score]) -> list[str]:
+    judged = [score for cell, score in scores.items() if span(*cell) >= SHORT]
+    long = [score for cell, score in scores.items() if span(*cell) >= LONG]
+    return [
+        percent(np.mean([score.silent for score in judged])),
+        f"{sum(score.silent > 1.02 - level + 1e-9 for score in judged)} of {len(judged)}",
+        percent(np.mean([score.coverage for score in long])),
+        f"{sum(score.coverage < level - 0.02 - 1e-9 for score in long)} of {len(long)}",
+        percent(np.mean([score.warned for score in long])),
+        f"{np.median([score.width for score in long]):.2f}",
+    ]
+
+
+def means(options: argparse.Namespace, solve: Solve) -> None:
+    """fastsim at every level, and the other methods at 95%. Widths are over the oracle's at that level."""
+    cells, runs = list(itertools.product(options.processes, options.lengths)), options.runs
+    ours = [("fastsim", level) for level in LEVELS if "fastsim" in options.methods]
+    others = [(method, 0.95) for method in options.methods if method != "fastsim"]
+    tasks = [
+        (score_means, name, n, runs, able)
+        for (name, n), trials in itertools.product(cells, (ours, others))
+        if (able := tuple(trial for trial in trials if n <= METHODS.get(trial[0], (None, n))[1]))
+    ]
+    solved = solve([*tasks, *((oracle_width, *cell, runs) for cell in cells)])
+    scores: dict[Task, dict[Task, Score]] = {trial: {} for trial in ours + others}
+    for task in tasks:
+        for trial, score in zip(task[-1], solved[task], strict=True):
+            oracle = solved[oracle_width, *task[1:4]] * special.ndtri((1 + trial[1]) / 2) / 1.96
+            scores[trial][task[1:3]] = dataclasses.replace(score, width=score.width / oracle)
+
+    rows = []
+    for most, ((method, level), by_cell) in itertools.product(
+        options.lengths[1:] or options.lengths, scores.items()
+    ):
+        shared = {cell: score for cell, score in by_cell.items() if cell[1] <= most}
+        if any(n == most and span(name, n) >= LONG for name, n in shared):
+            rows.append([f"{most:,}", method, f"{level:.0%}", *summary_row(level, shared)])
+    headers = ["silent misses", "cells over", "long: coverage", "cells under", "warned", "width"]
+    print_table("Summary of means", ["lengths up to", "method", "level", *headers], rows)
+
+    def entry(s: Score | None) -> str:
+        return (
+            ""
+            if s is None
+            else f"{percent(s.coverage)} / {100 * s.warned:.0f} / {percent(s.silent)} / {s.width:.2f}"
+        )
+
+    for title, trials in (("fastsim", ours), ("Other methods", others)):
+        rows = [
+            [label(p), f"{n:,}", span(p, n), *(entry(scores[t].get((p, n))) for t in trials)]
+            for p, n in cells
+        ]
+        headers = ["process", "n", "span", *(f"{method} {level:.0%}" for method, level in trials)]
+        if trials:
+            print_table(f"{title}: coverage / warned / silent misses / width", headers, rows)
+
+
+def quantiles(options: argparse.Namespace, solve: Solve) -> None:
+    """The two shortest long cells of each process with known quantiles, as far as 100,000, or its first."""
+    cells = []
+    for name in (name for name in options.processes if PROCESSES[name].quantile):
+        long = [n for n in options.lengths if span(name, n) >= LONG]
+        cells += [(name, n) for n in [n for n in long[:2] if n <= 10**5] or long[:1]]
+    solved = solve((score_quantiles, *cell, options.runs) for cell in cells)
+    rows = [
+        [label(name), f"{n:,}", *(f"{percent(s.coverage)} / {100 * s.warned:.0f}" for s in scores)]
+        for (_, name, n, _), scores in solved.items()
+    ]
+    headers = [f"{kind} {p}" for kind in ("exact", "sketch") for p in PS]
+    print_table("Quantiles at 95%: coverage / warned", ["process", "n", *headers, "P(X > q 0.9)"], rows)
+
+
+def several_runs(options: argparse.Namespace, solve: Solve) -> None:
+    cells = [
+        ("normal", 100, 0),
+        ("AR(1) 0.9, 10 sd off", 1000, 0),
+        ("M/M/1 0.8", 1000, 0),
+        ("M/M/1 0.8", 10**4, 0),
+    ]
+    cells += [("step warm-up, spikes", 1000, 0), *(("AR(1) 0.9", 3000, effect) for effect in (0, 1, 3, 10))]
+    counts = (2, 4, 16)
+    solved = solve((score_runs, p, n, options.runs, c, effect) for p, n, effect in cells for c in counts)
+    scores = iter(
+        f"{percent(s.coverage)} / {100 * s.warned:.0f} / {percent(s.silent)}" for s in solved.values()
+    )
+    rows = [[p, f"{n:,}", effect, *itertools.islice(scores, len(counts))] for p, n, effect in cells]
+    headers = ["process", "mean n", "run effect", *(f"{count} runs" for count in counts)]
+    print_table("Several runs at 95%: coverage / warned / silent misses", headers, rows)
+
+
+def warnings(options: argparse.Namespace, solve: Solve) -> None:
+    names = [*UNSTEADY, "normal", "lognormal", "AR(1) 0.9", "M/M/1 0.8", "step warm-up, spikes"]
+    solved = solve((count_warnings, name, n, options.runs) for name in names for n in (10**3, 10**5))
+    codes = ("any", "not_stationary", "too_short", "heavy_tails", "few_tail_observations", "cut")
+    rows = [
+        [name, f"{n:,}", *(percent(c[code] / runs) for code in codes)]
+        for (_, name, n, runs), c in solved.items()
+    ]
+    print_table("Percentage of runs with each warning, and of each run cut", ["process", "n", *codes], rows)
+
+
+SUITES = {"means": means, "quantiles": quantiles, "runs": several_runs, "warnings": warnings}
+
+
+def perform(task: Task) -> tuple[Task, Any]:
+    return task, task[0](*task[1:])
+
+
+def solve_all(store: Any, tasks: Iterable[Task]) -> dict[Task, Any]:
+    keys = {task: repr((task[0].__name__, *task[1:])) for task in tasks}
+    with multiprocessing.get_context("spawn").Pool() as pool:
+        for task, result in pool.imap_unordered(perform, [task for task in keys if keys[task] not in store]):
+            store[keys[task]] = result
+    return {task: store[key] for task, key in keys.items()}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--suites", nargs="+", choices=SUITES, default=list(SUITES))
+    parser.add_argument("--methods", nargs="+", default=list(METHODS))
+    parser.add_argument("--processes", nargs="+", choices=PROCESSES, default=list(PROCESSES), metavar="NAME")
+    parser.add_argument("--lengths", nargs="+", type=int, default=LENGTHS)
+    parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--resume", metavar="FILE", help="keep finished cells here, and reuse them")
+    options = parser.parse_args()
+    os.environ.update(FASTSIM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # the processes fill the cores
+    with shelve.open(options.resume) if options.resume else shelve.Shelf({}) as store:
+        for suite in options.suites:
+            SUITES[suite](options, functools.partial(solve_all, store))
+
+
+if __name__ == "__main__":
+    main()

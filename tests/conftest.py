@@ -1,0 +1,35 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+import fastsim as fs
+from fastsim import sources
+from fastsim.accumulators import protocol
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = Path(__file__).parents[2] / "shared"
+    if not (folder / "traces").is_dir():
+        pytest.skip("needs the public sample traces in ../shared")
+    return folder
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def small_chunks(monkeypatch):
+    """Lets a short trace cross many chunk seams, on several threads, and merge without replay."""
+    monkeypatch.setattr(sources, "CHUNK", 1009)
+    monkeypatch.setattr(protocol, "REPLAY", 0)
+    fs.set_threads(3)
+    yield
+    fs.set_threads(None)

@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import fastsim as fs
+from fastsim.analysis import selection
+
+PS = (0.001, 0.07, 0.5, 0.9, 0.9999)
+SHAPES = {
+    "normal": lambda rng, n: rng.normal(size=n),
+    "float32": lambda rng, n: rng.standard_normal(n, np.float32),
+    "huge mean": lambda rng, n: 1e12 + rng.normal(size=n),
+    "cauchy": lambda rng, n: rng.standard_cauchy(n),
+    "wide lognormal": lambda rng, n: rng.lognormal(0, 20, n),
+    "integers": lambda rng, n: rng.poisson(3, n),
+    "tenths": lambda rng, n: rng.normal(size=n).round(1),
+    "mostly zero": lambda rng, n: rng.exponential(size=n) * (rng.random(n) < 0.3),
+    "beside a whole number": lambda rng, n: np.where(rng.random(n) < 0.5, 2 + 1e-9, rng.uniform(0, 5, n)),
+    "outlier below": lambda rng, n: np.append(rng.normal(size=n - 1), -1e100),
+    "signed zeros": lambda rng, n: rng.choice([-0.0, 0.0, 1.0, -1.0], n),
+    "sorted": lambda rng, n: np.sort(rng.normal(size=n)),
+}
+every_shape = pytest.mark.parametrize("shape", SHAPES.values(), ids=SHAPES)
+
+
+def order_statistics(x, weights=None):
+    return np.quantile(np.asarray(x, float), PS, method="inverted_cdf", weights=weights).tolist()
+
+
+@every_shape
+@pytest.mark.parametrize("n", [100, 30_001])
+def test_values_and_interval_ends_are_exact_order_statistics(small_chunks, monkeypatch, rng, shape, n):
+    monkeypatch.setattr(selection, "MOST_KEPT", 64)  # so that narrowing takes several passes
+    x = shape(rng, n)
+    result = fs.analyze(x, quantiles=PS)
+    assert [e.value for e in result.quantiles.values()] == order_statistics(x[result.warmup :])
+    for e in result.quantiles.values():
+        assert e.low <= e.value <= e.high
+        assert all(np.isinf(end) or end in x for end in (e.low, e.high))
+
+
+@every_shape
+def test_time_weighted_quantiles(small_chunks, rng, shape):
+    x, times = shape(rng, 9000), np.cumsum(rng.exponential(size=9000) * (rng.random(9000) > 0.2))
+    expected = order_statistics(x[100:], np.diff(times[100:], append=times[-1] + 3))
+    for data in (x, iter([x])):  # a sketch this small is exact too
+        result = fs.analyze(data, times, quantiles=PS, warmup=100, end_time=times[-1] + 3)
+        assert [e.value for e in result.quantiles.values()] == expected
+
+
+@given(st.lists(st.floats(-1e100, 1e100).map(lambda v: v * (abs(v) > 1e-100)), min_size=2, max_size=60))
+def test_any_small_sample(values):
+    result = fs.analyze(values, quantiles=PS, warmup=0)
+    assert [e.value for e in result.quantiles.values()] == order_statistics(values)
+
+
+@every_shape
+def test_the_sketch_keeps_its_bound_and_the_interval_includes_it(rng, shape):
+    x = shape(rng, 300_000)
+    sketch = fs.Quantiles().update(x[:100_000]).merge(fs.Quantiles().update(x[100_000:]))
+    whole = fs.Quantiles().update(x)
+    for p, exact in zip(PS, order_statistics(x), strict=True):
+        estimate = sketch.quantile(p)
+        assert abs(estimate.value - exact) <= sketch.error_bound(p)
+        assert estimate.low <= exact <= estimate.high
+        assert estimate.value == whole.quantile(p).value
+
+
+def test_the_stated_relative_error(rng):
+    x = 2.0 ** rng.uniform(-10, 10, 500_000)  # 20 octaves
+    sketch = fs.Quantiles().update(x)
+    assert all(0 < sketch.error_bound(p) <= 2 * 21 / 16_384 * sketch.quantile(p).value for p in PS)
+
+
+def test_a_stream_cuts_its_warmup_from_the_quantiles_too(rng):
+    x = rng.normal(size=15_000)
+    x[:700] += 50
+    result = fs.analyze(iter([x]), quantiles=PS)
+    assert result.warmup >= 700
+    assert [e.value for e in result.quantiles.values()] == order_statistics(x[result.warmup :])
+
+
+def test_a_quantile_beyond_the_sample_is_flagged_and_unbounded(rng):
+    high, low = fs.analyze(rng.normal(size=500), quantiles=[0.999, 0.001]).quantiles.values()
+    assert (high.high, low.low) == (np.inf, -np.inf)
+    assert {w.code for w in high.warnings + low.warnings} == {"few_tail_observations"}
+
+
+def test_a_quantile_well_inside_a_tie_is_certain(rng):
+    for estimate in fs.analyze(rng.random(20_000) < 0.5, quantiles=[0.2, 0.9]).quantiles.values():
+        assert estimate.low == estimate.value == estimate.high
+        assert estimate.reliable
+
+
+def test_a_threshold_never_crossed_gets_the_rule_of_three(rng):
+    result = fs.analyze(rng.normal(size=10_000), thresholds=50, confidence=0.9)
+    never = result.exceedances[50]
+    assert (never.value, never.low, never.reliable) == (0, 0, False)
+    assert never.high == pytest.approx(3 / min(result.ess, 10_000), rel=0.01)
+
+
+def test_data_that_change_between_passes_are_an_error(rng):
+    class Unrepeatable:
+        def __len__(self):
+            return 1000
+
+        def __array__(self):
+            raise NotImplementedError
+
+        def __getitem__(self, _):
+            self.reads = getattr(self, "reads", 0) + 1
+            return rng.normal(100 * self.reads, size=1000)
+
+    with pytest.raises(ValueError, match="changed between two passes"):
+        fs.analyze(Unrepeatable(), quantiles=0.5)

@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+import reference
+
+import fastsim as fs
+
+
+def codes(estimate):
+    return {warning.code for warning in estimate.warnings}
+
+
+@pytest.mark.parametrize("lengths", [[5000], [3000, 9000, 70_000], [20, 50_000, 50_000], [1, 1, 1], [2, 3]])
+def test_every_kept_observation_counts_alike(lengths):
+    runs = [reference.ar1(n, 0.5, seed) + 30 * (np.arange(n) < 100) for seed, n in enumerate(lengths)]
+    result = fs.analyze_runs(runs, quantiles=0.9, thresholds=1)
+    kept = np.concatenate([run[result.warmup :] for run in runs])
+    assert (result.runs, result.n, result.kept) == (len(runs), sum(lengths), len(kept))
+    assert result.warmup >= 100 or max(lengths) < 100
+    assert (result.mean.value, result.std) == pytest.approx((kept.mean(), kept.std(ddof=1)))
+    assert result.quantiles[0.9].value == np.quantile(kept, 0.9, method="inverted_cdf")
+    assert result.exceedances[1].value == pytest.approx(np.mean(kept > 1))
+
+
+def test_together_the_runs_show_a_transient_too_faint_for_one(rng):
+    runs = rng.normal(size=(64, 2000)) + 0.25 * (np.arange(2000) < 100)  # 2.5 standard errors in one run
+    assert 80 <= fs.analyze_runs(runs).warmup <= 300
+
+
+def test_opposite_starts_do_not_cancel(rng):
+    runs = rng.normal(size=(4, 2000)) + np.outer([9, -9, 9, -9], np.arange(2000) < 100)
+    assert 100 <= fs.analyze_runs(runs).warmup <= 300
+
+
+def test_variation_between_many_runs_sets_the_error(rng):
+    runs = rng.normal(size=(100, 500)) + rng.normal(size=(100, 1))
+    result = fs.analyze_runs(runs, warmup=0)
+    assert result.mean.stderr == pytest.approx(runs.mean(axis=1).std(ddof=1) / 10, rel=0.03)
+    assert "runs_disagree" in codes(result.mean)
+
+
+def test_split_rhat_matches_its_definition(rng):
+    runs = rng.normal(size=(4, 1000)) + rng.normal(0, 0.2, (4, 1))
+    halves = runs.reshape(8, 500)
+    within, between = halves.var(axis=1, ddof=1).mean(), halves.mean(axis=1).var(ddof=1)
+    assert fs.analyze_runs(runs, warmup=0).rhat == pytest.approx(np.sqrt(499 / 500 + between / within))
+
+
+def test_timed_runs_and_streams(rng):
+    values, times = rng.normal(size=(3, 400)), np.cumsum(rng.exponential(size=(3, 400)), axis=1)
+    weights = np.diff(times, append=np.full((3, 1), 600.0))
+    result = fs.analyze_runs((iter([run]) for run in values), times, end_time=600, warmup=0, quantiles=0.5)
+    assert result.mean.value == pytest.approx(np.average(values, weights=weights))
+    assert result.quantiles[0.5].value == np.quantile(values, 0.5, weights=weights, method="inverted_cdf")
+
+
+def test_errors_name_the_run():
+    with pytest.raises(ValueError, match="Run 1: index 2 of values is NaN"):
+        fs.analyze_runs([[1, 2, 3], [1, 2, np.nan]])
+    with pytest.raises(ValueError, match="Run 0: There are no observations"):
+        fs.analyze_runs([[], [1, 2]])
+    with pytest.raises(ValueError, match="each of the 2 runs"):
+        fs.analyze_runs([[1, 2], [3, 4]], [[0, 1]])
+
+
+def test_stan_chains(shared):
+    folder = shared / "traces" / "stan"
+    unmixed = [fs.read(path) for path in folder.glob("cmdstan_mix_output.*.csv")]
+    for name in ("mu.1", "mu.2"):
+        assert "runs_disagree" in codes(fs.analyze_runs([chain[name] for chain in unmixed]).mean)
+    mixed = [fs.read(path)["beta.1"] for path in folder.glob("cmdstanpy_logistic_output_*.csv")]
+    mean = fs.analyze_runs(mixed, warmup=0).mean
+    assert (mean.value, mean.reliable) == (pytest.approx(1.345767078273), True)

@@ -28,9 +28,13 @@ def pytest_terminal_summary(terminalreporter, config):
     done = [b for b in config._benchmarksession.benchmarks if b.stats]
     cost = {b.extra_info["name"]: 1e9 * b.stats.median / b.extra_info["n"] for b in done}
     write = terminalreporter.write_line
-    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "polars", "statsmodels", "river"))
+    packages = ", ".join(
+        f"{name} {version(name)}" for name in ("numpy", "numba", "polars", "statsmodels", "river")
+    )
     write(f"{thread_count()} threads, Python {platform.python_version()}, {packages}")
-    write("\n| Work | ns a value | Share of read limit | Fastest peer | Times as fast |\n|---|---|---|---|---|")
+    write(
+        "\n| Work | ns a value | Share of read limit | Fastest peer | Times as fast |\n|---|---|---|---|---|"
+    )
     for name in (name for name in ("read limit 1", "read limit 2", *ROWS) if name in cost):
         arrays, peers = ROWS.get(name, (0, []))
         limit = cost.get(f"read limit {arrays}")

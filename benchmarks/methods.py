@@ -11,10 +11,10 @@ import warnings
 from collections.abc import Callable
 
 import numpy as np
-from processes import Floats, Run
 from scipy import special
 
 import fastsim as fs
+from processes import Floats, Run
 
 Interval = tuple[float, float, bool]
 Method = Callable[[Run, float], Interval]

@@ -17,12 +17,12 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from methods import METHODS
-from processes import HELD_OUT, PROCESSES, UNSTEADY
 from scipy import special
-from scoring import Score, generators, oracle_width
 
 import fastsim as fs
+from methods import METHODS
+from processes import HELD_OUT, PROCESSES, UNSTEADY
+from scoring import Score, generators, oracle_width
 
 LENGTHS = (10**3, 10**4, 10**5, 10**6)
 SHORT, LONG = 5, 500  # spans, in slowest correlation times, from which the targets apply
@@ -57,7 +57,7 @@ def score_quantiles(name: str, n: int, runs: int) -> list[Score]:
 
 
 def score_runs(name: str, n: int, runs: int, count: int, effect: float) -> Score:
-    """`count` runs of n / 2 to 3 n / 2 observations, each shifted by `effect` times its own standard error."""
+    """`count` runs of n / 2 to 3 n / 2 values, each shifted by `effect` standard errors of one run."""
     process, rows = PROCESSES[name], []
     shift = effect * oracle_width(name, n, 200) / 3.92 if effect else 0.0
     for rng in generators(name, n, runs):

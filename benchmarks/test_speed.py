@@ -10,12 +10,12 @@ import numba
 import numpy as np
 import polars as pl
 import pytest
-from processes import PROCESSES
 from river import stats as river_stats
 from statsmodels.tsa.stattools import acovf
 
 import fastsim as fs
 from fastsim.threads import thread_count
+from processes import PROCESSES
 
 N = 2**27  # 1 GiB of float64
 N_LAGS = 2**24  # statsmodels needs over 10 GB for the full length
@@ -85,7 +85,9 @@ def test_quantiles(measure, waits, name):
     column = pl.Series("x", waits)
     work = {
         "analyze, 3 quantiles": lambda: ours(waits),
-        "Monitor, 3 quantiles": lambda: [e.value for e in fs.Monitor(quantiles=PS).update(waits).analysis().quantiles.values()],
+        "Monitor, 3 quantiles": lambda: [
+            e.value for e in fs.Monitor(quantiles=PS).update(waits).analysis().quantiles.values()
+        ],
         "Polars quantiles": lambda: column.quantile(list(PS)),
     }[name]
     truth = [PROCESSES["M/M/1 0.9"].quantile(p) for p in PS]
@@ -164,4 +166,6 @@ def test_add(measure, waits, name):
             variance.update(value)
         return variance.get()
 
-    assert measure(name, N_ADD, river if name == "river Var" else ours) == pytest.approx(np.var(values, ddof=1))
+    assert measure(name, N_ADD, river if name == "river Var" else ours) == pytest.approx(
+        np.var(values, ddof=1)
+    )

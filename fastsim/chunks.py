@@ -19,6 +19,10 @@ class Suspect(Exception):
     """A kernel's result is not finite. `Rows.check` then finds the cause, so clean data is read once."""
 
 
+class TooFew(ValueError):
+    """A series has too few observations to say anything."""
+
+
 def too_large() -> ValueError:
     return ValueError("The values are too large to square in float64. Rescale them to below 1e150.")
 

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
-# 16 MiB of float64: a millisecond of kernel time, beside which the Python around a chunk costs 5%.
-CHUNK = 2**21
+CHUNK = 2**21  # observations copied or converted at a time: 16 MiB as float64
+IN_PLACE = 4  # arrays that kernels read as they are go in chunks this much larger, for fewer hand-overs
 GATHER = 2**16  # smaller pieces of a stream are joined before they are summarised
 
 
@@ -95,8 +95,15 @@ def _slices(data: Any, name: str) -> Iterator[Piece]:
     if len(shape := getattr(data, "shape", (0,))) != 1:
         raise _not_flat(name, f"it has shape {tuple(shape)}")
     by_position = getattr(data, "iloc", data)
-    for start in range(0, len(data), CHUNK):
-        yield Piece(_array(by_position[start : start + CHUNK], name))
+    step = CHUNK
+    if (
+        type(data) in (np.ndarray, np.memmap)
+        and data.flags.c_contiguous
+        and data.dtype in (np.float64, np.float32)
+    ):
+        step *= IN_PLACE
+    for start in range(0, len(data), step):
+        yield Piece(_array(by_position[start : start + step], name))
 
 
 def _gathered(items: Iterable[Any]) -> Iterator[Any]:

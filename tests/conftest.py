@@ -6,7 +6,7 @@ from hypothesis import settings
 
 import fastsim as fs
 from fastsim import sources
-from fastsim.accumulators import protocol
+from fastsim.accumulators import state
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -29,7 +29,7 @@ def rng():
 def small_chunks(monkeypatch):
     """Lets a short trace cross many chunk seams, on several threads, and merge without replay."""
     monkeypatch.setattr(sources, "CHUNK", 1009)
-    monkeypatch.setattr(protocol, "REPLAY", 0)
+    monkeypatch.setattr(state, "REPLAY", 0)
     fs.set_threads(3)
     yield
     fs.set_threads(None)

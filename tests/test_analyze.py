@@ -3,10 +3,10 @@ import json
 
 import numpy as np
 import pytest
-import reference
-from processes import PROCESSES, UNSTEADY
 
 import fastsim as fs
+import reference
+from processes import PROCESSES, UNSTEADY
 
 
 def codes(estimate):

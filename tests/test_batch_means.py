@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-import reference
 from scipy import stats
 
 import fastsim as fs
+import reference
 from fastsim.accumulators import batch_means
 
 

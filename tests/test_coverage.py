@@ -1,6 +1,7 @@
 """A quick subset of benchmarks/score_intervals.py, held to the same targets by binomial tests."""
 
 import pytest
+
 import reference
 from score_intervals import score_means, score_quantiles, score_runs
 from scoring import oracle_width

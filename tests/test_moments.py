@@ -3,9 +3,9 @@ import math
 
 import numpy as np
 import pytest
-import reference
 
 import fastsim as fs
+import reference
 
 SIZES = [2, 7, 8, 9, 2047, 2048, 2057, 5000]
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fastsim as fs
-from fastsim.analysis import selection
+from fastsim.analysis import probes, selection
 
 PS = (0.001, 0.07, 0.5, 0.9, 0.9999)
 SHAPES = {
@@ -28,10 +28,20 @@ def order_statistics(x, weights=None):
     return np.quantile(np.asarray(x, float), PS, method="inverted_cdf", weights=weights).tolist()
 
 
+@pytest.fixture(params=["usual", "little room", "useless sample"])
+def strained(request, small_chunks, monkeypatch):
+    """Takes a short trace down the paths that only a huge or an unlucky one would take."""
+    if request.param == "little room":
+        monkeypatch.setattr(probes, "MOST_KEPT", 16)
+        monkeypatch.setattr(probes, "BINS", 8)
+    if request.param == "useless sample":
+        monkeypatch.setattr(selection, "MOST_SAMPLED", 20)
+        monkeypatch.setattr(selection, "SAMPLE_MARGIN", 0.1)
+
+
 @every_shape
 @pytest.mark.parametrize("n", [100, 30_001])
-def test_values_and_interval_ends_are_exact_order_statistics(small_chunks, monkeypatch, rng, shape, n):
-    monkeypatch.setattr(selection, "MOST_KEPT", 64)  # so that narrowing takes several passes
+def test_values_and_interval_ends_are_exact_order_statistics(strained, rng, shape, n):
     x = shape(rng, n)
     result = fs.analyze(x, quantiles=PS)
     assert [e.value for e in result.quantiles.values()] == order_statistics(x[result.warmup :])
@@ -41,7 +51,7 @@ def test_values_and_interval_ends_are_exact_order_statistics(small_chunks, monke
 
 
 @every_shape
-def test_time_weighted_quantiles(small_chunks, rng, shape):
+def test_time_weighted_quantiles(strained, rng, shape):
     x, times = shape(rng, 9000), np.cumsum(rng.exponential(size=9000) * (rng.random(9000) > 0.2))
     expected = order_statistics(x[100:], np.diff(times[100:], append=times[-1] + 3))
     for data in (x, iter([x])):  # a sketch this small is exact too

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-import reference
-from processes import PROCESSES
 
 import fastsim as fs
+import reference
+from processes import PROCESSES
 
 
 def pair(regenerative):

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-import reference
 
 import fastsim as fs
+import reference
 
 
 def codes(estimate):

@@ -10,8 +10,9 @@ from fastsim_kernels.jit import Floats
 
 from .. import arguments
 from ..chunks import Chunk
+from ..sources import CHUNK
 from ..summaries.lags import Lags
-from .protocol import SeriesAccumulator
+from .series import SeriesAccumulator
 
 MOST_LAGS = 2**22  # a summary holds 24 bytes for each lag
 # A shifted series whose squares are below this share of the whole's is constant but for rounding.
@@ -28,6 +29,7 @@ class Autocorrelation(SeriesAccumulator[Lags]):
     """
 
     _timed = False
+    _chunk_size = CHUNK
 
     def __init__(self, max_lag: int, *, nan_policy: str = "raise") -> None:
         super().__init__(nan_policy=nan_policy)

@@ -16,7 +16,8 @@ from ..inference.classical import batch_means_estimate
 from ..results import Estimate
 from ..summaries.cells import Cells
 from ..summaries.grid import Grid, doubled_size
-from .protocol import SeriesAccumulator, State
+from .series import SeriesAccumulator
+from .state import State
 
 MOST_DOUBLING = 64  # self-doubling keeps 32 to 64 batches, the customary range
 MOST_BATCHES = 4096
@@ -59,7 +60,7 @@ class BatchMeans(SeriesAccumulator[Cells]):
         if self._offset < 0:
             raise ValueError(f"offset must be 0 or more, not {offset!r}.")
         if self._size is not None:
-            self._chunk_size = min(self._chunk_size, math.ceil(self._size) * MOST_KEPT)
+            self._chunk_size = min(self._chunk_size, math.ceil(self._size) * (MOST_KEPT - 1))
 
     def _options(self) -> dict[str, Any]:
         return {"batch_size": self._size, "batches": self._batches}
@@ -88,6 +89,8 @@ class BatchMeans(SeriesAccumulator[Cells]):
         return Cells.by_time(chunk, grid.edges(begin, end))
 
     def _join(self, summaries: Sequence[Cells]) -> Cells:
+        if len(summaries) == 1:
+            return summaries[0]
         cells = Cells.chain(summaries)
         # Cells are regrouped, never split, so the finer grid of times serves for counts as well.
         cells = cells.regroup(self._grid(cells.lengths.sum(), timed=True))
@@ -106,10 +109,9 @@ class BatchMeans(SeriesAccumulator[Cells]):
             )
             size = size if timed else max(1.0, size // 1)
             if state.replay is not None:  # short enough to batch exactly
-                columns = {
-                    name: np.concatenate([part[name] for part in state.replay]) for name in state.columns
-                }
-                exact = BatchMeans(batch_size=size)._summarise(make_chunk(columns, 0), state.first_time)
+                exact = BatchMeans(batch_size=size)._summarise(
+                    make_chunk(state.replayed(), 0), state.first_time
+                )
                 cells = exact.regroup(Grid(size))
             else:
                 cells = cells.regroup(Grid(size))

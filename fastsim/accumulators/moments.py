@@ -7,7 +7,7 @@ from typing import Any
 from .. import arguments
 from ..chunks import Chunk
 from ..summaries.cells import Cells
-from .protocol import SeriesAccumulator
+from .series import SeriesAccumulator
 
 
 class _OneCell(SeriesAccumulator[Cells]):

@@ -8,10 +8,9 @@ from ..chunks import TIMES, Chunk
 from ..inference.quantiles import fine_histogram, rank_of, sketched
 from ..inference.steady_state import SteadyState
 from ..results import Analysis, Estimate
+from ..sources import CHUNK
 from ..summaries.profile import Profile, Recipe
-from .protocol import SeriesAccumulator
-
-SORTED_CHUNK = 2**19  # the sketch sorts each chunk, which is faster while it fits the cache
+from .series import SeriesAccumulator
 
 Warmup = int | Literal["auto"]
 Numbers = float | Iterable[float]
@@ -74,7 +73,7 @@ class Monitor(_Profiler):
         origin = (0 if seek_cut else int(warmup)) - self._offset
         self._recipe = Recipe(float(origin), seek_cut, limits, sketch=bool(self._quantiles))
         if self._quantiles:
-            self._chunk_size = SORTED_CHUNK
+            self._chunk_size = CHUNK
 
     def _options(self) -> dict[str, Any]:
         return {"quantiles": self._quantiles, "thresholds": self._recipe.thresholds, "warmup": self._warmup}
@@ -105,7 +104,7 @@ class Quantiles(_Profiler):
     """
 
     _recipe = Recipe(0.0, seek_cut=False, thresholds=(), sketch=True)
-    _chunk_size = SORTED_CHUNK
+    _chunk_size = CHUNK
 
     def quantile(self, p: float, *, confidence: float = 0.95, end_time: float | None = None) -> Estimate:
         """The least value that at least the share `p` of the stream does not exceed."""
@@ -115,6 +114,5 @@ class Quantiles(_Profiler):
     def error_bound(self, p: float, *, end_time: float | None = None) -> float:
         """The width of the bin that holds both `quantile(p).value` and the exact order statistic."""
         steady = steady_state([self], [end_time])
-        histogram = fine_histogram(steady)
-        i = histogram.bin_at(rank_of(arguments.probability("p", p), steady))
-        return float(histogram.highs[i] - histogram.lows[i])
+        low, high, _, _ = fine_histogram(steady).bin_at(rank_of(arguments.probability("p", p), steady))
+        return high - low

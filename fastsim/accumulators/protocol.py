@@ -1,52 +1,46 @@
 """What every accumulator shares: buffering, chunking, threads, merging and saving."""
 
 import math
+import struct
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
+from fastsim_kernels.gate import ROOM, SAFE
+
 from .. import arguments, sources, storage
-from ..chunks import TIMES, Chunk, Rows, Suspect, backwards, make_chunk, not_finite, side_by_side, too_large
-from ..sources import Array
+from ..chunks import (
+    TIMES,
+    Chunk,
+    Rows,
+    Suspect,
+    TooFew,
+    backwards,
+    make_chunk,
+    not_finite,
+    side_by_side,
+    too_large,
+)
 from ..threads import ordered_map
+from .state import Row, State
 
 Summary = TypeVar("Summary")
-Row = dict[str, float]
 
-BUFFER = 8192  # numbers that add() collects; a flush then costs under 10 ns for each
+
 LOOSE = 16  # summaries that may wait to be joined in one go
-# Summaries on a grid cannot be moved along it. Up to this many observations are also kept as they came,
-# so that a short piece merges by replay, exactly.
-REPLAY = 2**16
-SAFE = 1e150  # add() buffers only what cannot overflow in a flush
 
-_PLAIN = frozenset((float, int, bool, np.float64, np.int64))
 _kinds: dict[str, type["Accumulator[Any]"]] = {}
-
-
-@storage.storable
-@dataclass(frozen=True)
-class State:
-    """Replaced whole by each update, so that a failed or interrupted one changes nothing."""
-
-    summaries: tuple[Any, ...] = ()
-    n: int = 0
-    omitted: int = 0
-    columns: tuple[str, ...] = ()  # the series given so far; later data must bring the same
-    first_time: float = 0.0
-    last: Row | None = None  # with times, the row whose step is still open; it is in no summary yet
-    replay: tuple[dict[str, Array], ...] | None = None
 
 
 class Accumulator(ABC, Generic[Summary]):
     """A streaming statistic. A subclass says how to summarise a chunk and how to join summaries."""
 
     _replays: ClassVar[bool] = False
-    _chunk_size = sources.CHUNK
+    _chunk_size = sources.IN_PLACE * sources.CHUNK  # slower kernels set less, to keep all threads busy
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -57,7 +51,7 @@ class Accumulator(ABC, Generic[Summary]):
         self._state = State(replay=() if self._replays else None)
         self._lock = threading.RLock()
         self._buffer: list[float] = []  # rows from add(), flattened
-        self._room = 0  # how far single values may fill the buffer without the checks of _add_row
+        self._singles: list[float] = []  # the buffer, once rows have proved to be single values
 
     @abstractmethod
     def _summarise(self, chunk: Chunk, first_time: float) -> Summary:
@@ -125,7 +119,7 @@ class Accumulator(ABC, Generic[Summary]):
     def _add_row(self, row: dict[str, Any]) -> None:
         with self._lock:
             state, buffer = self._state, self._buffer
-            ordinary = tuple(row) == state.columns
+            ordinary = state.n > 0 and tuple(row) == state.columns
             for name, value in row.items():
                 if type(value) is not float:
                     value = row[name] = sources.as_number(value, name)
@@ -139,8 +133,8 @@ class Accumulator(ABC, Generic[Summary]):
                     raise backwards(f"index {self.n + self.omitted} of times", row[TIMES], before)
             if ordinary:
                 buffer.extend(row.values())
-                if len(buffer) >= BUFFER:
-                    self._flush()
+                if len(buffer) >= ROOM:
+                    self._commit(self._flush())
             elif not all(map(math.isfinite, row.values())):
                 self._state = replace(state, omitted=state.omitted + 1)
             else:
@@ -148,16 +142,20 @@ class Accumulator(ABC, Generic[Summary]):
 
     def _commit(self, state: State) -> None:
         self._state = state
-        self._room = BUFFER if len(state.columns) == 1 else 0
+        if len(state.columns) == 1 and state.n:
+            self._buffer = self._singles
 
     def _flush(self) -> State:
         with self._lock:
-            if size := len(self._buffer):
-                table = np.fromiter(self._buffer, np.float64, size).reshape(-1, len(self._state.columns))
+            if numbers := tuple(self._buffer):
+                packed = struct.Struct(f"{len(numbers)}d").pack(
+                    *numbers
+                )  # twice as fast as NumPy's conversion
+                table = np.frombuffer(packed).reshape(-1, len(self._state.columns))
                 self._state = self._extended(
                     self._state, dict(zip(self._state.columns, table.T, strict=True))
                 )
-                del self._buffer[:size]  # another thread may have appended meanwhile
+                del self._buffer[: len(numbers)]  # another thread may have appended meanwhile
             return self._state
 
     def _summary(self, end_time: float | None = None) -> Summary:
@@ -166,7 +164,7 @@ class Accumulator(ABC, Generic[Summary]):
             state = self._flush()
         if state.n == 0:
             skipped = f": all {state.omitted:,} were missing or not finite" if state.omitted else ""
-            raise ValueError(f"There are no observations{skipped}.")
+            raise TooFew(f"There are no observations{skipped}.")
         summaries = list(state.summaries)
         if state.last is not None:
             end = state.last[TIMES] if end_time is None else arguments.finite("end_time", end_time)
@@ -192,12 +190,14 @@ class Accumulator(ABC, Generic[Summary]):
         self._check_columns(state, tuple(series))
         summaries = list(state.summaries)
 
+        most = min(self._chunk_size, sources.CHUNK) if self._nan_policy == "omit" else self._chunk_size
+
         def jobs() -> Iterator[tuple[Rows, State, float]]:
             nonlocal state
-            for given in side_by_side(series, self._chunk_size):
+            for given in side_by_side(series, most):
                 rows = given.without_gaps(self._nan_policy == "omit")
                 before = state
-                state = _advanced(state, rows, omitted=len(given) - len(rows))
+                state = state.advanced(rows, omitted=len(given) - len(rows))
                 if len(rows):
                     yield rows, before, state.first_time
 
@@ -229,8 +229,7 @@ class Accumulator(ABC, Generic[Summary]):
         if state.last is not None and later.first_time < state.last[TIMES]:
             raise backwards("the start of the later accumulator", later.first_time, state.last[TIMES])
         if later.replay is not None:
-            whole = {name: np.concatenate([part[name] for part in later.replay]) for name in later.columns}
-            return self._extended(state, whole)
+            return self._extended(state, later.replayed())
         summaries = list(state.summaries)
         if state.last is not None:
             summaries.append(self._step(state.last, later.first_time, state.n - 1, state.first_time))
@@ -242,43 +241,6 @@ class Accumulator(ABC, Generic[Summary]):
             omitted=state.omitted,
             first_time=state.first_time if state.n else later.first_time,
         )
-
-
-def _advanced(state: State, rows: Rows, omitted: int) -> State:
-    """The state after `rows`, all but its summaries."""
-    if not len(rows):
-        return replace(state, omitted=state.omitted + omitted)
-    n, timed, replay = state.n + len(rows), TIMES in rows.pieces, None
-    if state.replay is not None and n <= REPLAY:
-        replay = (*state.replay, {name: column.astype(np.float64) for name, column in rows.columns().items()})
-        if len(replay) >= LOOSE:
-            replay = ({name: np.concatenate([part[name] for part in replay]) for name in rows.pieces},)
-    first_time = float(rows.columns()[TIMES][0]) if timed and not state.n else state.first_time
-    last = rows.last() if timed else None
-    return State(state.summaries, n, state.omitted + omitted, tuple(rows.pieces), first_time, last, replay)
-
-
-class SeriesAccumulator(Accumulator[Summary]):
-    """An accumulator of one series. With times, each value holds until the next time."""
-
-    _timed: ClassVar[bool | None] = None  # whether times are required, refused, or (None) optional
-
-    def add(self, value: float, time: float | None = None) -> None:
-        """Take one observation."""
-        if time is None and type(value) in _PLAIN and -SAFE < value < SAFE and len(self._buffer) < self._room:
-            self._buffer.append(value)
-        else:
-            self._add_row({"values": value} if time is None else {"values": value, TIMES: time})
-
-    def update(self, values: Any, times: Any = None) -> Self:
-        """Take many observations. If any is rejected, none is taken."""
-        return self._update(values=values, times=times)
-
-    def _check_columns(self, state: State, columns: tuple[str, ...]) -> None:
-        if self._timed not in (None, TIMES in columns):
-            need = "needs the time of each value" if self._timed else "takes no times"
-            raise ValueError(f"{type(self).__name__} {need}.")
-        super()._check_columns(state, columns)
 
 
 def load(path: storage.FilePath) -> Any:

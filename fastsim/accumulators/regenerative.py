@@ -13,8 +13,10 @@ from .. import arguments
 from ..chunks import TIMES, Chunk, Suspect, for_kernel
 from ..inference.classical import regenerative_estimate
 from ..results import Estimate
+from ..sources import CHUNK
 from ..summaries.cycles import Cycles
-from .protocol import SeriesAccumulator, State
+from .series import SeriesAccumulator, gated
+from .state import State
 
 MARKERS, LENGTHS = "markers", "lengths"
 
@@ -30,11 +32,14 @@ class Regenerative(SeriesAccumulator[Cycles]):
     1.5
     """
 
+    _chunk_size = CHUNK
+
     def __init__(self, *, state: float | None = None, nan_policy: str = "raise") -> None:
         super().__init__(nan_policy=nan_policy)
         self._key = None if state is None else arguments.finite("state", state)
         self._in_pairs = False
 
+    @gated
     def add(self, value: float, time: float | None = None, *, marker: bool | None = None) -> None:
         """Take one observation. Without a `state`, `marker` says whether it begins a cycle."""
         if marker is None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from .. import arguments
 from ..accumulators.monitor import Numbers, Warmup
-from ..accumulators.protocol import SeriesAccumulator
+from ..accumulators.series import SeriesAccumulator
 from ..results import Analysis
 from ..sources import can_reread
 from .passes import Options, drive, passes

@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 
 from .. import arguments
 from ..accumulators.monitor import Monitor, Numbers, Warmup, checked_quantiles, steady_state
-from ..accumulators.protocol import SeriesAccumulator
+from ..accumulators.series import SeriesAccumulator
 from ..inference.quantiles import sketched
 from ..results import Analysis
-from .selection import Passes, Selection
+from .selection import Passes, Result, Selection
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -41,11 +41,11 @@ def passes(options: Options, end_times: Sequence[float | None], can_reread: bool
 
 
 def drive(
-    plans: Mapping[Key, Passes[Analysis]],
+    plans: Mapping[Key, Passes[Result]],
     feed: Callable[[Mapping[Key, Sequence[SeriesAccumulator[Any]]]], None],
-) -> dict[Key, Analysis]:
+) -> dict[Key, Result]:
     """Run the plans in step. `feed` makes one pass: it gives each accumulator its whole run."""
-    results: dict[Key, Analysis] = {}
+    results: dict[Key, Result] = {}
     while True:
         waiting = {}
         for key, plan in plans.items():

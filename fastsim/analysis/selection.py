@@ -1,121 +1,36 @@
-"""Exact order statistics by counting and narrowing, with no sort and no copy of the trace.
+"""Exact order statistics with no sort and no copy of the trace, after Floyd and Rivest (1975).
 
-One pass counts the values into bins. The next keeps only those in the bins that hold the wanted ranks.
+A sample says roughly where a rank lies. One pass then counts what is below that place and keeps only
+the values near it. The counts are exact, so a misleading sample costs another pass, never the answer.
 """
 
 import math
-from collections.abc import Generator, Sequence
-from dataclasses import dataclass
+from collections.abc import Generator, Iterable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 
-from fastsim_kernels import ranks as rank_kernels
-from fastsim_kernels.jit import Floats
-
-from ..accumulators.protocol import SeriesAccumulator
-from ..chunks import Chunk
-from ..inference.quantiles import RankInterval, Sides, rank_of
+from ..accumulators.series import SeriesAccumulator
+from ..inference.quantiles import RankInterval, rank_of
 from ..inference.steady_state import SteadyState
 from ..results import Estimate
 from ..summaries.histogram import Histogram
-from ..summaries.profile import weigh_outside
+from ..threads import ordered_map
+from . import probes
+from .probes import Flank, Probe, Sampler, Sieve, Sifted
 
 Result = TypeVar("Result")
 Passes = Generator[Sequence[SeriesAccumulator[Any]], None, Result]  # each pass fills one accumulator a run
-Range = tuple[float, float]
 
-MOST_BINS = 2**15  # their counts stay in L2
-MOST_KEPT = 2**18  # distinct values of a range; with more, it takes another pass to narrow it
-CROWDED = 0.01  # a bin with this share of the weight probably holds a tie
-BLUR = 0.02  # other values in a range may be this share of a tail, before its ends misjudge the error
+FEWEST_SAMPLED, MOST_SAMPLED, SAMPLE_STEP = 2**13, 2**19, 16
+SAMPLE_BINS = 2**14
+SAMPLE_MARGIN = 3.0  # standard errors of a rank in the sample
+INTERVAL_MARGIN = 2.4  # standard errors of a quantile's rank; with it, one pass also finds the interval
+BLUR = 0.05  # a pivot this near a quantile, as a share of its tail, stands in for it in judging the error
 
 
 def _changed() -> ValueError:
     return ValueError("The data changed between two passes. Analyse a copy, or use a Monitor.")
-
-
-@dataclass(frozen=True)
-class Bins:
-    """Bins that widen with the distance from the minimum, so that a long tail does not crowd the rest."""
-
-    least: float
-    floor: float
-    shift: int
-    size: int
-
-    @classmethod
-    def of(cls, steady: SteadyState) -> "Bins":
-        whole = steady.whole
-        width = whole.max - whole.min
-        floor = max((whole.mean - whole.min) / 16, width * 2.0**-60) or 1.0
-        first, last = np.array([floor, width + floor]).view(np.int64).tolist()
-        most = min(MOST_BINS, 64 + int(whole.length) // len(steady.kept))
-        shift = ((last - first) // most).bit_length()
-        return cls(whole.min, floor, shift, ((last - first) >> shift) + 1)
-
-    def range(self, index: int) -> Range:
-        """Wide enough for every value of the bin, whatever the rounding."""
-        bits = np.array([self.floor]).view(np.int64) + (np.array([index, index + 1]) << self.shift)
-        low, high = bits.view(np.float64).tolist()
-        slack = 4 * math.ulp(abs(self.least) + high)
-        return low - self.floor + self.least - slack, high - self.floor + self.least + slack
-
-
-class _Counter(SeriesAccumulator[Floats]):
-    def __init__(self, bins: Bins, cut: int, nan_policy: str) -> None:
-        super().__init__(nan_policy=nan_policy)
-        self._bins, self._cut = bins, cut
-
-    def _summarise(self, chunk: Chunk, first_time: float) -> Floats:
-        bins, counts = self._bins, np.zeros(self._bins.size)
-        kept = chunk.part(max(self._cut - chunk.start, 0), len(chunk))
-        if not rank_kernels.count_bins(kept.values, kept.times, bins.least, bins.floor, bins.shift, counts):
-            raise _changed()
-        return counts
-
-    def _join(self, summaries: Sequence[Floats]) -> Floats:
-        return sum(summaries[1:], summaries[0])
-
-
-class _Sieve(SeriesAccumulator[tuple[Floats, list[Histogram]]]):
-    """For each range: every cell's weight below and above it, and a histogram of what is inside."""
-
-    def __init__(self, ranges: Sequence[Range], edges: Floats, nan_policy: str) -> None:
-        super().__init__(nan_policy=nan_policy)
-        self._ranges, self._edges = np.array(ranges), edges.astype(np.int64)
-
-    def _summarise(self, chunk: Chunk, first_time: float) -> tuple[Floats, list[Histogram]]:
-        bounds = np.clip(self._edges - chunk.start, 0, len(chunk))
-        outside, found = weigh_outside(chunk, bounds, self._ranges, room=1024 + len(chunk) // 16)
-        values = chunk.values[found].astype(np.float64, copy=False)
-        weights = None if chunk.times is None else chunk.times[found + 1] - chunk.times[found]
-        masks = ((low <= values) & (values <= high) for low, high in self._ranges)
-        return outside, [
-            Histogram.of(values[m], None if weights is None else weights[m], MOST_KEPT) for m in masks
-        ]
-
-    def _join(self, summaries: Sequence[tuple[Floats, list[Histogram]]]) -> tuple[Floats, list[Histogram]]:
-        tables, histograms = zip(*summaries, strict=True)
-        return sum(tables[1:], tables[0]), [
-            Histogram.join(h, MOST_KEPT) for h in zip(*histograms, strict=True)
-        ]
-
-
-@dataclass(frozen=True)
-class _Sifted:
-    """What a pass found out about one range."""
-
-    below: float
-    inside: Histogram
-    sides: list[Sides]
-
-    def holds(self, rank: float) -> bool:
-        return bool(self.below < rank <= self.below + self.inside.cumulative[-1])
-
-    def narrow(self, rank: float) -> Range:
-        i = self.inside.bin_at(rank - self.below)
-        return float(self.inside.lows[i]), float(self.inside.highs[i])
 
 
 class Selection:
@@ -123,8 +38,8 @@ class Selection:
 
     def __init__(self, steady: SteadyState, end_times: Sequence[float | None], nan_policy: str) -> None:
         self._steady, self._end_times, self._nan_policy = steady, end_times, nan_policy
-        self._bins = Bins.of(steady)
-        self._sifted: dict[Range, _Sifted] = {}
+        self._weight = steady.whole.weight
+        self._sifted: dict[Probe, Sifted] = {}
 
     def _pass(self, accumulators: Sequence[SeriesAccumulator[Result]]) -> Passes[list[Result]]:
         yield accumulators
@@ -132,79 +47,106 @@ class Selection:
             raise _changed()
         return [run._summary(end) for run, end in zip(accumulators, self._end_times, strict=True)]
 
-    def _sift(self, wanted: Sequence[Range]) -> Passes[None]:
-        steady, ranges = self._steady, sorted(set(wanted) - set(self._sifted))
-        if not ranges:
+    def _take_sample(self) -> Passes[None]:
+        steady, whole = self._steady, self._steady.whole
+        step = self._weight / min(max(whole.length / SAMPLE_STEP, FEWEST_SAMPLED), MOST_SAMPLED)
+        step = step if steady.timed else float(math.ceil(step))
+        runs = yield from self._pass([Sampler(step, steady.cut, self._nan_policy) for _ in steady.kept])
+        values = np.concatenate([*runs, [whole.min, whole.max]])
+        if not whole.min <= values.min() <= values.max() <= whole.max:
+            raise _changed()
+        self._sample, self._sampled = Histogram.of(values, None, SAMPLE_BINS), len(values)
+
+    def _sift(self, wanted: Iterable[Probe]) -> Passes[None]:
+        steady, new = self._steady, sorted(set(wanted) - set(self._sifted))
+        if not new:
             return
         runs = yield from self._pass(
-            [_Sieve(ranges, steady.cut + run.edges, self._nan_policy) for run in steady.kept]
+            [Sieve(new, steady.cut + run.edges, self._nan_policy) for run in steady.kept]
         )
-        for j, (low, high) in enumerate(ranges):
-            tables = [outside[:, 2 * j : 2 * j + 2] for outside, _ in runs]
-            below, above = np.concatenate(tables).sum(axis=0)
-            inside = Histogram.join([histograms[j] for _, histograms in runs], MOST_KEPT)
-            if low == high:
-                inside = Histogram(
-                    np.array([low]), np.array([low]), np.array([steady.whole.weight - below - above]), 0
-                )
-            elif not len(inside.weights):
-                raise _changed()
+        flanks = ordered_map(Flank, zip(*(found for _, found in runs), strict=True))
+        for j, probe in enumerate(new):
+            tables = [table[:, 2 * j : 2 * j + 2] for table, _ in runs]
+            below, above = np.concatenate(tables).sum(axis=0).tolist()
             sides = [
                 (run.lengths, run.weights, table) for run, table in zip(steady.kept, tables, strict=True)
             ]
-            self._sifted[low, high] = _Sifted(float(below), inside, sides)
+            self._sifted[probe] = Sifted(
+                probe, below, self._weight - above, next(flanks), next(flanks), sides
+            )
 
-    def _find(self, ranks: Sequence[float], counts: Floats) -> Passes[dict[float, tuple[float, _Sifted]]]:
-        filled = np.flatnonzero(counts)
-        cumulative = np.cumsum(counts[filled])
-        ranges: dict[float, Range] = {}
-        guesses: dict[float, Range] = {}
+    def _guess(self, rank: float, further: float = 0.0) -> Probe:
+        """A probe that should reach `rank`, and `further` times sqrt(p (1 - p)) in share around it."""
+        p, size = rank / self._weight, self._sampled
+        margin = math.sqrt(p * (1 - p)) * (SAMPLE_MARGIN / math.sqrt(size) + further) + SAMPLE_MARGIN / size
+        low, middle, high = (self._sample.bin_at((p + side * margin) * size) for side in (-1, 0, 1))
+        ties = [b.low == b.high and b.weight > margin * size for b in (low, middle, high)]
+        if ties[1]:  # heavy ties are never kept value by value: each is a probe of its own
+            return Probe(middle.low, middle.low, middle.low)
+        start = math.nextafter(low.low, math.inf) if ties[0] else low.low
+        return Probe(start, middle.low, math.nextafter(high.high, -math.inf) if ties[2] else high.high)
+
+    def _beyond(self, probe: Probe, direction: int, rank: float) -> Probe:
+        """The probe that adjoins one which fell short of `rank`, or that one if nothing lies beyond."""
+        whole, sampled = self._steady.whole, direction * self._sample.lows
+        edge, last = direction * probe[1 + direction], whole.max if direction > 0 else -whole.min
+        if edge >= last:
+            return probe
+        pivot = float(np.min(sampled, where=sampled > edge, initial=last))
+        far = direction * self._guess(rank, further=0.01)[1 + direction]
+        far = far if far >= pivot else last  # the sample is no guide here
+        return Probe(*sorted(direction * value for value in (math.nextafter(edge, math.inf), pivot, far)))
+
+    def _find(self, ranks: Iterable[float]) -> Passes[dict[float, float]]:
+        """Each rank moves from probe to probe in one direction, and then narrows within the last."""
+        waiting: dict[float, tuple[Probe, int | None]] = {}  # the direction so far, or None once within
         for rank in ranks:
-            index = int(filled[min(int(np.searchsorted(cumulative, rank)), len(filled) - 1)])
-            ranges[rank] = low, high = self._bins.range(index)
-            # A tie is most often the minimum or a whole number, and a point is checked without keeping it.
-            guess = self._bins.least if index == 0 else float(math.ceil(low))
-            if counts[index] > CROWDED * cumulative[-1] and guess <= high and (index == 0 or high - low < 1):
-                guesses[rank] = guess, guess
-        yield from self._sift([guesses.get(rank, span) for rank, span in ranges.items()])
-        ranges |= {rank: point for rank, point in guesses.items() if self._sifted[point].holds(rank)}
+            reached = (probe for probe, sifted in self._sifted.items() if sifted.direction(rank) == 0)
+            waiting[rank] = next(reached, None) or self._guess(rank), 0
         found = {}
-        while ranges:
-            yield from self._sift(list(ranges.values()))
-            for rank, span in list(ranges.items()):
-                ranges[rank] = low, high = self._sifted[span].narrow(rank)
+        while waiting:
+            yield from self._sift(probe for probe, _ in waiting.values())
+            for rank, (probe, heading) in list(waiting.items()):
+                sifted = self._sifted[probe]
+                direction = sifted.direction(rank)
+                # Sums of time differ between passes by rounding, so a turn means that the rank is here.
+                if (
+                    direction
+                    and heading in (0, direction)
+                    and (step := self._beyond(probe, direction, rank)) != probe
+                ):
+                    waiting[rank] = step, direction
+                    continue
+                low, high = sifted.narrow(rank)
                 if low == high:
-                    found[rank] = low, self._sifted[span]
-                    del ranges[rank]
+                    found[rank] = low
+                    del waiting[rank]
+                else:
+                    waiting[rank] = Probe(low, low, high), None
         return found
 
     def quantiles(self, ps: Sequence[float], confidence: float) -> Passes[dict[float, Estimate]]:
         steady = self._steady
-        counted = yield from self._pass(
-            [_Counter(self._bins, steady.cut, self._nan_policy) for _ in steady.kept]
-        )
-        counts = np.sum(counted, axis=0)
-        found = yield from self._find([rank_of(p, steady) for p in ps], counts)
-        centres = {p: found[rank_of(p, steady)] for p in ps}
-        blurred = {
-            p: (value, value)
-            for p, (value, sifted) in centres.items()
-            if sifted.inside.weights[sifted.inside.lows != value].sum()
-            > BLUR * min(p, 1 - p) * steady.whole.weight
-        }
-        yield from self._sift(list(blurred.values()))
-        intervals = {
-            p: RankInterval.of(
-                p, (self._sifted[blurred[p]] if p in blurred else sifted).sides, steady, confidence
-            )
-            for p, (_, sifted) in centres.items()
-        }
-        ends = [end for ranks in intervals.values() for end in (ranks.low, ranks.high) if math.isfinite(end)]
-        found = yield from self._find(ends, counts)
-        values = {rank: value for rank, (value, _) in found.items()} | {
-            end: end for end in (-math.inf, math.inf)
-        }
+        yield from self._take_sample()
+        ranks = {p: rank_of(p, steady) for p in ps}
+        # The mean's effective size stands in for the quantile's, unless that would keep too many values.
+        further = min(INTERVAL_MARGIN / math.sqrt(steady.ess), probes.MOST_KEPT / 2 / steady.whole.length)
+        pivots = {p: self._guess(rank, further) for p, rank in ranks.items()}
+        yield from self._sift(pivots.values())
+        values = yield from self._find(ranks.values())
+        for p, rank in ranks.items():
+            sifted, value = self._sifted[pivots[p]], values[rank]
+            near = max(rank - sifted.below, sifted.through - rank) < BLUR * min(p, 1 - p) * self._weight
+            if value != sifted.probe.pivot and not (near and sifted.direction(rank) == 0):
+                pivots[p] = Probe(value, value, value)
+        yield from self._sift(pivots.values())
+        intervals = {p: RankInterval.of(p, self._sifted[pivots[p]].sides, steady, confidence) for p in ps}
+        ends = {end for interval in intervals.values() for end in (interval.low, interval.high)}
+        values |= yield from self._find(sorted(filter(math.isfinite, ends - set(values))))
+        values |= {-math.inf: -math.inf, math.inf: math.inf}
         return {
-            p: ranks.estimate(centres[p][0], values[ranks.low], values[ranks.high], "order statistic")
-            for p, ranks in intervals.items()
+            p: interval.estimate(
+                values[ranks[p]], values[interval.low], values[interval.high], "order statistic"
+            )
+            for p, interval in intervals.items()
         }

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from ..accumulators.protocol import SeriesAccumulator
+from ..accumulators.series import SeriesAccumulator
+from ..chunks import TooFew
 from ..io.table import Advance, Table
 from ..results import Analysis
 from .passes import Options, drive, passes
@@ -19,7 +20,7 @@ def _blaming(where: str, paths: Sequence[str]) -> Iterator[None]:
     except ValueError as error:
         if any(f"{path}, " in str(error) for path in paths):
             raise
-        raise ValueError(f"{where}: {error}") from error
+        raise (TooFew if isinstance(error, TooFew) else ValueError)(f"{where}: {error}") from error
 
 
 def analyze_tables(
@@ -28,13 +29,19 @@ def analyze_tables(
     time: str | None,
     options: Options,
     start_pass: Callable[[], Advance],
-) -> dict[str, Analysis]:
-    """Each table is an independent run. `series` gives each result's column in every table."""
+) -> dict[str, Analysis | TooFew]:
+    """Each table is an independent run. `series` gives each result's column in every table.
+
+    A series with next to no values gets its error for a result, so that it does not stop the others.
+    """
     paths = [table.path for table in tables]
 
-    def plan(name: str) -> Passes[Analysis]:
-        with _blaming(f'{", ".join(paths)}, column "{name}"', paths):
-            return (yield from passes(options, [None] * len(tables), can_reread=True))
+    def plan(name: str) -> Passes[Analysis | TooFew]:
+        try:
+            with _blaming(f'{", ".join(paths)}, column "{name}"', paths):
+                return (yield from passes(options, [None] * len(tables), can_reread=True))
+        except TooFew as error:
+            return error
 
     def feed(waiting: Mapping[str, Sequence[SeriesAccumulator[Any]]]) -> None:
         advance = start_pass()

@@ -103,8 +103,14 @@ def run(options: argparse.Namespace) -> int:
     )
     with Progress(sum(os.path.getsize(path) for path in options.files)) as progress:
         series = _series(tables, options.column, options.time)
-        results = analyze_tables(tables, series, options.time, settings, progress.start_pass)
-    notes = [note for table in tables for note in table.notes]
+        outcomes = analyze_tables(tables, series, options.time, settings, progress.start_pass)
+    results = {name: outcome for name, outcome in outcomes.items() if not isinstance(outcome, ValueError)}
+    failures = [outcome for outcome in outcomes.values() if isinstance(outcome, ValueError)]
+    if failures and (options.column or not results):
+        raise failures[0]
+    notes = [note for table in tables for note in table.notes] + [f"left out {error}" for error in failures]
+    if not options.column:
+        notes += [f'left out "{name}", which holds text.' for name in tables[0].text_columns]
     notes += [
         f'"{name}": skipped {a.omitted:,} missing value(s).' for name, a in results.items() if a.omitted
     ]

@@ -89,13 +89,13 @@ def sketched(steady: SteadyState, ps: Sequence[float], confidence: float) -> dic
         sides = [
             (
                 run.lengths,
-                np.array([cell.cumulative[-1] for cell in run.cells]),
-                np.array([cell.outside(value) for cell in run.cells]).reshape(-1, 2),
+                np.array([cell.weights.sum() for cell in run.cells]),
+                np.array([cell.sides(value) for cell in run.cells]).reshape(-1, 2),
             )
             for run in coarse
         ]
         ranks = RankInterval.of(p, sides, steady, confidence)
-        low = float(histogram.lows[histogram.bin_at(ranks.low)]) if ranks.low > -math.inf else -math.inf
-        high = float(histogram.highs[histogram.bin_at(ranks.high)]) if ranks.high < math.inf else math.inf
+        low = histogram.bin_at(ranks.low).low if ranks.low > -math.inf else -math.inf
+        high = histogram.bin_at(ranks.high).high if ranks.high < math.inf else math.inf
         estimates[p] = ranks.estimate(value, low, high, "sketch")
     return estimates

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
+from ..chunks import TooFew
 from ..results import Analysis, Caveat, Estimate
 from ..summaries.cells import Cells
 from ..summaries.profile import Profile
@@ -36,7 +37,7 @@ class SteadyState:
         self.cut = round(cut)
         self.kept = [run[run.index_of(cut) :] for run in runs]  # one for each run, perhaps empty
         if self.n < 2:
-            raise ValueError("There is one observation, and an interval needs at least two.")
+            raise TooFew("There is one observation, and an interval needs at least two.")
         if sum(run.edges[-1] for run in self.kept) < 2:
             raise ValueError(f"warmup={self.cut:,} leaves fewer than two of the {self.n:,} observations.")
         self.whole = Cells.chain([run.pooled() for run in self.kept if len(run)]).lasting()

@@ -9,12 +9,15 @@ from dataclasses import dataclass
 
 SPACES = " "  # as a delimiter: any run of blanks
 DELIMITERS = ("\t", ";", ",", "|", SPACES)  # where two fit equally, the rarer in ordinary text wins
+ONE_COLUMN = "\t"  # any delimiter that a number cannot hold
 COMMENT = "#"
 SAMPLE_ROWS = 1000
 MOST_COLUMNS = 10_000
 BLANKS = frozenset(("", "NA", "N/A", "#N/A", "<NA>", "na", "n/a", "null", "NULL", "None"))
 
-_DIGITS = r"(\d+([.,'\u2019\u00a0\u202f ]\d+)*[.,]?|[.,]\d+)([eEdD][-+\u2212]?\d+)?"
+GROUPING = "'\u2019\u00a0\u202f "  # between thousands, besides the point or the comma
+_WHOLE = rf"([1-9]\d{{0,2}}([.,{GROUPING}]\d{{3}})+|\d+)"
+_DIGITS = rf"({_WHOLE}([.,]\d*)?|[.,]\d+)([eEdD][-+\u2212]?\d+)?"
 _NUMBER = re.compile(rf"[-+\u2212]?({_DIGITS}|nan|inf|infinity)", re.IGNORECASE)
 # A mark that cannot be a thousands separator: it follows the other mark, or does not set off three digits.
 _DECIMAL = {
@@ -82,16 +85,13 @@ def _width(rows: list[Record]) -> int:
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
-def _fit(rows: list[Record], delimiter: str) -> tuple[float, ...]:
-    """Better layouts explain more rows, and then leave fewer cells that are not numbers."""
+def _fit(rows: list[Record]) -> tuple[float, ...]:
+    """A better delimiter leaves no likelier one inside its cells, explains more rows, and gives numbers."""
     width = _width(rows)
     fitting = [fields for _, fields in rows if len(fields) == width]
     cells = [cell for fields in fitting[:100] for cell in fields]
     glued = sum(any(mark in cell for mark in "\t;") for cell in cells)
-    if width == 1 and delimiter != DELIMITERS[0]:
-        return (0,)  # one column needs no delimiter, so judge it once
-    numbers = sum(map(is_number, cells)) / max(len(cells), 1)
-    return glued <= len(cells) / 10 and width > 0, len(fitting), numbers >= 0.25, width > 1
+    return width > 1, glued <= len(cells) / 10, len(fitting), sum(map(is_number, cells)) >= len(cells) / 4
 
 
 def _first_data(rows: list[Record], width: int) -> tuple[int, list[int]]:
@@ -108,6 +108,8 @@ def _first_data(rows: list[Record], width: int) -> tuple[int, list[int]]:
     # Rows between the header and the first clean row are data too, however blank or damaged.
     wordy = [i for i in range(start) if not any(is_number(cell) for cell in rows[i][1])]
     headers = [i for i in wordy if not all(rows[i][1][j] in BLANKS for j in numeric if j < len(rows[i][1]))]
+    while len(headers) > 1 and width > 1 and sum(map(bool, rows[headers[-2]][1])) == width:
+        headers.pop()  # a title does not fill every column, so the later row is the one at fault
     return (headers[-1] + 1 if headers else start if start == 1 else 0), numeric
 
 
@@ -138,24 +140,34 @@ def _decimal(cells: list[str]) -> str | None:
     return max(counts, key=lambda mark: counts[mark]) if any(counts.values()) else None
 
 
+def _delimiter(path: str, lines: list[str], decimal: str | None) -> str:
+    samples = {delimiter: _sample(lines, delimiter) for delimiter in DELIMITERS}
+    delimiter = max(samples, key=lambda delimiter: _fit(samples[delimiter]))
+    rows, width = samples[delimiter], _width(samples[delimiter])
+    if width < 2:
+        return ONE_COLUMN
+    # Whole lines such as 1,5 or 1 250 may be single numbers. A header that counts the columns decides.
+    unsplit = [is_number(fields[0]) and len(fields) == 1 for _, fields in samples[ONE_COLUMN]]
+    if delimiter == ONE_COLUMN or True not in unsplit or not all(unsplit[unsplit.index(True) :]):
+        return delimiter
+    if first := unsplit.index(True):
+        return delimiter if len(rows[first - 1][1]) > 1 else ONE_COLUMN
+    if delimiter != "," or _commented_names(lines[: rows[0][0] - 1], delimiter, width):
+        return delimiter
+    if decimal is None:
+        raise ValueError(
+            f"{path}, line {rows[0][0]}: is the comma a delimiter or a decimal mark? "
+            'Add a header, or give the decimal mark: --decimal "." or --decimal ",".'
+        )
+    return ONE_COLUMN if decimal == "," else delimiter
+
+
 def detect_layout(path: str, lines: list[str], decimal: str | None) -> Layout:
-    delimiters: Iterable[str] = DELIMITERS
-    if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0])):  # as Excel reads it
-        delimiters, lines = [declared[1]], ["", *lines[1:]]
-    samples = {delimiter: _sample(lines, delimiter) for delimiter in delimiters}
-    fits = {delimiter: _fit(rows, delimiter) for delimiter, rows in samples.items()}
-    delimiter = max(fits, key=lambda delimiter: fits[delimiter])
-    if delimiter == "," and len(fits) > 1 and fits[","][:2] == fits["\t"][:2] and _width(samples["\t"]) == 1:
-        # Lines like 1,5 with no header to count the columns by.
-        if decimal is None and all(
-            is_number(fields[0]) and "." not in fields[0] for _, fields in samples["\t"]
-        ):
-            raise ValueError(
-                f"{path}, line {samples[','][0][0]}: is the comma a delimiter or a decimal mark? "
-                'Add a header, or give the decimal mark: --decimal "." or --decimal ",".'
-            )
-        delimiter = "\t" if decimal == "," else delimiter
-    rows = samples[delimiter]
+    if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):  # as Excel reads it
+        delimiter, lines = declared[1], ["", *lines[1:]]
+    else:
+        delimiter = _delimiter(path, lines, decimal)
+    rows = _sample(lines, delimiter)
     width = _width(rows)
     if width == 0:
         raise ValueError(f"{path} holds no numbers" + (" in its first rows." if rows else ": it is empty."))
@@ -181,6 +193,8 @@ def detect_layout(path: str, lines: list[str], decimal: str | None) -> Layout:
         width = max(width, len(header))
     if width > MOST_COLUMNS:
         raise ValueError(f"{path} has {width:,} columns; the limit is {MOST_COLUMNS:,}. Transpose it?")
+    named = [i < len(header) and header[i] != "" for i in range(width)]
+    numeric = [i for i in numeric if named[i] or any(any(fields[i : i + 1]) for _, fields in rows[start:])]
     if decimal is None:
         cells = [fields[i] for _, fields in rows[start:] for i in numeric[:50] if i < len(fields)]
         decimal = _decimal([cell for cell in cells if is_number(cell)])

@@ -14,6 +14,7 @@ class Table(Mapping[str, Trace]):
     def __init__(self, path: str, names: Sequence[str]) -> None:
         self.path = path
         self._names = list(names)
+        self.text_columns: list[str] = []
         self.notes: list[str] = []  # what the reader decided or left out, for the user to see
 
     @abstractmethod
@@ -22,6 +23,8 @@ class Table(Mapping[str, Trace]):
 
     def missing(self, name: str) -> str:
         """The message for a name that is not a series."""
+        if name in self.text_columns:
+            return f'{self.path}, column "{name}" holds text, not numbers.'
         known = ", ".join(f'"{name}"' for name in self._names[:50]) + (", ..." if len(self) > 50 else "")
         return f'{self.path} has no column "{name}". Its numeric columns are {known}.'
 

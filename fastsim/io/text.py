@@ -13,7 +13,7 @@ import polars as pl
 from .. import arguments
 from ..sources import Piece
 from . import decoding
-from .layout import BLANKS, SPACES, OpenQuote, Record, detect_layout, records
+from .layout import BLANKS, GROUPING, SPACES, OpenQuote, Record, detect_layout, records
 from .table import Advance, Table
 
 SAMPLE_BYTES = 2**20
@@ -59,17 +59,15 @@ class TextTable(Table):
             sample += block
         self._layout = layout = detect_layout(path, sample.decode(errors="replace").split("\n"), decimal)
         super().__init__(path, [layout.names[i] for i in layout.numeric])
+        self.text_columns = [
+            name for name in layout.names if name not in self._names and not name.isdecimal()
+        ]
         if layout.title:
             self.notes.append(f"{path}: took {len(layout.title)} line(s) above the table for a title.")
         if encoding is None and self._encoding == decoding.FALLBACK and not "".join(self).isascii():
             self.notes.append(
                 f"{path} is not UTF-8. Names were read as Windows-1252; --encoding changes that."
             )
-
-    def missing(self, name: str) -> str:
-        if name in self._layout.names:
-            return f'{self.path}, column "{name}" holds text, not numbers.'
-        return super().missing(name)
 
     def _row_blocks(self, advance: Advance | None) -> Iterator[tuple[int, bytes]]:
         """Whole rows of data, each block with the number of its first line."""
@@ -105,6 +103,9 @@ class TextTable(Table):
     def _place(self, name: str, lines: Sequence[int], row: int) -> str:
         return f'{self.path}, line {lines[row]}, column "{name}"'
 
+    def _points_in_doubt(self) -> bool:
+        return self._layout.decimal == "," or (self._layout.decimal is None and self._layout.delimiter == ";")
+
     def _parse_clean(self, block: bytes, columns: dict[str, int]) -> pl.DataFrame | None:
         """None unless each line is one full row of plainly written numbers."""
         layout, raw = self._layout, np.frombuffer(block, np.uint8)
@@ -113,10 +114,8 @@ class TextTable(Table):
             return None
         if not block.endswith(b"\n") or block.startswith(b"#") or (b"#" in block and b"\n#" in block):
             return None
-        if layout.decimal != "." and layout.delimiter != "," and b"." in block:
-            plain = layout.decimal is None and layout.delimiter != ";"
-            if not plain:
-                return None  # Polars would take a point for a decimal mark, but it may separate thousands
+        if self._points_in_doubt() and b"." in block:
+            return None  # Polars would take a point for a decimal mark, but it may separate thousands
         wanted = set(columns.values())
         try:
             frame = pl.read_csv(
@@ -163,15 +162,13 @@ class TextTable(Table):
         layout, lines = self._layout, [line for line, _ in rows]
         cells = pl.Series(name, [fields[column] for _, fields in rows], pl.String)
         mark = layout.decimal or "."
-        separators = "['\u2019\u00a0\u202f " + ("" if layout.decimal is None else ",."[mark == ","]) + "]"
+        separators = f"[{GROUPING}{'' if layout.decimal is None else ',.'[mark == ',']}]"
         text = cells.str.replace_all("\u2212", "-", literal=True).str.replace(
             r"(\d)[dD]([-+]?\d+)$", "${1}e${2}"
         )
         grouped = text.str.contains(rf"^[-+]?[1-9]\d{{0,2}}({separators}\d{{3}})+([{mark}]\d*)?$")
         text = text.str.replace_all(separators, "").zip_with(grouped, text)
-        # Where the file's mark is a comma or is in doubt, a point cannot be trusted.
-        doubtful = layout.decimal == "," or (layout.decimal is None and layout.delimiter == ";")
-        unsure = text.str.contains(".", literal=True) & doubtful
+        unsure = text.str.contains(".", literal=True) & self._points_in_doubt()
         numbers = (text.str.replace(",", ".", literal=True) if mark == "," else text).cast(
             pl.Float64, strict=False
         )

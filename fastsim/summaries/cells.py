@@ -82,7 +82,7 @@ class Cells:
         """These cells with the small first ones joined, so that all but the two ends are equally long."""
         late = min(int(np.searchsorted(self.edges, 0.75 * self.edges[-1])) - 1, len(self) - 2)
         size = 2.0 ** round(np.log2(self.lengths[late]))
-        return self.regroup(Grid(size, origin=self.edges[late] % size))
+        return self.regroup(Grid(size, origin=self.edges[late] % size - size))
 
     def index_of(self, position: float) -> int:
         """The first cell that starts at or after `position`."""

@@ -49,6 +49,11 @@ class Grid:
     def groups(self, lengths: Floats) -> Indices:
         """Bounds that gather consecutive cells into this grid, each going where its middle lies."""
         ends = np.cumsum(lengths)
-        inner = np.searchsorted(ends - lengths / 2, self.edges(0.0, ends[-1])[1:-1])
+        middles = ends - lengths / 2
+        if self.per_octave:
+            inner = np.searchsorted(middles, self.edges(0.0, ends[-1])[1:-1])
+        else:  # by division, because batches of a given size can be many
+            numbers = np.maximum(np.floor((middles - self.origin) / self.size), -1)
+            inner = np.flatnonzero(numbers[1:] != numbers[:-1]) + 1
         bounds: Indices = np.concatenate(([0], inner, [len(lengths)]))
         return np.compress(np.append(True, bounds[1:] > bounds[:-1]), bounds)

@@ -4,24 +4,43 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from fastsim_kernels import ranks
-from fastsim_kernels.jit import Floats, Values
+from fastsim_kernels import histogram
+from fastsim_kernels.jit import Floats, Indices, Values
 
-from ..chunks import Chunk
+from ..chunks import Chunk, for_kernel
+from ..sources import Array
 from ..storage import storable
 from .grid import Grid
+
+
+class Bin(NamedTuple):
+    low: float
+    high: float
+    weight: float
+    before: float  # the weight of all lower bins
+
+
+def _binned(lows: Array, highs: Array, weights: Array | None, shift: int, capacity: int) -> "Histogram":
+    capacity = min(capacity, len(lows))
+    rows, keys = np.empty((capacity + 1, 3)), np.empty(capacity + 1, np.uint64)
+    slots = np.zeros(histogram.SLOTS_PER_BIN << max(capacity - 1, 0).bit_length(), np.uint16)
+    weights = None if weights is None else for_kernel(weights)
+    size, shift = histogram.fill(for_kernel(lows), for_kernel(highs), weights, shift, (rows, keys, slots))
+    lows, highs, weights = rows[1 : size + 1].T.copy()
+    return Histogram(lows, highs, weights, shift)
 
 
 @storable
 @dataclass(frozen=True)
 class Histogram:
-    """Values that agree in all but their last `shift` bits share a bin, which keeps their extremes.
+    """Bins, in no order, of values that agree in all but their last `shift` bits. Each keeps its extremes.
 
-    `shift` is the least that fits the capacity, as in UDDSketch (Epicoco and others, 2020). It depends
-    on the set of values alone, so any order of merging gives the same bins. At 0 every bin is one value.
+    `shift` is the least that fits a capacity (below 65,536), as in UDDSketch. It depends on the set of
+    values alone, so any order of merging gives the same bins. At 0 every bin is one value.
     """
 
     lows: Floats
@@ -31,52 +50,68 @@ class Histogram:
 
     @classmethod
     def of(cls, values: Values, weights: Floats | None, capacity: int) -> "Histogram":
-        if weights is None:
-            lows, weights = np.sort(values).astype(np.float64, copy=False), np.ones(len(values))
-        else:
-            order = np.argsort(values)
-            order = order[weights[order] > 0]
-            lows, weights = values[order].astype(np.float64, copy=False), weights[order]
-        return cls._fitted(lows, lows.copy(), weights, 0, capacity)
+        return _binned(values, values, weights, 0, capacity)
+
+    @classmethod
+    def unbinned(cls, values: Floats, weights: Floats | None = None) -> "Histogram":
+        """A bin for each value, repeats included. Weights of 1 take no memory."""
+        return cls(values, values, np.broadcast_to(1.0, len(values)) if weights is None else weights, 0)
+
+    @classmethod
+    def chain(cls, parts: Sequence["Histogram"]) -> "Histogram":
+        """All the bins side by side. Some may overlap until they are `reduced`."""
+        if len(parts) == 1:
+            return parts[0]
+        lows, shift = np.concatenate([part.lows for part in parts]), max(part.shift for part in parts)
+        if all(part._unweighted for part in parts):
+            return cls.unbinned(lows)
+        highs = np.concatenate([part.highs for part in parts]) if shift else lows
+        return cls(lows, highs, np.concatenate([part.weights for part in parts]), shift)
 
     @classmethod
     def join(cls, parts: Sequence["Histogram"], capacity: int) -> "Histogram":
-        if len(parts) == 1:
-            return parts[0]
-        lows = np.concatenate([part.lows for part in parts])
-        order = np.argsort(lows, kind="stable")
-        highs = np.concatenate([part.highs for part in parts])[order]
-        weights = np.concatenate([part.weights for part in parts])[order]
-        return cls._fitted(lows[order], highs, weights, max(part.shift for part in parts), capacity)
+        return parts[0] if len(parts) == 1 else cls.chain(parts).reduced(capacity)
 
-    @classmethod
-    def _fitted(cls, lows: Floats, highs: Floats, weights: Floats, shift: int, capacity: int) -> "Histogram":
-        size, shift = ranks.coarsen(lows, highs, weights, shift, capacity)
-        return cls(lows[:size].copy(), highs[:size].copy(), weights[:size].copy(), shift)
+    def __len__(self) -> int:
+        return len(self.lows)
+
+    def reduced(self, capacity: int) -> "Histogram":
+        return _binned(
+            self.lows, self.highs, None if self._unweighted else self.weights, self.shift, capacity
+        )
+
+    @property
+    def _unweighted(self) -> bool:
+        return self.weights.strides == (0,)
 
     @cached_property
-    def cumulative(self) -> Floats:
-        return np.append(0.0, np.cumsum(self.weights))
+    def _ranked(self) -> tuple[Indices, Floats]:
+        order = np.argsort(self.lows)
+        return order, np.append(0.0, np.cumsum(self.weights[order]))
 
-    def bin_at(self, rank: float) -> int:
-        """The first bin by whose end the weight reaches `rank`."""
-        return min(int(np.searchsorted(self.cumulative[1:], rank)), len(self.weights) - 1)
+    def bin_at(self, rank: float) -> "Bin":
+        """The first bin, in order of value, by whose end the weight reaches `rank`."""
+        order, cumulative = self._ranked
+        i = min(int(np.searchsorted(cumulative[1:], rank)), len(self) - 1)
+        row = order[i]
+        return Bin(
+            float(self.lows[row]), float(self.highs[row]), float(self.weights[row]), float(cumulative[i])
+        )
 
     def value_at(self, rank: float) -> float:
         """A value within that bin, as if its weight were spread evenly."""
-        i = self.bin_at(rank)
-        share = min(1.0, (rank - self.cumulative[i]) / self.weights[i])
-        return float(min(self.lows[i] + share * (self.highs[i] - self.lows[i]), self.highs[i]))
+        low, high, weight, before = self.bin_at(rank)
+        return min(low + max(rank - before, 0.0) / weight * (high - low), high)
 
-    def outside(self, value: float) -> tuple[float, float]:
+    def sides(self, value: float) -> tuple[float, float]:
         """The weight below `value` and above it, each bin's being spread evenly."""
-        i = int(np.searchsorted(self.highs, value))
-        below, above = self.cumulative[i], self.cumulative[-1] - self.cumulative[i]
-        if i < len(self.weights) and self.lows[i] <= value:
-            if self.lows[i] == self.highs[i]:
-                return below, self.cumulative[-1] - self.cumulative[i + 1]
-            part = self.weights[i] * (value - self.lows[i]) / (self.highs[i] - self.lows[i])
-            return below + part, above - part
+        below, above = (
+            float(self.weights[self.highs < value].sum()),
+            float(self.weights[self.lows > value].sum()),
+        )
+        for row in np.flatnonzero((self.lows <= value) & (value <= self.highs) & (self.lows < self.highs)):
+            part = self.weights[row] * (value - self.lows[row]) / (self.highs[row] - self.lows[row])
+            below, above = below + part, above + self.weights[row] - part
         return below, above
 
 

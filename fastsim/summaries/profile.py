@@ -12,7 +12,7 @@ from ..chunks import Chunk
 from ..storage import storable
 from .cells import Cells
 from .grid import Grid, doubled_size
-from .histogram import Histograms
+from .histogram import Histogram, Histograms
 
 MOST_CELLS = 2048  # so 1,024 or more: the 128 frequencies that the interval uses are barely damped
 CELLS_PER_OCTAVE = 128  # places a cut to within 1% of its length
@@ -47,15 +47,17 @@ class Recipe:
         return self.grid(extent, MOST_COARSE, FINE_PER_OCTAVE)
 
 
-def weigh_outside(chunk: Chunk, bounds: Indices, ranges: Floats, room: int = 0) -> tuple[Floats, Indices]:
-    """For each cell the weight below and above each range; and the indices inside any range wider
-    than a point, of which about `room` are expected."""
+def sift(chunk: Chunk, bounds: Indices, probes: Floats, room: int = 0) -> tuple[Floats, list[Histogram]]:
+    """Run the kernel of that name, again if `room` for the values beside a pivot proves too little."""
+    lanes, timed = 2 * len(probes), chunk.times is not None
     while True:
-        outside, found = np.zeros((len(bounds) - 1, ranges.size)), np.empty(room, np.int64)
-        size = ranks.sift(chunk.values, chunk.times, bounds, ranges, outside, found)
-        if size <= room:
-            return outside, found[:size]
-        room = size
+        sides, found = np.zeros((len(bounds) - 1, lanes)), np.empty((1 + timed, lanes, room))
+        sizes = ranks.sift(chunk.values, chunk.times, bounds, probes, sides, found)
+        if sizes.max() <= room:
+            return sides, [
+                Histogram.unbinned(*found[:, lane, :size].copy()) for lane, size in enumerate(sizes)
+            ]
+        room = sizes.max()
 
 
 @storable
@@ -73,8 +75,8 @@ class Profile:
         bounds = recipe.cells(extent).bounds(chunk.start, len(chunk))
         cells = Cells.by_count(chunk, bounds)
         if recipe.thresholds:
-            outside, _ = weigh_outside(chunk, bounds, np.outer(recipe.thresholds, [1, 1]))
-            cells = cells.with_tallies(outside[:, 1::2])
+            sides, _ = sift(chunk, bounds, np.outer(recipe.thresholds, np.ones(3)))
+            cells = cells.with_tallies(sides[:, 1::2])
         if not recipe.sketch:
             return cls(cells)
         fine = Histograms.of(chunk, recipe.fine(), FINE_BINS)

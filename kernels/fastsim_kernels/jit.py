@@ -1,5 +1,6 @@
 """The one decorator that compiles a kernel, and the array types that kernels take."""
 
+import functools
 import hashlib
 from collections.abc import Callable
 from importlib.resources import files
@@ -28,15 +29,24 @@ _FINGERPRINT = _fingerprint()
 
 # No fastmath flag: NaN must reach the sums, and compensated sums must survive. Loops that need SIMD
 # say so with the vectors of simd.py.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": False}
+_OPTIONS = {"error_model": "numpy", "fastmath": False}
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first call, release the GIL, and cache on disk where that is possible."""
+def _compiled(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
     # Numba checks only a function's own file, but names the cache after the function. With the whole
     # package in that name, a changed callee or option can never run stale code.
     function.__qualname__ += f"_{_FINGERPRINT}"
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return decorator(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no cache folder is writable
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return decorator(**_OPTIONS)(function)
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call, release the GIL, and cache on disk where that is possible."""
+    return cast(Function, _compiled(functools.partial(numba.njit, nogil=True), function))
+
+
+def callback(signature: Any, function: Callable[..., Any]) -> Any:
+    """Compile a C function now. It keeps the GIL."""
+    return _compiled(functools.partial(numba.cfunc, signature), function)

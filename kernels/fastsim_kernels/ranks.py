@@ -4,113 +4,88 @@ Where `times` is given, x[i] weighs times[i + 1] - times[i]; otherwise it weighs
 """
 
 import numpy as np
-from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from .jit import Floats, Indices, Values, kernel
-from .simd import LANES, if_less, load, prefetch, splat, store, total, within
+from .simd import LANES, add_if_less, load, prefetch, splat, total, within
 
 BLOCK = 512  # short, so that the next block arrives while later sweeps work on this one
 
 
 @kernel
-def count_bins(x: Values, times: Floats | None, least: float, floor: float, shift: int, bins: Floats) -> bool:
-    """Add each weight to the bin given by the float bits of x - least + floor, above those of `floor`.
+def sample(count: int, times: Floats | None, elapsed: float, step: float, out: Indices) -> int:
+    """Pick one of `count` observations in each `step` of a run, of which `elapsed` precedes them.
 
-    Returns False if a value falls outside the bins.
+    The point is a hash of the step's number: it cannot fall in with a period, nor depend on chunking.
+    Returns how many indices went to `out`.
     """
-    lifted = np.empty(BLOCK)
-    bits = lifted.view(np.uint64)
-    lifted[0] = floor
-    first, size = bits[0], np.uint64(bins.size)
-    for start in range(0, x.size, BLOCK):
-        count = min(BLOCK, x.size - start)
-        whole = count - count % LANES
-        for i in range(0, whole, LANES):
-            store(lifted, i, load(x, start + i) - splat(least) + splat(floor))
-        for i in range(whole, count):
-            lifted[i] = np.float64(x[start + i]) - least + floor
-        for i in range(np.uint64(count)):
-            row = np.uint64(start) + i
-            prefetch(x, row)
-            index = (bits[i] - first) >> np.uint64(shift)
-            if index >= size:
-                return False
-            bins[index] += 1.0 if times is None else times[row + np.uint64(1)] - times[row]
-    return True
-
-
-@kernel
-def sift(
-    x: Values, times: Floats | None, bounds: Indices, ranges: Floats, outside: Floats, found: Indices
-) -> int:
-    """Weigh what lies outside each range (low, high) in each cell, and list the values inside.
-
-    For range j, columns 2j and 2j + 1 of `outside` gain the weight below low and above high. The indices
-    of values inside any range wider than a point go to `found`, as far as it has room.
-    Returns how many there are.
-    """
-    hits = np.zeros(BLOCK // LANES, np.int64)
-    size = 0
-    for cell in range(bounds.size - 1):
-        for start in range(bounds[cell], bounds[cell + 1], BLOCK):
-            stop = min(start + BLOCK, bounds[cell + 1])
-            vectors = (stop - start) // LANES
-            for j in range(ranges.shape[0]):
-                lows, highs = splat(ranges[j, 0]), splat(ranges[j, 1])
-                below = above = splat(0.0)
-                wide = -1 if ranges[j, 0] < ranges[j, 1] else 0
-                for v in range(np.uint64(vectors)):
-                    i = start + int(v) * LANES
-                    prefetch(x, i)
-                    values = load(x, i)
-                    weights = splat(1.0) if times is None else load(times, i + 1) - load(times, i)
-                    below = below + if_less(values, lows, weights)
-                    above = above + if_less(highs, values, weights)
-                    hits[v] |= wide & within(lows, values, highs)
-                outside[cell, 2 * j] += total(below)
-                outside[cell, 2 * j + 1] += total(above)
-                for i in range(start + vectors * LANES, stop):
-                    weight = 1.0 if times is None else times[i + 1] - times[i]
-                    if x[i] < ranges[j, 0]:
-                        outside[cell, 2 * j] += weight
-                    elif x[i] > ranges[j, 1]:
-                        outside[cell, 2 * j + 1] += weight
-                    else:
-                        hits[vectors] |= wide & 1 << (i - start) % LANES
-            for v in range(-((start - stop) // LANES)):
-                lanes, hits[v] = hits[v], 0
-                while lanes:
-                    if size < found.size:
-                        found[size] = start + v * LANES + trailing_zeros(lanes)
-                    size += 1
-                    lanes &= lanes - 1
+    extent = count if times is None else times[count] - times[0]
+    size = index = 0
+    for number in range(int(elapsed / step), int((elapsed + extent) / step) + 1):
+        bits = np.uint64(number) * np.uint64(0x9E3779B97F4A7C15)
+        bits = (bits ^ bits >> np.uint64(32)) * np.uint64(0x9E3779B97F4A7C15)
+        point = (number + np.int64(bits >> np.uint64(44)) / 2**20) * step - elapsed
+        if 0 <= point < extent and size < out.size:
+            if times is None:
+                index = int(point)
+            else:
+                while times[index + 1] - times[0] <= point:
+                    index += 1
+            out[size] = index
+            size += 1
     return size
 
 
 @kernel
-def _key(value: float) -> np.uint64:
-    """Bits that order as the floats do."""
-    bits = np.float64(value + 0.0).view(np.int64)  # adding 0.0 makes one key of -0.0 and 0.0
-    return np.uint64(bits ^ ((bits >> 63) | (-1 << 63)))
+def sift(
+    x: Values, times: Floats | None, bounds: Indices, probes: Floats, sides: Floats, found: Floats
+) -> Indices:
+    """For each probe (low, pivot, high), weigh both sides of the pivot and keep the values around it.
 
-
-@kernel
-def coarsen(lows: Floats, highs: Floats, weights: Floats, shift: int, capacity: int) -> tuple[int, int]:
-    """Join sorted bins in place, dropping the fewest low bits (at least `shift`) that leave `capacity`.
-
-    Returns the number of bins left and the bits dropped.
+    Probe j has the lanes 2j, below its pivot, and 2j + 1, above. sides[cell, lane] gains the weight there.
+    found[0, lane] takes the values up to the probe's end as far as it has room, and with times
+    found[1, lane] takes their weights. Returns how many each lane has met.
     """
-    splits = np.zeros(65, np.int64)  # neighbours, by how many low bits hold their difference
-    for i in range(1, lows.size):
-        splits[64 - leading_zeros(_key(lows[i]) ^ _key(lows[i - 1]))] += 1
-    while 1 + splits[shift + 1 :].sum() > capacity:
-        shift += 1
-    size = 0
-    for i in range(lows.size):
-        if size and _key(lows[i]) >> np.uint64(shift) == _key(lows[size - 1]) >> np.uint64(shift):
-            highs[size - 1] = max(highs[size - 1], highs[i])
-            weights[size - 1] += weights[i]
-        else:
-            lows[size], highs[size], weights[size] = lows[i], highs[i], weights[i]
-            size += 1
-    return size, shift
+    sizes = np.zeros(2 * probes.shape[0], np.int64)
+    masks = np.zeros(BLOCK // LANES + LANES, np.uint8)  # a bit for each value
+    words = masks.view(np.uint64)
+    pace = -(-LANES // probes.shape[0])  # the next block is fetched bit by bit, during all the sweeps
+    for cell in range(bounds.size - 1):
+        for start in range(bounds[cell], bounds[cell + 1], BLOCK):
+            count = min(BLOCK, bounds[cell + 1] - start)
+            vectors, fetched = count // LANES, start
+            for j in range(probes.shape[0]):
+                low, pivot, high = probes[j, 0], probes[j, 1], probes[j, 2]
+                below = above = splat(0.0)
+                for v in range(np.uint64(vectors)):
+                    prefetch(x, fetched)
+                    i, fetched = start + int(v) * LANES, fetched + pace
+                    values = load(x, i)
+                    weights = splat(1.0) if times is None else load(times, i + 1) - load(times, i)
+                    below = add_if_less(values, splat(low), below, weights)
+                    above = add_if_less(splat(high), values, above, weights)
+                    masks[v] = within(splat(low), values, splat(high))
+                sides[cell, 2 * j] += total(below)
+                sides[cell, 2 * j + 1] += total(above)
+                if low == high:  # nothing to keep, however often the pivot occurs
+                    words[:] = 0
+                masks[vectors] = (1 << count % LANES) - 1  # the values after the last vector go one by one
+                for word in range(-(-count // 64)):
+                    bits, words[word] = words[word], 0
+                    while bits:
+                        i = start + 64 * word + int(np.int64(trailing_zeros(bits)))
+                        bits &= bits - np.uint64(1)
+                        if x[i] == pivot:
+                            continue
+                        lane, weight = (
+                            2 * j + (x[i] > pivot),
+                            1.0 if times is None else times[i + 1] - times[i],
+                        )
+                        sides[cell, lane] += weight
+                        if low <= x[i] <= high:
+                            if sizes[lane] < found.shape[2]:
+                                found[0, lane, sizes[lane]] = x[i]
+                                if times is not None:
+                                    found[1, lane, sizes[lane]] = weight
+                            sizes[lane] += 1
+    return sizes

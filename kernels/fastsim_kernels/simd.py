@@ -89,6 +89,11 @@ def _ternary(result: Any, emit: Callable[..., Any]) -> Any:
     return intrinsic(lambda _, a, b, c: (signature, lambda _, builder, __, args: emit(builder, *args)))
 
 
+def _quaternary(result: Any, emit: Callable[..., Any]) -> Any:
+    signature = result(_vector, _vector, _vector, _vector)
+    return intrinsic(lambda _, a, b, c, d: (signature, lambda _, builder, __, args: emit(builder, *args)))
+
+
 def _reduction(combine: Callable[..., Any]) -> Any:
     def emit(builder: Any, vector: Any) -> Any:
         for step in (4, 2, 1):
@@ -110,13 +115,13 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
-def _if_less(builder: Any, a: Any, b: Any, value: Any) -> Any:
-    return builder.select(builder.fcmp_ordered("<", a, b), value, _DOUBLES(None))
+def _add_if_less(builder: Any, a: Any, b: Any, sums: Any, terms: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), builder.fadd(sums, terms), sums)
 
 
 def _within(builder: Any, low: Any, value: Any, high: Any) -> Any:
-    inside = builder.and_(builder.fcmp_ordered("<=", low, value), builder.fcmp_ordered("<=", value, high))
-    return builder.zext(builder.bitcast(inside, ir.IntType(LANES)), ir.IntType(64))
+    outside = builder.or_(builder.fcmp_ordered("<", value, low), builder.fcmp_ordered("<", high, value))
+    return builder.not_(builder.bitcast(outside, ir.IntType(LANES)))
 
 
 def _overload(symbol: Any, emit: Callable[..., Any]) -> None:
@@ -129,8 +134,8 @@ store = intrinsic(_store)  # store(array, i, vector)
 prefetch = intrinsic(_prefetch)  # prefetch(array, i): ask for the memory that follows array[i]
 splat = _unary(_vector, types.float64, _splat)  # one number in every lane
 fma = _ternary(_vector, lambda builder, *abc: _call(builder, "llvm.fmuladd.v8f64", _DOUBLES, *abc))
-if_less = _ternary(_vector, _if_less)  # if_less(a, b, value): value where a < b, else 0
-within = _ternary(types.int64, _within)  # within(low, value, high): a bit for each lane in the range
+add_if_less = _quaternary(_vector, _add_if_less)  # (a, b, sums, terms): add the terms where a < b
+within = _ternary(types.uint8, _within)  # (low, x, high): a bit for each lane in that closed range
 minimum = _binary(_smaller)
 maximum = _binary(_larger)
 total = _reduction(ir.IRBuilder.fadd)

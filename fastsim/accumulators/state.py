@@ -1,0 +1,48 @@
+"""All that an accumulator knows."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .. import storage
+from ..chunks import TIMES, Rows
+from ..sources import Array
+
+Row = dict[str, float]
+
+# Summaries on a grid cannot be moved along it. Up to this many observations are also kept as they came,
+# so that a short piece merges by replay, exactly.
+REPLAY = 2**16
+REPLAY_PARTS = 16  # more are joined, so that many tiny updates stay cheap
+
+
+@storage.storable
+@dataclass(frozen=True)
+class State:
+    """Replaced whole by each update, so that a failed or interrupted one changes nothing."""
+
+    summaries: tuple[Any, ...] = ()
+    n: int = 0
+    omitted: int = 0
+    columns: tuple[str, ...] = ()  # the series given so far; later data must bring the same
+    first_time: float = 0.0
+    last: Row | None = None  # with times, the row whose step is still open; it is in no summary yet
+    replay: tuple[dict[str, Array], ...] | None = None
+
+    def advanced(self, rows: Rows, omitted: int) -> "State":
+        """The state after `rows`, all but its summaries."""
+        if not len(rows):
+            return replace(self, omitted=self.omitted + omitted)
+        n, timed, replay = self.n + len(rows), TIMES in rows.pieces, None
+        if self.replay is not None and n <= REPLAY:
+            earlier = self.replay if len(self.replay) < REPLAY_PARTS else (self.replayed(),)
+            replay = (*earlier, {name: column.astype(np.float64) for name, column in rows.columns().items()})
+        first_time = float(rows.columns()[TIMES][0]) if timed and not self.n else self.first_time
+        last = rows.last() if timed else None
+        return State(self.summaries, n, self.omitted + omitted, tuple(rows.pieces), first_time, last, replay)
+
+    def replayed(self) -> dict[str, Array]:
+        """The observations as they came."""
+        assert self.replay is not None
+        return {name: np.concatenate([part[name] for part in self.replay]) for name in self.columns}

@@ -1,0 +1,114 @@
+"""The two kinds of pass that exact quantiles take: one samples a run, and one sifts it around pivots."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fastsim_kernels import ranks
+from fastsim_kernels.jit import Floats
+
+from ..accumulators.series import SeriesAccumulator
+from ..chunks import Chunk
+from ..inference.quantiles import Sides
+from ..sources import CHUNK
+from ..summaries.histogram import Histogram
+from ..summaries.profile import sift
+
+MOST_KEPT = 2**21  # values around a pivot; more are binned, and it takes another pass to narrow them
+BINS = 2**10  # to narrow by; the table stays near L1
+
+
+class Probe(NamedTuple):
+    """Asks for the weight on each side of `pivot`, and the other values from `low` to `high`."""
+
+    low: float
+    pivot: float
+    high: float
+
+
+class Sampler(SeriesAccumulator[Floats]):
+    """One value from each `step` of observations or of time after the cut."""
+
+    def __init__(self, step: float, cut: int, nan_policy: str) -> None:
+        super().__init__(nan_policy=nan_policy)
+        self._step_size, self._cut = step, cut
+
+    def _summarise(self, chunk: Chunk, first_time: float) -> Floats:
+        kept = chunk.part(min(max(self._cut - chunk.start, 0), len(chunk)), len(chunk))
+        elapsed, extent = float(kept.start), float(len(kept))
+        if kept.times is not None:
+            elapsed, extent = float(kept.times[0] - first_time), float(kept.times[-1] - kept.times[0])
+        rows = np.empty(int(extent / self._step_size) + 2, np.int64)
+        size = ranks.sample(len(kept), kept.times, elapsed, self._step_size, rows)
+        return kept.values.take(rows[:size]).astype(np.float64, copy=False)
+
+    def _join(self, summaries: Sequence[Floats]) -> Floats:
+        return np.concatenate(summaries)
+
+
+def gathered(parts: Sequence[Histogram]) -> Histogram:
+    whole = Histogram.chain(parts)
+    return whole.reduced(BINS) if whole.shift or len(whole) > MOST_KEPT else whole
+
+
+class Sieve(SeriesAccumulator[tuple[Floats, list[Histogram]]]):
+    """For each probe, every cell's weight on both sides of the pivot, and the values just below and above it."""
+
+    def __init__(self, probes: Sequence[Probe], edges: Floats, nan_policy: str) -> None:
+        super().__init__(nan_policy=nan_policy)
+        self._probes, self._edges = np.array(probes), edges.astype(np.int64)
+        self._chunk_size = max(2**16, 16 * CHUNK // max(len(probes), 4))  # bounds what a chunk can find
+
+    def _summarise(self, chunk: Chunk, first_time: float) -> tuple[Floats, list[Histogram]]:
+        bounds = np.clip(self._edges - chunk.start, 0, len(chunk))
+        return sift(chunk, bounds, self._probes, room=min(len(chunk), 2**14 + len(chunk) // 32))
+
+    def _join(self, summaries: Sequence[tuple[Floats, list[Histogram]]]) -> tuple[Floats, list[Histogram]]:
+        tables, around = zip(*summaries, strict=True)
+        return sum(tables[1:], tables[0]), [gathered(parts) for parts in zip(*around, strict=True)]
+
+
+class Flank:
+    """The values found on one side of a pivot, in all runs."""
+
+    def __init__(self, parts: Sequence[Histogram]) -> None:
+        self.values = gathered(parts)
+        self._overview = self.values.reduced(BINS)
+        self.weight = float(self._overview.weights.sum())
+
+    def narrow(self, rank: float) -> tuple[float, float]:
+        """The least and the greatest value that this rank among them can have."""
+        values, overview = self.values.lows, self._overview
+        weights = self.values.weights
+        while True:
+            low, high, _, before = overview.bin_at(rank)
+            if low == high or self.values.shift:
+                return low, high
+            rows = np.flatnonzero((low <= values) & (values <= high))
+            values, weights, rank = values[rows], weights[rows], rank - before
+            overview = Histogram.of(values, weights, BINS)
+
+
+@dataclass(frozen=True)
+class Sifted:
+    """The answer to a probe, over all runs."""
+
+    probe: Probe
+    below: float  # the weight below the pivot
+    through: float  # and that up to and with it
+    lower: Flank
+    upper: Flank
+    sides: list[Sides]
+
+    def direction(self, rank: float) -> int:
+        """-1 or 1 if the rank lies beyond the probe's low or high end, else 0."""
+        return (rank > self.through + self.upper.weight) - (rank <= self.below - self.lower.weight)
+
+    def narrow(self, rank: float) -> tuple[float, float]:
+        if rank <= self.below and self.lower.weight:
+            return self.lower.narrow(rank - (self.below - self.lower.weight))
+        if rank > self.through and self.upper.weight:
+            return self.upper.narrow(rank - self.through)
+        return self.probe.pivot, self.probe.pivot

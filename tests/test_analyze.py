@@ -53,6 +53,12 @@ def test_a_constant_is_reported_as_constant():
         assert (estimate.low, estimate.value, estimate.high, codes(estimate)) == (0.1, 0.1, 0.1, {"constant"})
 
 
+@pytest.mark.parametrize("n", [4096, 100_001])
+def test_a_periodic_series_has_a_tiny_interval_that_holds(n):
+    mean = fs.analyze(np.arange(n) % 2).mean
+    assert 0.499 < mean.low < 0.5 < mean.high < 0.501
+
+
 @pytest.mark.parametrize("phi", [-0.5, 0, 0.9])
 def test_effective_sample_size(phi):
     sizes = [fs.analyze(reference.ar1(50_000, phi, seed)).ess for seed in range(40)]

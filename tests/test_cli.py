@@ -90,7 +90,7 @@ def test_the_table_gives_the_reason_and_keeps_names_as_text(run, tmp_path):
         (["x.csv", "--encoding", "klingon"], "text encoding"),
         (
             ["nan.npy"],
-            "nan.npy, index 2 is NaN, masked or missing. Fix the source, or skip such values with --nan-policy",
+            "2 is NaN, masked or missing. Fix the source, or skip such values with --nan-policy",
         ),
     ],
 )

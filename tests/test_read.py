@@ -48,6 +48,8 @@ SAME = {
     "inch mark": CLEAN.replace(",b", ',5" disk'),
     "title": "Run 7, second try\n\n" + CLEAN,
     "title with empty cells": "Results,,\n,,\n" + CLEAN,
+    "units": CLEAN.replace("queue\n", "queue\ns,ms,-\n"),
+    "stray NUL": CLEAN.replace(",b", ",b\0"),
     "comments": "# a, b\n" + CLEAN.replace("2,1234", '# 1,2,"3\n2,1234') + "# done",
     "blank rows": "\n" + CLEAN.replace("b\n", "b\n\n,,\n") + "\n,,\n",
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
@@ -65,6 +67,7 @@ def test_a_file_as_people_save_it(read, content):
     ("content", "expected"),
     [
         ("1\n2.5\n", {"1": [1, 2.5]}),
+        ("wait\n[ms]\n1\n2\n", {"wait": [1, 2]}),
         ("1.5,2\n3,4\n", {"1": [1.5, 3], "2": [2, 4]}),
         ("wait\n1,5\n2,25\n", {"wait": [1.5, 2.25]}),
         ("mean wait\n1\n2\n", {"mean wait": [1, 2]}),
@@ -83,7 +86,7 @@ def test_headers_and_single_columns(read, content, expected):
 
 def test_a_title_is_passed_over_with_a_note(read):
     assert read("Results\nx\n1\n2\n") == {"x": [1, 2]}
-    assert "1 line(s) above the table" in read.notes[0]
+    assert "passed over line 1," in read.notes[0]
 
 
 def test_an_option_settles_what_is_ambiguous(read):
@@ -104,7 +107,9 @@ def test_an_option_settles_what_is_ambiguous(read):
     [
         (CLEAN.replace("1234.5", "n/a*"), r'trace.csv, line 4, column "wait": "n/a\*" is not a number'),
         (CLEAN.replace("0.5,3", "0.5,oops"), r'line 2, column "wait": "oops"'),
-        (CLEAN.replace("0.5,3", "x,y"), r'line 2, column "time": "x"'),
+        (CLEAN.replace("0.5,3", "(0.5),(3)"), r'line 2, column "time": "\(0.5'),
+        (CLEAN.replace("1.25,", "#DIV/0!,"), 'line 3, column "time": "#DIV/0!"'),
+        ("x\nabout 1.5\n1\n2\n", 'line 2, column "x": "about 1.5"'),
         ("x\n1\noops\n2\n", r'line 3, column "x": "oops"'),
         (CLEAN.replace(",c", ""), "line 4: 2 field"),
         (CLEAN.replace(",c", ",c,9"), "line 4: 4 field"),

@@ -54,7 +54,7 @@ def gathered(parts: Sequence[Histogram]) -> Histogram:
 
 
 class Sieve(SeriesAccumulator[tuple[Floats, list[Histogram]]]):
-    """For each probe, every cell's weight on both sides of the pivot, and the values just below and above it."""
+    """For each probe, every cell's weight on both sides of the pivot, and the values near it."""
 
     def __init__(self, probes: Sequence[Probe], edges: Floats, nan_policy: str) -> None:
         super().__init__(nan_policy=nan_policy)

@@ -64,9 +64,10 @@ class Precision:
         errors = [batch_errors(run, scale, weight) for run in telling]
         powers = [spectrum.powers(series) for series in errors]
         count, effective_runs = min(map(len, powers)), 1 / float(np.sum(shares * shares))
-        fit = spectrum.fit(
-            np.sum([power[:count] for power in powers], axis=0), min(effective_runs, len(telling))
-        )
+        # A periodic series has no power here, but its mean is still off by a part of one observation.
+        least = whole.length**-2
+        power = np.sum([power[:count] for power in powers], axis=0) + least
+        fit = spectrum.fit(power, min(effective_runs, len(telling)))
         spread = fit.spread
         if effective_runs > 1.01:
             spread = spectrum.across_runs(
@@ -74,7 +75,8 @@ class Precision:
             )
 
         batches = sum(map(len, errors))
-        effective = batches * sum(float(np.sum(series * series)) for series in errors) / fit.spread.stderr**2
+        uncorrelated = least + sum(float(np.sum(series * series)) for series in errors)
+        effective = batches * uncorrelated / fit.spread.stderr**2
         unwindowed = abs(_skewness(errors, math.inf))
         needed = FEWEST_EFFECTIVE + PER_SQUARED_SKEW * min(unwindowed * math.sqrt(batches), MOST_SKEW) ** 2
         if batches < whole.length / 2:  # a sketch has few batches, and no longer run would give it more

@@ -36,7 +36,7 @@ def detect_encoding(path: str) -> str:
         if zeros.count(0) > len(zeros) / 2 and others.count(0) <= len(others) / 100:
             return encoding
     kind = next((kind for magic, kind in _OTHER_FORMATS.items() if head.startswith(magic)), None)
-    if kind or b"\0" in head.rstrip(b"\0"):
+    if kind or sum(byte < 9 for byte in head[:4096]) > 2 + len(head[:4096]) / 100:
         raise ValueError(f"{path} is {kind or 'a binary file'}. Give a .npy file or a plain text table.")
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)

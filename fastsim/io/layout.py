@@ -16,6 +16,7 @@ MOST_COLUMNS = 10_000
 BLANKS = frozenset(("", "NA", "N/A", "#N/A", "<NA>", "na", "n/a", "null", "NULL", "None"))
 
 GROUPING = "'\u2019\u00a0\u202f "  # between thousands, besides the point or the comma
+_CELL_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)")  # a spreadsheet's, not a comment
 _WHOLE = rf"([1-9]\d{{0,2}}([.,{GROUPING}]\d{{3}})+|\d+)"
 _DIGITS = rf"({_WHOLE}([.,]\d*)?|[.,]\d+)([eEdD][-+\u2212]?\d+)?"
 _NUMBER = re.compile(rf"[-+\u2212]?({_DIGITS}|nan|inf|infinity)", re.IGNORECASE)
@@ -38,7 +39,7 @@ def records(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterat
     numbered = enumerate(lines, first_line)
     for number, line in numbered:
         text = line.strip()
-        if not text or (text.startswith(COMMENT) and not text.startswith("#N/A")):
+        if not text or (text.startswith(COMMENT) and not _CELL_ERROR.match(text)):
             continue
         if '"' not in text:
             yield number, text.split() if delimiter == SPACES else [f.strip() for f in line.split(delimiter)]
@@ -67,7 +68,7 @@ class Layout:
     numeric: list[int]
     first_line: int  # of data
     decimal: str | None  # None if the sample does not show it
-    title: list[int]  # lines above the table that are passed over
+    title: list[int]  # lines above the data that are passed over
 
 
 def _sample(lines: list[str], delimiter: str) -> list[Record]:
@@ -94,23 +95,31 @@ def _fit(rows: list[Record]) -> tuple[float, ...]:
     return width > 1, glued <= len(cells) / 10, len(fitting), sum(map(is_number, cells)) >= len(cells) / 4
 
 
-def _first_data(rows: list[Record], width: int) -> tuple[int, list[int]]:
-    """Where the data start, and which columns are mostly numbers."""
+def _numeric_columns(rows: list[Record], width: int) -> list[int]:
     body = [fields for _, fields in rows if len(fields) == width and any(map(is_number, fields))]
     filled = ([cell for cell in column if cell not in BLANKS] for column in zip(*body, strict=True))
-    numeric = [i for i, cells in enumerate(filled) if 2 * sum(map(is_number, cells)) >= len(cells)]
+    return [i for i, cells in enumerate(filled) if 2 * sum(map(is_number, cells)) >= len(cells)]
 
-    def is_clean(fields: list[str]) -> bool:
-        cells = [fields[i] for i in numeric if i < len(fields) and fields[i] not in BLANKS]
-        return bool(cells) and all(map(is_number, cells))
 
-    start = next((i for i, (_, fields) in enumerate(rows) if is_clean(fields)), len(rows))
-    # Rows between the header and the first clean row are data too, however blank or damaged.
-    wordy = [i for i in range(start) if not any(is_number(cell) for cell in rows[i][1])]
-    headers = [i for i in wordy if not all(rows[i][1][j] in BLANKS for j in numeric if j < len(rows[i][1]))]
-    while len(headers) > 1 and width > 1 and sum(map(bool, rows[headers[-2]][1])) == width:
-        headers.pop()  # a title does not fill every column, so the later row is the one at fault
-    return (headers[-1] + 1 if headers else start if start == 1 else 0), numeric
+def _header_and_start(rows: list[Record], width: int, numeric: list[int]) -> tuple[int | None, int]:
+    """Which row names the columns, if any, and which is the first of data, however blank or damaged."""
+    cells = [
+        [fields[i] for i in numeric if i < len(fields) and fields[i] not in BLANKS] for _, fields in rows
+    ]
+    clean = next((i for i, row in enumerate(cells) if row and all(map(is_number, row))), len(rows))
+    without_numbers = (i for i in range(clean) if not any(map(is_number, rows[i][1])))
+    wordy = [i for i in without_numbers if cells[i] or len(rows[i][1]) < width]
+    if not wordy:  # a lone first row of words and numbers, such as time,50,99, is a header
+        return (0, 1) if clean == 1 and cells[0] else (None, 0)
+    header, start = wordy.pop(), None
+    # A row above that fills every column is no title: it is the header, over units or a damaged value.
+    while wordy and sum(map(bool, rows[wordy[-1]][1])) == width:
+        damaged = any(re.search(r"\d\W\d|^\W*\d+\W*$", cell) for cell in cells[header])
+        if width == 1 and not damaged and cells[header][0][0].isalpha():
+            break
+        start = header if damaged else start or header + 1
+        header = wordy.pop()
+    return header, start or header + 1
 
 
 def _names(fields: list[str], width: int) -> list[str]:
@@ -171,26 +180,27 @@ def detect_layout(path: str, lines: list[str], decimal: str | None) -> Layout:
     width = _width(rows)
     if width == 0:
         raise ValueError(f"{path} holds no numbers" + (" in its first rows." if rows else ": it is empty."))
-    start, numeric = _first_data(rows, width)
+    numeric = _numeric_columns(rows, width)
+    named_by, start = _header_and_start(rows, width, numeric)
     if not numeric or start == len(rows):
         raise ValueError(f"{path} has no column of numbers.")
-    header = rows[start - 1][1] if start else _commented_names(lines[: rows[0][0] - 1], delimiter, width)
+    header = (
+        _commented_names(lines[: rows[0][0] - 1], delimiter, width) if named_by is None else rows[named_by][1]
+    )
     while len(header) > width and not header[-1]:
         header = header[:-1]
-    title = [line for line, _ in rows[: max(start - 1, 0)]]
     if len(header) == width - 1 and numeric[0] > 0:
         header = ["", *header]  # R leaves the column of row names unnamed
-    elif start and len(header) != width and any(any(fields[len(header) :]) for _, fields in rows[start:]):
-        if len(header) > 1:
+    elif named_by is not None and len(header) != width:
+        if len(header) == 1 or (len(header) > width and (delimiter == SPACES or width == 1)):
+            header, named_by = [], None  # a sentence, not names
+        elif any(any(fields[len(header) :]) for _, fields in rows[start:]):
             raise ValueError(
-                f"{path}, line {rows[start - 1][0]}: {len(header)} names, but the rows have {width} fields. "
+                f"{path}, line {rows[named_by][0]}: {len(header)} names, but the rows have {width} fields. "
                 "Quote any field that holds the delimiter."
             )
-        header, title = [], [*title, rows[start - 1][0]]
-    elif len(header) > width:
-        if delimiter == SPACES or width == 1:  # a sentence, not names
-            header, title = [], [*title, rows[start - 1][0]]
         width = max(width, len(header))
+    title = [rows[i][0] for i in range(start) if i != named_by]
     if width > MOST_COLUMNS:
         raise ValueError(f"{path} has {width:,} columns; the limit is {MOST_COLUMNS:,}. Transpose it?")
     named = [i < len(header) and header[i] != "" for i in range(width)]

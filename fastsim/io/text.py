@@ -63,7 +63,8 @@ class TextTable(Table):
             name for name in layout.names if name not in self._names and not name.isdecimal()
         ]
         if layout.title:
-            self.notes.append(f"{path}: took {len(layout.title)} line(s) above the table for a title.")
+            lines = ", ".join(map(str, layout.title))
+            self.notes.append(f"{path}: passed over line {lines}, as a title or units.")
         if encoding is None and self._encoding == decoding.FALLBACK and not "".join(self).isascii():
             self.notes.append(
                 f"{path} is not UTF-8. Names were read as Windows-1252; --encoding changes that."

@@ -58,13 +58,14 @@ def score_quantiles(name: str, n: int, runs: int) -> list[Score]:
 
 def score_runs(name: str, n: int, runs: int, count: int, effect: float) -> Score:
     """`count` runs of n / 2 to 3 n / 2 values, each shifted by `effect` standard errors of one run."""
-    process, rows = PROCESSES[name], []
+    process, means = PROCESSES[name], []
     shift = effect * oracle_width(name, n, 200) / 3.92 if effect else 0.0
     for rng in generators(name, n, runs):
         lengths = np.linspace(n / 2, 3 * n / 2, count).astype(int)
-        mean = fs.analyze_runs([process.draw(rng, m)[0] + rng.normal(0, shift) for m in lengths]).mean
-        rows.append((mean.low, mean.high, not mean.reliable))
-    return Score.of(rows, process.mean)
+        means.append(fs.analyze_runs([process.draw(rng, m)[0] + rng.normal(0, shift) for m in lengths]).mean)
+    score = Score.of([(mean.low, mean.high, not mean.reliable) for mean in means], process.mean)
+    oracle = 3.92 * np.sqrt(np.mean([(mean.value - process.mean) ** 2 for mean in means]))
+    return dataclasses.replace(score, width=score.width / oracle)
 
 
 def count_warnings(name: str, n: int, runs: int) -> collections.Counter[str]:
@@ -93,6 +94,10 @@ def span(name: str, n: int) -> int:
 
 def label(name: str) -> str:
     return name + " (held out)" * (name in HELD_OUT)
+
+
+def entry(s: Score | None) -> str:
+    return f"{percent(s.coverage)} / {100 * s.warned:.0f} / {percent(s.silent)} / {s.width:.2f}" if s else ""
 
 
 def summary_row(level: float, scores: dict[Task, Score]) -> list[str]:
@@ -135,13 +140,6 @@ def means(options: argparse.Namespace, solve: Solve) -> None:
     headers = ["silent misses", "cells over", "long: coverage", "cells under", "warned", "width"]
     print_table("Summary of means", ["lengths up to", "method", "level", *headers], rows)
 
-    def entry(s: Score | None) -> str:
-        return (
-            ""
-            if s is None
-            else f"{percent(s.coverage)} / {100 * s.warned:.0f} / {percent(s.silent)} / {s.width:.2f}"
-        )
-
     for title, trials in (("fastsim", ours), ("Other methods", others)):
         rows = [
             [label(p), f"{n:,}", span(p, n), *(entry(scores[t].get((p, n))) for t in trials)]
@@ -177,12 +175,10 @@ def several_runs(options: argparse.Namespace, solve: Solve) -> None:
     cells += [("step warm-up, spikes", 1000, 0), *(("AR(1) 0.9", 3000, effect) for effect in (0, 1, 3, 10))]
     counts = (2, 4, 16)
     solved = solve((score_runs, p, n, options.runs, c, effect) for p, n, effect in cells for c in counts)
-    scores = iter(
-        f"{percent(s.coverage)} / {100 * s.warned:.0f} / {percent(s.silent)}" for s in solved.values()
-    )
+    scores = map(entry, solved.values())
     rows = [[p, f"{n:,}", effect, *itertools.islice(scores, len(counts))] for p, n, effect in cells]
     headers = ["process", "mean n", "run effect", *(f"{count} runs" for count in counts)]
-    print_table("Several runs at 95%: coverage / warned / silent misses", headers, rows)
+    print_table("Several runs at 95%: coverage / warned / silent misses / width", headers, rows)
 
 
 def warnings(options: argparse.Namespace, solve: Solve) -> None:

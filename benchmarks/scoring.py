@@ -9,6 +9,8 @@ from numpy.random import Generator
 
 from processes import PROCESSES
 
+SIMULATED = 10**5
+
 
 def generators(name: str, n: int, runs: int) -> Iterator[Generator]:
     """One for each run of a cell. Every method sees the same runs."""
@@ -18,6 +20,8 @@ def generators(name: str, n: int, runs: int) -> Iterator[Generator]:
 def oracle_width(name: str, n: int, runs: int) -> float:
     """3.92 times the standard deviation of the mean of n steady-state observations, by simulation."""
     process, means = PROCESSES[name], []
+    if n > SIMULATED >= 250 * process.slowest:  # the square-root law then holds to 0.2%
+        return oracle_width(name, SIMULATED, runs) * (SIMULATED / n) ** 0.5
     for rng in generators(name, n, runs):
         values, times = (process.steady or process.draw)(rng, n)
         means.append(values.mean() if times is None else np.average(values[:-1], weights=np.diff(times)))

@@ -93,6 +93,11 @@ def test_a_transient_that_ends_in_a_constant():
     assert (result.mean.value, codes(result.mean)) == (1, {"constant"})
 
 
+def test_a_decay_into_underflow_is_no_error():
+    assert not fs.analyze(np.exp(-np.arange(740.0)), warmup=0).mean.reliable
+    assert fs.analyze_runs([np.exp(-np.arange(740.0)), reference.ar1(740, 0)]).runs == 2
+
+
 @pytest.mark.parametrize("name", ["normal", "lognormal", "AR(1) 0.9", "M/M/1 0.8"])
 def test_little_is_cut_from_a_steady_start(rng, name):
     process = PROCESSES[name]

@@ -36,7 +36,7 @@ def batch_means_estimate(whole: Cells, batches: Cells, count: int, confidence: f
             f"An interval needs two full batches, not {count}. Run longer or use smaller batches."
         )
     warnings = []
-    if whole.squares == 0:
+    if whole.variance(timed=True) == 0:
         warnings.append(caveats.constant(whole.mean))
     elif count < FEWEST_BATCHES:
         remedy = f"Run longer or use smaller batches, for at least {FEWEST_BATCHES}."

@@ -10,7 +10,7 @@ from fastsim_kernels.jit import Floats
 
 from ..summaries.cells import Cells
 from . import spectrum
-from .student import t_quantile
+from .student import f_quantile, t_quantile
 
 # These were tuned together with the priors of spectrum.py.
 SKEW_WINDOWS = 32  # the skew of the mean is judged from windows of this share of a run
@@ -21,6 +21,7 @@ SLOW_CHANCE = 0.4  # about 2% of independent series pass this posterior probabil
 FEWEST_EFFECTIVE = 40  # effective batches that a symmetric series needs
 PER_SQUARED_SKEW = 32  # and the further need of a skewed one, after Cochran's rule
 MOST_SKEW = 2.5  # more than this comes from single outliers, which the skewed interval allows for
+DIFFER_LEVEL = 0.98  # of the F test between runs; false alarms then match those of SLOW_CHANCE
 
 
 def batch_errors(batches: Cells, scale: float, weight: float) -> Floats:
@@ -47,7 +48,7 @@ class Precision:
     skew: float  # of the mean's distribution
     events: float  # a sum of this many like events would be as skewed
     shortfall: float  # above 1, how many times longer the runs should be
-    disagreement: float  # the standard error over that which the runs show within themselves
+    runs_differ: bool  # by more than the noise within them explains
     fit: spectrum.Fit
 
     @classmethod
@@ -68,11 +69,12 @@ class Precision:
         least = whole.length**-2
         power = np.sum([power[:count] for power in powers], axis=0) + least
         fit = spectrum.fit(power, min(effective_runs, len(telling)))
-        spread = fit.spread
+        spread, runs_differ = fit.spread, False
         if effective_runs > 1.01:
-            spread = spectrum.across_runs(
-                spread, batch_errors(whole, scale, whole.weight).tolist(), effective_runs
-            )
+            squares = float(np.sum(batch_errors(whole, scale, whole.weight) ** 2))
+            between = squares * effective_runs / (effective_runs - 1) + 1e-200
+            runs_differ = between > spread.stderr**2 * f_quantile(DIFFER_LEVEL, effective_runs - 1, spread.df)
+            spread = spectrum.across_runs(spread, between, effective_runs)
 
         batches = sum(map(len, errors))
         uncorrelated = least + sum(float(np.sum(series * series)) for series in errors)
@@ -88,8 +90,7 @@ class Precision:
                 shortfall = max(shortfall, times_longer)
         skew = _skewness(errors, max(SKEW_WINDOWS / effective_runs, 8))
         events = max(abs(skew), unwindowed, 1e-9) ** -2
-        disagreement = spread.stderr / fit.spread.stderr
-        return cls(spread.stderr * scale, spread.df, skew, events, shortfall, disagreement, fit)
+        return cls(spread.stderr * scale, spread.df, skew, events, shortfall, runs_differ, fit)
 
     def multiple(self, confidence: float) -> float:
         """How many standard errors a symmetric interval spans on each side."""

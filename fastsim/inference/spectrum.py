@@ -12,7 +12,6 @@ misses at a width of about 1.15 times the oracle's.
 import functools
 import itertools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,8 +27,9 @@ SHAPE_PRIORS = {0.5: 0.6, 1.0: 0.35, 2.0: 0.05}
 CORNERS = [2.0**i for i in range(9)]  # with priors in proportion to corner^(-1/2)
 HEIGHTS = [2.0**i for i in (*range(-1, 13), 14, 16, 20, 24, 30)]  # equally likely
 
-# Runs differ by more than their own noise with this prior probability; docs/coverage.md has the result.
-RUN_EFFECT_PRIOR = 0.7
+# The prior probability that runs differ by more than their own noise. At 0.7, two runs that do not would
+# get twice the oracle's width.
+RUN_EFFECT_PRIOR = 0.4
 
 
 @dataclass(frozen=True)
@@ -97,12 +97,11 @@ def fit(power: Floats, runs: float = 1.0) -> Fit:
     return Fit(Spread.matching(posterior, log_variances, runs * count), posterior)
 
 
-def across_runs(within: Spread, errors: Sequence[float], runs: float) -> Spread:
-    """Update the spread seen within runs by what each whole run adds to the error of the mean.
+def across_runs(within: Spread, between: float, runs: float) -> Spread:
+    """Update the spread seen within runs by the variance of the mean that the run means give.
 
     `runs` is their effective number. The more there are, the less the spread within them matters.
     """
-    between = math.fsum(error * error for error in errors) * runs / (runs - 1) + 1e-200
     own = 2 * math.log(within.stderr)
     # A grid of log variances that resolves both sources, however sharp they are and however far apart.
     steps = np.linspace(-8, 8, 161)
@@ -112,7 +111,7 @@ def across_runs(within: Spread, errors: Sequence[float], runs: float) -> Spread:
     widths = np.gradient(grid) + 1e-200
     same = _normalised(-within.df / 2 * (excess + np.exp(np.minimum(-excess, 500))) + np.log(widths))
     # A run effect of any size is possible, a small one likelier; so, faintly, is an overestimate within runs.
-    other = widths * np.where(excess > 0, 3 / (3 + np.abs(excess)) ** 2, 0.02 * np.exp(-np.abs(excess)))
+    other = widths * np.where(excess > 0, 2 / (2 + np.abs(excess)) ** 2, 0.02 * np.exp(-np.abs(excess)))
     prior = (1 - RUN_EFFECT_PRIOR) * same + RUN_EFFECT_PRIOR * other + 1e-300
     likelihood = -(runs - 1) / 2 * (grid + np.exp(np.minimum(math.log(between) - grid, 500)))
     spread = Spread.matching(_normalised(np.log(prior) + likelihood), grid)

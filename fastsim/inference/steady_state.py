@@ -15,7 +15,7 @@ from .shares import FEWEST_EVENTS, Share
 METHOD = "spectral"
 # Split R-hat always counts above the first; above the second, the usual limit for long chains, it counts
 # if the runs also differ by more than their own noise.
-RHAT_LIMIT, RHAT_STRICT, DISAGREEMENT = 1.1, 1.01, 1.5
+RHAT_LIMIT, RHAT_STRICT = 1.1, 1.01
 FEWEST_BEHIND_MEAN = 4  # the skewed interval kept its coverage down to about this many rare events
 
 
@@ -42,14 +42,15 @@ class SteadyState:
             raise ValueError(f"warmup={self.cut:,} leaves fewer than two of the {self.n:,} observations.")
         self.whole = Cells.chain([run.pooled() for run in self.kept if len(run)]).lasting()
         self._batches = [run.batches() for run in self.kept if run.weight > 0]
-        self._precision = Precision.of(self._batches) if self.whole.squares else None
+        self._variance = self.whole.variance(timed)
+        self._precision = Precision.of(self._batches) if self._variance else None
         self._rhat = diagnostics.split_rhat(self._batches) if len(runs) > 1 else None
 
     @property
     def ess(self) -> float:
         if self._precision is None:
             return 1.0  # a constant tells no more than its first value
-        return self.whole.variance(self.timed) / self._precision.stderr / self._precision.stderr
+        return self._variance / self._precision.stderr / self._precision.stderr
 
     @cached_property
     def warnings(self) -> tuple[Caveat, ...]:
@@ -62,7 +63,7 @@ class SteadyState:
         )
         if finding or self._unsettled:
             warnings.append(caveats.not_stationary(finding or "the warm-up lasts for half the run or more"))
-        limit = RHAT_STRICT if self._precision.disagreement > DISAGREEMENT else RHAT_LIMIT
+        limit = RHAT_STRICT if self._precision.runs_differ else RHAT_LIMIT
         if self._rhat is not None and self._rhat > limit:
             warnings.append(caveats.runs_disagree(self._rhat))
         return tuple(warnings)
@@ -99,7 +100,7 @@ class SteadyState:
             omitted=omitted,
             runs=len(self.kept),
             mean=self._mean(confidence),
-            std=math.sqrt(self.whole.variance(self.timed)),
+            std=math.sqrt(self._variance),
             min=self.whole.min,
             max=self.whole.max,
             ess=self.ess,

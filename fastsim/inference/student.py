@@ -1,4 +1,4 @@
-"""Student's t interval."""
+"""Critical values, and Student's t interval."""
 
 from collections.abc import Iterable
 
@@ -11,6 +11,12 @@ def t_quantile(confidence: float, df: float) -> float:
 
     tail = (1 - confidence) / 2
     return -float(special.stdtrit(df, tail) if df < 1e15 else special.ndtri(tail))
+
+
+def f_quantile(probability: float, numerator_df: float, denominator_df: float) -> float:
+    from scipy import special
+
+    return float(special.fdtri(numerator_df, denominator_df, probability))
 
 
 def t_estimate(

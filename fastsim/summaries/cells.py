@@ -163,10 +163,6 @@ class Cells:
     @property
     def squares(self) -> float:
         """The weighted sum of squared deviations from the mean."""
-        if 0 < self.max - self.min < SMALLEST_SPREAD:
-            raise ValueError(
-                "The values differ by too little to square in float64. Rescale them to above 1e-150."
-            )
         return float(self._whole[SQUARES])
 
     @property
@@ -176,4 +172,8 @@ class Cells:
 
     def variance(self, timed: bool) -> float:
         """Of the step function if `timed`, else the sample variance."""
+        if 0 < self.max - self.min < SMALLEST_SPREAD:
+            raise ValueError(
+                "The values differ by too little to square in float64. Rescale them to above 1e-150."
+            )
         return self.squares / (self.weight if timed else self.weight - 1)

@@ -32,7 +32,7 @@ def order_statistics(x, weights=None):
 def strained(request, small_chunks, monkeypatch):
     """Takes a short trace down the paths that only a huge or an unlucky one would take."""
     if request.param == "little room":
-        monkeypatch.setattr(probes, "MOST_KEPT", 16)
+        monkeypatch.setattr(probes, "MOST_KEPT", 160)
         monkeypatch.setattr(probes, "BINS", 8)
     if request.param == "useless sample":
         monkeypatch.setattr(selection, "MOST_SAMPLED", 20)

@@ -69,7 +69,7 @@ class Autocorrelation(SeriesAccumulator[Lags]):
         offset = lags.total / lags.n
         products = lags.about(offset)
         if products[0] <= 0:
-            cause = "The series is constant" if lags.n > 1 else "There is one observation"
+            cause = "The series is constant to within 1e-150" if lags.n > 1 else "There is one observation"
             raise ValueError(f"{cause}, so there is no autocorrelation.")
         if method == "standard":
             standard: Floats = products[: lags.n] / products[0]

@@ -78,5 +78,5 @@ class Covariance(Accumulator[Floats]):
         variances = {"x": self.variance_x, "y": self.variance_y}
         for name, variance in variances.items():
             if variance <= 0:
-                raise ValueError(f"{name} is constant, so it has no correlation.")
+                raise ValueError(f"{name} is constant to within 1e-150, so it has no correlation.")
         return max(-1.0, min(1.0, self.covariance / math.prod(map(math.sqrt, variances.values()))))

@@ -30,7 +30,6 @@ from .state import Row, State
 
 Summary = TypeVar("Summary")
 
-
 LOOSE = 16  # summaries that may wait to be joined in one go
 
 _kinds: dict[str, type["Accumulator[Any]"]] = {}
@@ -148,13 +147,10 @@ class Accumulator(ABC, Generic[Summary]):
     def _flush(self) -> State:
         with self._lock:
             if numbers := tuple(self._buffer):
-                packed = struct.Struct(f"{len(numbers)}d").pack(
-                    *numbers
-                )  # twice as fast as NumPy's conversion
-                table = np.frombuffer(packed).reshape(-1, len(self._state.columns))
-                self._state = self._extended(
-                    self._state, dict(zip(self._state.columns, table.T, strict=True))
-                )
+                names = self._state.columns
+                packed = struct.Struct(f"{len(numbers)}d").pack(*numbers)  # twice as fast as np.fromiter
+                columns = np.frombuffer(packed).reshape(-1, len(names)).T
+                self._state = self._extended(self._state, dict(zip(names, columns, strict=True)))
                 del self._buffer[: len(numbers)]  # another thread may have appended meanwhile
             return self._state
 
@@ -189,7 +185,6 @@ class Accumulator(ABC, Generic[Summary]):
     def _extended(self, state: State, series: dict[str, Any]) -> State:
         self._check_columns(state, tuple(series))
         summaries = list(state.summaries)
-
         most = min(self._chunk_size, sources.CHUNK) if self._nan_policy == "omit" else self._chunk_size
 
         def jobs() -> Iterator[tuple[Rows, State, float]]:

@@ -16,7 +16,7 @@ from ..sources import CHUNK
 from ..summaries.histogram import Histogram
 from ..summaries.profile import sift
 
-MOST_KEPT = 2**21  # values around a pivot; more are binned, and it takes another pass to narrow them
+MOST_KEPT = 2**23  # values near all pivots together; more are binned, and take another pass to narrow
 BINS = 2**10  # to narrow by; the table stays near L1
 
 
@@ -48,9 +48,9 @@ class Sampler(SeriesAccumulator[Floats]):
         return np.concatenate(summaries)
 
 
-def gathered(parts: Sequence[Histogram]) -> Histogram:
+def _gathered(parts: Sequence[Histogram], most: int) -> Histogram:
     whole = Histogram.chain(parts)
-    return whole.reduced(BINS) if whole.shift or len(whole) > MOST_KEPT else whole
+    return whole.reduced(BINS) if whole.shift or len(whole) > most else whole
 
 
 class Sieve(SeriesAccumulator[tuple[Floats, list[Histogram]]]):
@@ -67,14 +67,15 @@ class Sieve(SeriesAccumulator[tuple[Floats, list[Histogram]]]):
 
     def _join(self, summaries: Sequence[tuple[Floats, list[Histogram]]]) -> tuple[Floats, list[Histogram]]:
         tables, around = zip(*summaries, strict=True)
-        return sum(tables[1:], tables[0]), [gathered(parts) for parts in zip(*around, strict=True)]
+        most = MOST_KEPT // (2 * len(self._probes))
+        return sum(tables[1:], tables[0]), [_gathered(parts, most) for parts in zip(*around, strict=True)]
 
 
 class Flank:
     """The values found on one side of a pivot, in all runs."""
 
     def __init__(self, parts: Sequence[Histogram]) -> None:
-        self.values = gathered(parts)
+        self.values = _gathered(parts, MOST_KEPT)
         self._overview = self.values.reduced(BINS)
         self.weight = float(self._overview.weights.sum())
 

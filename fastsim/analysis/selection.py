@@ -22,8 +22,9 @@ from .probes import Flank, Probe, Sampler, Sieve, Sifted
 Result = TypeVar("Result")
 Passes = Generator[Sequence[SeriesAccumulator[Any]], None, Result]  # each pass fills one accumulator a run
 
+# A larger sample leaves fewer values to keep, but past the most it cost more time than it saved.
 FEWEST_SAMPLED, MOST_SAMPLED, SAMPLE_STEP = 2**13, 2**19, 16
-SAMPLE_BINS = 2**14
+SAMPLE_BINS = 2**14  # finer than the sample's own error
 SAMPLE_MARGIN = 3.0  # standard errors of a rank in the sample
 INTERVAL_MARGIN = 2.4  # standard errors of a quantile's rank; with it, one pass also finds the interval
 BLUR = 0.05  # a pivot this near a quantile, as a share of its tail, stands in for it in judging the error
@@ -130,7 +131,8 @@ class Selection:
         yield from self._take_sample()
         ranks = {p: rank_of(p, steady) for p in ps}
         # The mean's effective size stands in for the quantile's, unless that would keep too many values.
-        further = min(INTERVAL_MARGIN / math.sqrt(steady.ess), probes.MOST_KEPT / 2 / steady.whole.length)
+        affordable = probes.MOST_KEPT / (2 * len(ps)) / steady.whole.length
+        further = min(INTERVAL_MARGIN / math.sqrt(steady.ess), affordable)
         pivots = {p: self._guess(rank, further) for p, rank in ranks.items()}
         yield from self._sift(pivots.values())
         values = yield from self._find(ranks.values())

@@ -234,7 +234,7 @@ DEVELOPMENT = {
     "hidden regimes": switching(0.002, 0.004, noise=2.0),
 }
 
-# These were first run after the constants were fixed.
+# These played no part in that.
 HELD_OUT = {
     "Bernoulli 0.05": independent(stats.bernoulli(0.05)),
     "Student t 3": independent(stats.t(3)),

@@ -16,7 +16,7 @@ METHOD = "spectral"
 # Split R-hat always counts above the first; above the second, the usual limit for long chains, it counts
 # if the runs also differ by more than their own noise.
 RHAT_LIMIT, RHAT_STRICT = 1.1, 1.01
-FEWEST_BEHIND_MEAN = 4  # the skewed interval kept its coverage down to about this many rare events
+FEWEST_BEHIND_MEAN = 4  # rare events; about 1% of lognormal runs of 1,000 look this sparse
 
 
 class SteadyState:

@@ -17,7 +17,7 @@ from .layout import BLANKS, GROUPING, SPACES, OpenQuote, Record, detect_layout, 
 from .table import Advance, Table
 
 SAMPLE_BYTES = 2**20
-BLOCK_BYTES = 2**23  # Polars parses at full speed from about here
+BLOCK_BYTES = 2**23  # parsed at a time; larger blocks cost memory
 LONGEST_ROW = 2**24  # bytes
 SLOW_ROWS = 2**15  # rows held as Python strings at a time
 

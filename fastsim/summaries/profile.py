@@ -19,8 +19,8 @@ CELLS_PER_OCTAVE = 128  # places a cut to within 1% of its length
 
 # The sketch is kept twice. A few fine histograms give the values; their edges are where a cut can go.
 FINE_BINS, FINE_PER_OCTAVE = 2**14, 2
-# Many coarse ones show how the share beyond a value varies along the run. With 1,024 bins, spreading a
-# bin's weight evenly blurs that share by a few percent at most.
+# Many coarse ones show how the share beyond a value varies along the run. At these sizes, intervals cover
+# as often as those from exact counts (docs/coverage.md).
 COARSE_BINS, MOST_COARSE = 2**10, 256
 
 

@@ -1,7 +1,7 @@
 """A builtin function that buffers an ordinary number, and hands any other call to Python.
 
-As a Python method, the same checks cost twice as much. Only the stable C API of CPython is used, and
-every reference but the returned one is borrowed.
+As a Python method, the same checks were barely twice as fast as river's Var. Only the stable C API of
+CPython is used, and every reference but the returned one is borrowed.
 """
 
 import ctypes

@@ -26,6 +26,7 @@ from scoring import Score, generators, oracle_width
 
 LENGTHS = (10**3, 10**4, 10**5, 10**6)
 SHORT, LONG = 5, 500  # spans, in slowest correlation times, from which the targets apply
+HELD_OUT_COMPARED = 10**4  # other methods get the held-out processes up to this length, to save time
 LEVELS = (0.95, 0.9, 0.99)
 PS = (0.5, 0.9, 0.99)
 
@@ -118,9 +119,11 @@ def means(options: argparse.Namespace, solve: Solve) -> None:
     cells, runs = list(itertools.product(options.processes, options.lengths)), options.runs
     ours = [("fastsim", level) for level in LEVELS if "fastsim" in options.methods]
     others = [(method, 0.95) for method in options.methods if method != "fastsim"]
+    compared = [(name, n) for name, n in cells if name not in HELD_OUT or n <= HELD_OUT_COMPARED]
     tasks = [
         (score_means, name, n, runs, able)
-        for (name, n), trials in itertools.product(cells, (ours, others))
+        for trials, theirs in ((ours, cells), (others, compared))
+        for name, n in theirs
         if (able := tuple(trial for trial in trials if n <= METHODS.get(trial[0], (None, n))[1]))
     ]
     solved = solve([*tasks, *((oracle_width, *cell, runs) for cell in cells)])
@@ -130,20 +133,30 @@ def means(options: argparse.Namespace, solve: Solve) -> None:
             oracle = solved[oracle_width, *task[1:4]] * special.ndtri((1 + trial[1]) / 2) / 1.96
             scores[trial][task[1:3]] = dataclasses.replace(score, width=score.width / oracle)
 
-    rows = []
-    for most, ((method, level), by_cell) in itertools.product(
-        options.lengths[1:] or options.lengths, scores.items()
-    ):
-        shared = {cell: score for cell, score in by_cell.items() if cell[1] <= most}
-        if any(n == most and span(name, n) >= LONG for name, n in shared):
-            rows.append([f"{most:,}", method, f"{level:.0%}", *summary_row(level, shared)])
     headers = ["silent misses", "cells over", "long: coverage", "cells under", "warned", "width"]
-    print_table("Summary of means", ["lengths up to", "method", "level", *headers], rows)
+    rows = []
+    for (method, level), group in itertools.product(ours, ("development", "held out")):
+        chosen = {
+            cell: s
+            for cell, s in scores[method, level].items()
+            if (cell[0] in HELD_OUT) == (group == "held out")
+        }
+        if any(span(*cell) >= LONG for cell in chosen):
+            rows.append([f"{level:.0%}", group, *summary_row(level, chosen)])
+    print_table("Summary for fastsim", ["level", "processes", *headers], rows)
+    rows = []
+    for most, (method, level) in itertools.product(options.lengths[1:] or options.lengths, ours[:1] + others):
+        chosen = {
+            cell: s for cell, s in scores[method, level].items() if cell in compared and cell[1] <= most
+        }
+        if any(n == most and span(name, n) >= LONG for name, n in chosen):
+            rows.append([f"{most:,}", method, *summary_row(level, chosen)])
+    print_table("Summary beside other methods, at 95%", ["lengths up to", "method", *headers], rows)
 
-    for title, trials in (("fastsim", ours), ("Other methods", others)):
+    for title, trials, theirs in (("fastsim", ours, cells), ("Other methods", others, compared)):
         rows = [
             [label(p), f"{n:,}", span(p, n), *(entry(scores[t].get((p, n))) for t in trials)]
-            for p, n in cells
+            for p, n in theirs
         ]
         headers = ["process", "n", "span", *(f"{method} {level:.0%}" for method, level in trials)]
         if trials:

@@ -4,6 +4,7 @@ Nothing is asserted about time. conftest.py prints the ratios; each test checks 
 """
 
 import functools
+import timeit
 from concurrent.futures import ThreadPoolExecutor
 
 import numba
@@ -18,7 +19,7 @@ from fastsim.threads import thread_count
 from processes import PROCESSES
 
 N = 2**27  # 1 GiB of float64
-N_LAGS = 2**24  # statsmodels needs over 10 GB for the full length
+N_LAGS = 2**24  # statsmodels would take half a minute a round at the full length
 N_ADD = 10**6
 PS = (0.5, 0.9, 0.99)
 
@@ -34,15 +35,6 @@ def times():
     return np.cumsum(np.random.default_rng(2).exponential(size=N))
 
 
-@pytest.fixture
-def measure(benchmark):
-    def run(name, n, work, rounds=7):
-        benchmark.extra_info.update(name=name, n=n)
-        return benchmark.pedantic(work, rounds=rounds, warmup_rounds=1)
-
-    return run
-
-
 @numba.njit(nogil=True, fastmath=True)
 def vector_sum(x):
     total = 0.0
@@ -51,65 +43,86 @@ def vector_sum(x):
     return total
 
 
-@pytest.mark.parametrize("arrays", [1, 2])
-def test_read_limit(measure, waits, times, arrays):
-    parts = [part for x in (waits, times)[:arrays] for part in np.array_split(x, thread_count())]
-    with ThreadPoolExecutor(thread_count()) as pool:
-        total = measure(f"read limit {arrays}", N, lambda: sum(pool.map(vector_sum, parts)), rounds=15)
-    assert total == pytest.approx(sum(part.sum() for part in parts))
+@pytest.fixture
+def measure(benchmark):
+    """A shared machine's speed drifts, so quick yardsticks are timed again before every round."""
+
+    def run(name, n, work, rounds=7, reads=(), peers=None):
+        parts = [part for x in reads for part in np.array_split(x, thread_count())]
+        yardsticks = dict(peers or {})
+        if reads:
+            yardsticks["read limit"] = lambda: sum(pool.map(vector_sum, parts))
+        seconds = {key: [] for key in yardsticks}
+
+        def time_yardsticks():
+            for key, yardstick in yardsticks.items():
+                seconds[key].append(timeit.timeit(yardstick, number=1))
+
+        with ThreadPoolExecutor(thread_count()) as pool:
+            result = benchmark.pedantic(work, setup=time_yardsticks, rounds=rounds, warmup_rounds=1)
+        benchmark.extra_info.update(
+            name=name, n=n, beside={key: np.median(s[1:]) for key, s in seconds.items()}
+        )
+        return result
+
+    return run
 
 
-@pytest.mark.parametrize("name", ["Moments", "Polars var"])
-def test_variance(measure, waits, name):
-    work = (lambda: fs.Moments().update(waits).variance) if name == "Moments" else pl.Series(waits).var
-    assert measure(name, N, work, rounds=15) == pytest.approx(waits.var(ddof=1))
+def test_moments(measure, waits):
+    peers = {"Polars var": pl.Series(waits).var}
+    variance = measure("Moments", N, lambda: fs.Moments().update(waits).variance, 21, [waits], peers)
+    assert variance == pytest.approx(peers["Polars var"]())
 
 
 @pytest.mark.parametrize("size", [None, 1000, 100])
 def test_batch_means(measure, waits, size):
     name = f"BatchMeans, {f'size {size:,}' if size else 'self-doubling'}"
-    estimate = measure(name, N, lambda: fs.BatchMeans(batch_size=size).update(waits).estimate(), rounds=15)
+    peers = {"Polars var": pl.Series(waits).var}
+    estimate = measure(
+        name, N, lambda: fs.BatchMeans(batch_size=size).update(waits).estimate(), 21, [waits], peers
+    )
     assert estimate.value == pytest.approx(waits.mean())
 
 
 def test_analyze(measure, waits):
-    result = measure("analyze", N, lambda: fs.analyze(waits), rounds=15)
+    result = measure("analyze", N, lambda: fs.analyze(waits), 21, [waits])
     assert result.mean.value == pytest.approx(waits[result.warmup :].mean())
 
 
-@pytest.mark.parametrize("name", ["analyze, 3 quantiles", "Monitor, 3 quantiles", "Polars quantiles"])
-def test_quantiles(measure, waits, name):
-    def ours(data):
-        return [estimate.value for estimate in fs.analyze(data, quantiles=PS).quantiles.values()]
+@pytest.mark.parametrize("exact", [True, False])
+def test_quantiles(measure, waits, exact):
+    def work():
+        return fs.analyze(waits, quantiles=PS) if exact else fs.Monitor(quantiles=PS).update(waits).analysis()
 
-    column = pl.Series("x", waits)
-    work = {
-        "analyze, 3 quantiles": lambda: ours(waits),
-        "Monitor, 3 quantiles": lambda: [
-            e.value for e in fs.Monitor(quantiles=PS).update(waits).analysis().quantiles.values()
-        ],
-        "Polars quantiles": lambda: column.quantile(list(PS)),
-    }[name]
-    truth = [PROCESSES["M/M/1 0.9"].quantile(p) for p in PS]
-    assert list(measure(name, N, work, rounds=3)) == pytest.approx(truth, rel=0.05)
-
-
-def test_polars_quantiles_side_by_side(measure, waits):
     frame = pl.DataFrame({"x": waits})
-    queries = [pl.col("x").quantile(p).alias(str(p)) for p in PS]
-    row = measure("Polars quantiles in a select", N, lambda: frame.select(queries).row(0), rounds=3)
-    assert row[0] == pytest.approx(np.median(waits))
+    peers = {
+        "Polars quantile list": lambda: frame["x"].quantile(list(PS)),
+        "Polars quantiles in a select": lambda: frame.select(
+            pl.col("x").quantile(p).alias(str(p)) for p in PS
+        ),
+    }
+    name = f"{'analyze' if exact else 'Monitor'}, 3 quantiles"
+    result = measure(name, N, work, 9 if exact else 2, [waits], peers)
+    values = [estimate.value for estimate in result.quantiles.values()]
+    assert values == pytest.approx(list(peers["Polars quantile list"]()), rel=0.005)
 
 
 @pytest.mark.parametrize("lags", [32, 1024])
-@pytest.mark.parametrize("way", ["fastsim", "statsmodels direct", "statsmodels FFT"])
-def test_lags(measure, waits, lags, way):
+def test_lags(measure, waits, lags):
     x = waits[:N_LAGS]
-    if way == "fastsim":
-        found = measure(f"{lags:,} lags", N_LAGS, lambda: fs.Autocorrelation(lags).update(x).autocovariance())
-    else:
-        work = functools.partial(acovf, x, nlag=lags, fft="FFT" in way)
-        found = measure(f"{way}, {lags:,} lags", N_LAGS, work, rounds=2)
+    direct, by_fft = (functools.partial(acovf, x, nlag=lags, fft=fft) for fft in (False, True))
+    peers = {"statsmodels direct": direct} | (
+        {"statsmodels FFT": by_fft} if lags > 32 else {}
+    )  # else 25x slower
+    rounds = 3 if lags > 32 else 9
+    found = measure(
+        f"{lags:,} lags",
+        N_LAGS,
+        lambda: fs.Autocorrelation(lags).update(x).autocovariance(),
+        rounds,
+        [x],
+        peers,
+    )
     assert found[lags] == pytest.approx((x[:-lags] - x.mean()) @ (x[lags:] - x.mean()) / N_LAGS)
 
 
@@ -122,14 +135,15 @@ def numpy_cycles(x, by_reduceat):
     return ratio, np.sqrt(errors @ errors) / lengths.sum()
 
 
-@pytest.mark.parametrize("name", ["Regenerative", "NumPy reduceat", "NumPy cumsum"])
-def test_cycles(measure, waits, name):
-    def ours():
-        estimate = fs.Regenerative(state=0).update(waits).estimate()
-        return estimate.value, estimate.stderr
-
-    work = ours if name == "Regenerative" else lambda: numpy_cycles(waits, "reduceat" in name)
-    assert measure(name, N, work, rounds=5) == pytest.approx(numpy_cycles(waits, True))
+def test_cycles(measure, waits):
+    peers = {
+        "NumPy reduceat": lambda: numpy_cycles(waits, True),
+        "NumPy cumsum": lambda: numpy_cycles(waits, False),
+    }
+    found = measure(
+        "Regenerative", N, lambda: fs.Regenerative(state=0).update(waits).estimate(), 5, [waits], peers
+    )
+    assert (found.value, found.stderr) == pytest.approx(numpy_cycles(waits, True))
 
 
 def numpy_time_weighted(x, times):
@@ -140,17 +154,18 @@ def numpy_time_weighted(x, times):
     return mean, weighted @ x / (times[-1] - times[0]) - mean * mean
 
 
-@pytest.mark.parametrize("name", ["TimeWeighted", "NumPy time-weighted"])
-def test_time_weighted(measure, waits, times, name):
+def test_time_weighted(measure, waits, times):
     def ours():
         steps = fs.TimeWeighted().update(waits, times)
         return steps.mean, steps.variance
 
-    work = ours if name == "TimeWeighted" else lambda: numpy_time_weighted(waits, times)
-    assert measure(name, N, work) == pytest.approx(numpy_time_weighted(waits, times))
+    peers = {"NumPy raw sums": lambda: numpy_time_weighted(waits, times)}
+    assert measure("TimeWeighted", N, ours, 9, [waits, times], peers) == pytest.approx(
+        peers["NumPy raw sums"]()
+    )
 
 
-@pytest.mark.parametrize("name", ["Moments.add", "Monitor.add", "river Var"])
+@pytest.mark.parametrize("name", ["Moments.add", "Monitor.add"])
 def test_add(measure, waits, name):
     values = waits[:N_ADD].tolist()
 
@@ -166,6 +181,4 @@ def test_add(measure, waits, name):
             variance.update(value)
         return variance.get()
 
-    assert measure(name, N_ADD, river if name == "river Var" else ours) == pytest.approx(
-        np.var(values, ddof=1)
-    )
+    assert measure(name, N_ADD, ours, 9, peers={"river Var": river}) == pytest.approx(river())

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fastsim_kernels.jit import Floats
+from fastsim_kernels.jit import Floats, Indices
 from fastsim_kernels.moments import SQUARES
 
 from .. import arguments
@@ -153,20 +153,23 @@ class BatchMeans(SeriesAccumulator[Cells]):
     def estimate(self, *, confidence: float = 0.95) -> Estimate:
         """The mean with its t interval. Few or correlated batches give a warning."""
         cells, full, size = self._batched()
-        return batch_means_estimate(cells, _as_points(full, size), _count(full, size), confidence)
+        shared = full.table[_shared(full, size), SQUARES]
+        return batch_means_estimate(cells, full, _count(full, size), float(shared.sum()), confidence)
 
 
-def _folded(cells: Cells, size: float) -> Floats:
-    """How many batches each cell stands for. A seam leaves no batch near three times the size."""
-    return np.where(cells.lengths > 3 * size, np.round(cells.lengths / size), 1.0)
+def _shared(cells: Cells, size: float) -> Indices:
+    """The cells into which many batches were folded. A seam leaves no batch near three times the size."""
+    return np.flatnonzero(cells.lengths > 3 * size)
 
 
 def _count(cells: Cells, size: float) -> int:
-    return int(_folded(cells, size).sum())
+    return len(cells) + int(np.sum(np.round(cells.lengths[_shared(cells, size)] / size) - 1))
 
 
 def _as_points(batches: Cells, size: float) -> Cells:
     """Forget the spread within each batch, so that pooling gives the spread between batches."""
     table = batches.table.copy()
-    table[_folded(batches, size) == 1, SQUARES] = 0.0
+    shared = _shared(batches, size)
+    table[:, SQUARES] = 0.0
+    table[shared, SQUARES] = batches.table[shared, SQUARES]
     return Cells(table)

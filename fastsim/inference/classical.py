@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fastsim_kernels.cycles import COUNT, LARGEST, LONGEST, YY, D, Y
+from fastsim_kernels.jit import Floats
 
 from .. import arguments
 from ..results import Caveat, Estimate
@@ -18,33 +19,38 @@ FEWEST_CYCLES = 100  # cycle totals are so skewed that the normal limit comes la
 DOMINANT = 0.25  # share of all length, or of all the total, at which one cycle dominates
 
 
-def _neighbours_correlate(batches: Cells) -> bool:
+def _neighbours_correlate(deviations: Floats) -> bool:
     """Von Neumann's ratio of successive differences, one-sided at 1%."""
-    k, deviations = len(batches), batches.deviations(batches)
-    if k < FEWEST_BATCHES or not deviations.any():
+    k = len(deviations)
+    if not deviations.any():
         return False
-    deviations /= np.abs(deviations).max()
+    deviations = deviations / np.abs(deviations).max()
     correlation = 1 - np.sum(np.diff(deviations) ** 2) / (2 * np.sum(deviations**2))
     return bool(correlation > t_quantile(0.98, math.inf) * math.sqrt((k - 2) / (k * k - 1)))
 
 
-def batch_means_estimate(whole: Cells, batches: Cells, count: int, confidence: float) -> Estimate:
-    """`batches` stand for `count` full batches, and hold no spread within any one."""
+def batch_means_estimate(
+    whole: Cells, batches: Cells, count: int, folded: float, confidence: float
+) -> Estimate:
+    """`batches` stand for `count` full ones. `folded` is the squared deviation of those that share a cell."""
     confidence = arguments.probability("confidence", confidence)
     if count < 2:
         raise ValueError(
             f"An interval needs two full batches, not {count}. Run longer or use smaller batches."
         )
+    deviations = batches.deviations(whole)
+    deviations -= np.average(deviations, weights=batches.weights)
     warnings = []
     if whole.variance(timed=True) == 0:
         warnings.append(caveats.constant(whole.mean))
     elif count < FEWEST_BATCHES:
         remedy = f"Run longer or use smaller batches, for at least {FEWEST_BATCHES}."
         warnings.append(Caveat("few_batches", f"Only {count} batches.", remedy))
-    elif len(batches) == count and _neighbours_correlate(batches):
+    elif len(batches) == count and _neighbours_correlate(deviations):
         cause = "Neighbouring batch means are correlated, so the interval is too narrow."
         warnings.append(Caveat("correlated_batches", cause, "Use larger batches, or cut a warm-up."))
-    stderr = math.sqrt(batches.squares / (count - 1) / whole.weight)
+    squares = folded + float(np.sum(batches.weights * deviations * deviations))
+    stderr = math.sqrt(squares / (count - 1) / whole.weight)
     return t_estimate(whole.mean, stderr, count - 1, confidence, "batch means", warnings)
 
 

@@ -27,8 +27,8 @@ SHAPE_PRIORS = {0.5: 0.6, 1.0: 0.35, 2.0: 0.05}
 CORNERS = [2.0**i for i in range(9)]  # with priors in proportion to corner^(-1/2)
 HEIGHTS = [2.0**i for i in (*range(-1, 13), 14, 16, 20, 24, 30)]  # equally likely
 
-# The prior probability that runs differ by more than their own noise. At 0.7, two runs that do not would
-# get twice the oracle's width.
+# The prior probability that runs differ by more than their own noise. At 0.7, two runs that do differ
+# covered 94% rather than 87%, but all pairs got intervals about 40% wider.
 RUN_EFFECT_PRIOR = 0.4
 
 

@@ -1,6 +1,6 @@
 """Score intervals on processes with known answers, and print the results as Markdown.
 
-Every suite at full size takes about an hour on two cores. To score a method of your own, pass
+Every suite at full size takes 90 minutes on two cores. To score a method of your own, pass
 --methods module:function; methods.py shows what it takes and returns.
 """
 

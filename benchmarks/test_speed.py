@@ -4,6 +4,7 @@ Nothing is asserted about time. conftest.py prints the ratios; each test checks 
 """
 
 import functools
+import time
 import timeit
 from concurrent.futures import ThreadPoolExecutor
 
@@ -57,6 +58,8 @@ def measure(benchmark):
         def time_yardsticks():
             for key, yardstick in yardsticks.items():
                 seconds[key].append(timeit.timeit(yardstick, number=1))
+                if key.startswith(("NumPy", "statsmodels")):
+                    time.sleep(0.2)  # BLAS threads spin on after a call, and would take the next one's cores
 
         with ThreadPoolExecutor(thread_count()) as pool:
             result = benchmark.pedantic(work, setup=time_yardsticks, rounds=rounds, warmup_rounds=1)

@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from . import plot, warmup
     from .accumulators import (
         Autocorrelation,
         BatchMeans,
@@ -15,9 +16,21 @@ if TYPE_CHECKING:
         TimeWeighted,
         load,
     )
-    from .analysis import analyze, analyze_runs
+    from .analysis.comparison import compare, compare_with_baseline, compare_with_best, equal_variances
+    from .analysis.replications import (
+        extension_plan,
+        mean_interval,
+        prediction_interval,
+        proportion_interval,
+        quantile_interval,
+        replications_needed,
+        running_moments,
+    )
+    from .analysis.runs import analyze, analyze_runs
+    from .analysis.sequential import sequential_mean, sequential_proportion
+    from .inference.long_run import variance_inflation
     from .io import read
-    from .results import Analysis, Caveat, Estimate
+    from .results import Analysis, Caveat, Comparison, Estimate, Ranking
     from .threads import set_threads
 
 __version__ = "0.1.0"
@@ -27,25 +40,56 @@ __all__ = [
     "Autocorrelation",
     "BatchMeans",
     "Caveat",
+    "Comparison",
     "Covariance",
     "Estimate",
     "Moments",
     "Monitor",
     "Quantiles",
+    "Ranking",
     "Regenerative",
     "TimeWeighted",
     "analyze",
     "analyze_runs",
+    "compare",
+    "compare_with_baseline",
+    "compare_with_best",
+    "equal_variances",
+    "extension_plan",
     "load",
+    "mean_interval",
+    "plot",
+    "prediction_interval",
+    "proportion_interval",
+    "quantile_interval",
     "read",
+    "replications_needed",
+    "running_moments",
+    "sequential_mean",
+    "sequential_proportion",
     "set_threads",
+    "variance_inflation",
+    "warmup",
 ]
 
-_HOMES = ("results", "threads", "io", "accumulators", "analysis")  # lightest first
+_MODULES = ("plot", "warmup")
+_HOMES = (
+    "results",
+    "threads",
+    "io",
+    "accumulators",
+    "analysis.comparison",
+    "analysis.replications",
+    "analysis.runs",
+    "analysis.sequential",
+    "inference.long_run",
+)  # lightest first
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that `fastsim --help` does not wait for Numba."""
+    if name in _MODULES:
+        return importlib.import_module(f"{__name__}.{name}")
     if name in __all__:
         for home in _HOMES:
             if value := getattr(importlib.import_module(f"{__name__}.{home}"), name, None):

@@ -22,6 +22,12 @@ def positive(name: str, value: Any) -> float:
     return float(value)
 
 
+def not_negative(name: str, value: Any) -> float:
+    if not (_is_number(value) and value >= 0):
+        raise ValueError(f"{name} must be a number of 0 or more, not {value!r}.")
+    return float(value)
+
+
 def probability(name: str, value: Any) -> float:
     if not (_is_number(value) and 0 < value < 1):
         raise ValueError(f"{name} must lie strictly between 0 and 1, such as 0.95, not {value!r}.")
@@ -45,3 +51,12 @@ def choice(name: str, value: Any, valid: Iterable[str]) -> str:
 def several(value: Any) -> tuple[Any, ...]:
     """An option that takes one value or many."""
     return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
+
+
+def precision(half_width: Any, relative_precision: Any) -> tuple[float, float]:
+    """The absolute and the relative target. The one that is not given is 0."""
+    if (half_width is None) == (relative_precision is None):
+        raise ValueError("Give either half_width or relative_precision.")
+    if half_width is None:
+        return 0.0, positive("relative_precision", relative_precision)
+    return positive("half_width", half_width), 0.0

@@ -27,9 +27,10 @@ def too_large() -> ValueError:
     return ValueError("The values are too large to square in float64. Rescale them to below 1e150.")
 
 
-def not_finite(place: str, value: float) -> ValueError:
-    what = "NaN, masked or missing" if np.isnan(value) else "infinite"
-    return ValueError(f'{place} is {what}. Fix the source, or skip such values with nan_policy="omit".')
+def not_finite(
+    place: str, value: float, remedy: str = 'Fix the source, or skip such values with nan_policy="omit".'
+) -> ValueError:
+    return ValueError(f"{place} is {'NaN, masked or missing' if np.isnan(value) else 'infinite'}. {remedy}")
 
 
 def backwards(place: str, time: float, before: float) -> ValueError:
@@ -57,6 +58,10 @@ class Chunk:
             None if self.partner is None else self.partner[start:stop],
             self.start + start,
         )
+
+    def after(self, cut: int) -> "Chunk":
+        """What follows the first `cut` observations of the whole trace."""
+        return self.part(min(max(cut - self.start, 0), len(self)), len(self))
 
 
 def for_kernel(values: Array, allow_float32: bool = False) -> Array:
@@ -109,16 +114,16 @@ class Rows:
         for name, column in self.columns().items():
             values = for_kernel(column)
             if (row := checks.first_not_finite(values)) >= 0:
-                faults.append((row, not_finite(self._place(name, row), values[row])))
+                faults.append((row, not_finite(self.place(name, row), values[row])))
             if name == TIMES:
                 row = 0 if values[0] < earliest else checks.first_backwards(values)
                 if row >= 0:
                     before = float(values[row - 1]) if row else earliest
-                    faults.append((row, backwards(self._place(name, row), float(values[row]), before)))
+                    faults.append((row, backwards(self.place(name, row), float(values[row]), before)))
         if faults:
             raise min(faults, key=lambda fault: fault[0])[1] from None
 
-    def _place(self, name: str, row: int) -> str:
+    def place(self, name: str, row: int) -> str:
         row = row if self.kept is None else int(self.kept[row])
         place = self.pieces[name].place
         return f"index {self.index + row} of {name}" if place is None else place(row)
@@ -145,3 +150,18 @@ def side_by_side(series: Mapping[str, Any], most: int) -> Iterator[Rows]:
         yield Rows(parts, index)
         index += size
         current = {name: (p, used + size) for name, (p, used) in current.items() if used + size < len(p)}
+
+
+def gathered(data: Any, name: str, least: int = 1) -> Floats:
+    """A whole series in memory, all finite, without a file's blank cells. A plain array is not copied."""
+    whole = type(data) in (np.ndarray, np.memmap) and data.ndim == 1 and data.dtype == np.float64
+    parts = []
+    for given in side_by_side({name: Piece(data) if whole else data}, 2**62):
+        rows = given.without_gaps(False)
+        parts.append(values := for_kernel(rows.columns()[name]))
+        if (row := checks.first_not_finite(values)) >= 0:
+            raise not_finite(rows.place(name, row), values[row], "Fix the source, or leave such values out.")
+    values = parts[0] if len(parts) == 1 else for_kernel(np.concatenate([np.empty(0), *parts]))
+    if len(values) < least:
+        raise TooFew(f"{name} holds {len(values)} observation(s), but at least {least} are needed.")
+    return values

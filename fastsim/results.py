@@ -48,6 +48,8 @@ class Estimate:
     confidence: float
     method: str
     warnings: tuple[Caveat, ...] = ()
+    df: float | None = None  # of Student's t, where the interval rests on it
+    n: int | None = None  # the observations behind a mean, a proportion or an independent quantile
 
     @property
     def half_width(self) -> float:
@@ -63,6 +65,8 @@ class Estimate:
         numbers = ("value", "low", "high", "half_width", "stderr", "confidence")
         return {name: json_number(getattr(self, name)) for name in numbers} | {
             "method": self.method,
+            "df": None if self.df is None else json_number(self.df),
+            "n": self.n,
             "reliable": self.reliable,
             "warnings": [asdict(warning) for warning in self.warnings],
         }
@@ -96,6 +100,13 @@ class Analysis:
     quantiles: Mapping[float, Estimate] = field(default_factory=dict)
     exceedances: Mapping[float, Estimate] = field(default_factory=dict)  # P(X > threshold)
     rhat: float | None = None  # split R-hat, for several runs
+    notes: tuple[str, ...] = ()  # assumptions that no test of the data can check
+    _study: Any = field(default=None, compare=False)  # the summaries that plots are drawn from
+
+    @property
+    def inflation(self) -> float:
+        """The variance of the mean, over what it would be for independent observations."""
+        return self.kept / self.ess
 
     def estimates(self) -> dict[str, Estimate]:
         """Every estimate under a label, such as "mean", "p99" or "P(X > 5)"."""
@@ -113,13 +124,8 @@ class Analysis:
         Give an absolute `half_width`, or a `relative_precision` such as 0.01 for 1% of the mean. The
         answer is as rough as the present half-width, squared; if that is unreliable, it may be far too low.
         """
-        if (half_width is None) == (relative_precision is None):
-            raise ValueError("Give either half_width or relative_precision.")
-        if half_width is not None:
-            wanted = arguments.positive("half_width", half_width)
-        elif (
-            wanted := arguments.positive("relative_precision", relative_precision) * abs(self.mean.value)
-        ) == 0:
+        absolute, relative = arguments.precision(half_width, relative_precision)
+        if (wanted := absolute or relative * abs(self.mean.value)) == 0:
             raise ValueError("The mean is 0, so no relative_precision can be reached. Give a half_width.")
         if not 0 < self.mean.half_width < math.inf:
             raise ValueError(f"The run does not show how long is enough. {self.mean.warnings[0]}")
@@ -134,6 +140,7 @@ class Analysis:
             "mean": self.mean.to_dict(),
             "quantiles": {repr(p): estimate.to_dict() for p, estimate in self.quantiles.items()},
             "exceedances": {repr(c): estimate.to_dict() for c, estimate in self.exceedances.items()},
+            "notes": list(self.notes),
         }
 
     def digits(self) -> tuple[str, str, str]:
@@ -153,4 +160,45 @@ class Analysis:
         lines += dict.fromkeys(
             str(warning) for estimate in estimates.values() for warning in estimate.warnings
         )
-        return "\n".join(lines)
+        return "\n".join([*lines, *self.notes])
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """A candidate against a baseline. `verdict` is "higher", "lower", "equivalent" or "undecided"."""
+
+    difference: Estimate  # candidate - baseline
+    ratio: Estimate  # candidate / baseline
+    verdict: str
+
+    @property
+    def reliable(self) -> bool:
+        return self.difference.reliable
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain types for strict JSON."""
+        estimates = {"difference": self.difference.to_dict(), "ratio": self.ratio.to_dict()}
+        return estimates | {"verdict": self.verdict, "reliable": self.reliable}
+
+    def __repr__(self) -> str:
+        lines = [f"{self.verdict}, by {self.difference.method}", f"difference: {self.difference}"]
+        return "\n".join([*lines, f"ratio: {self.ratio}", *map(str, self.ratio.warnings)])
+
+
+@dataclass(frozen=True, repr=False)
+class Ranking:
+    """Each design's mean less the best of the others. The intervals hold all at once, and all reach 0."""
+
+    gaps: Mapping[str, Estimate]
+    contenders: tuple[str, ...]  # the designs that may be the best
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain types for strict JSON."""
+        gaps = {str(name): gap.to_dict() for name, gap in self.gaps.items()}
+        return {"gaps": gaps, "contenders": list(map(str, self.contenders))}
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            f"{name}: {gap}" + ", may be the best" * (name in self.contenders)
+            for name, gap in self.gaps.items()
+        )

@@ -1,8 +1,10 @@
 """Anything that holds a series, as a stream of one-dimensional NumPy pieces."""
 
 import itertools
+import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
+from contextlib import ExitStack
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Number, Real
@@ -37,9 +39,19 @@ class Piece:
             None if place is None else lambda index: place(start + index),
         )
 
+    def take(self, rows: Array) -> "Piece":
+        place = self.place
+        return Piece(
+            self.values[rows],
+            None if self.blank is None else self.blank[rows],
+            None if place is None else lambda index: place(int(rows[index])),
+        )
+
 
 class Trace(ABC):
     """A series that stays in its file. It is read piece by piece, as often as needed."""
+
+    rereadable = True
 
     @abstractmethod
     def pieces(self) -> Iterator[Piece]: ...
@@ -47,6 +59,16 @@ class Trace(ABC):
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         """The whole series in memory, with NaN for blank cells."""
         return np.concatenate([piece.values for piece in self.pieces()] or [np.empty(0)], dtype=dtype)
+
+
+class Streamed(Trace):
+    """The pieces that a function yields."""
+
+    def __init__(self, make: Callable[[], Iterator[Piece]], rereadable: bool = True) -> None:
+        self._make, self.rereadable = make, rereadable
+
+    def pieces(self) -> Iterator[Piece]:
+        return self._make()
 
 
 def as_number(value: Any, name: str) -> float:
@@ -153,4 +175,21 @@ def pieces(data: Any, name: str) -> Iterator[Piece]:
 
 def can_reread(data: Any) -> bool:
     """Whether a second pass is sure to see the same values."""
-    return data is None or isinstance(data, Trace | Sequence) or _is_column(data)
+    if isinstance(data, Trace):
+        return data.rereadable
+    return data is None or isinstance(data, Sequence) or _is_column(data)
+
+
+def rereadable(data: Any, name: str, files: ExitStack) -> Any:
+    """`data`, or else a copy in a temporary file that lasts as long as `files`."""
+    if can_reread(data):
+        return data
+    file, size = files.enter_context(tempfile.TemporaryFile()), 0  # noqa: SIM115
+    for piece in pieces(data, name):
+        size += file.write(piece.values.astype(np.float64).data)
+
+    def read(start: int) -> Piece:
+        file.seek(start)
+        return Piece(np.frombuffer(file.read(8 * CHUNK)))
+
+    return Streamed(lambda: map(read, range(0, size, 8 * CHUNK)))

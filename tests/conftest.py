@@ -1,3 +1,5 @@
+import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +10,7 @@ import fastsim as fs
 from fastsim import sources
 from fastsim.accumulators import state
 
+os.environ["MPLBACKEND"] = "agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
@@ -33,3 +36,8 @@ def small_chunks(monkeypatch):
     fs.set_threads(3)
     yield
     fs.set_threads(None)
+
+
+@pytest.fixture(scope="session")
+def worked(shared):
+    return json.loads((shared / "worked-examples.json").read_text())

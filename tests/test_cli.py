@@ -122,3 +122,10 @@ def test_python_dash_m(run):
         [sys.executable, "-m", "fastsim", "analyze", "x.npy"], capture_output=True, check=True
     )
     assert b"20,000" in done.stdout
+
+
+def test_a_method_by_name(run):
+    found = series(run, "x.csv", "--column", "x", "--method", "lugsail", "--batches", "20")["x"]
+    assert_same(found, fs.analyze(X, method="lugsail", batches=20))
+    np.save("states.npy", np.arange(999) % 4 // 3)
+    assert "Cycles begin at 0, the most visited value" in run("states.npy", "--method", "regenerative")[1]

@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 
 import fastsim as fs
-from fastsim import accumulators
 from fastsim.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -45,7 +44,7 @@ def test_the_readme_shows_real_output(capsys):
     assert capsys.readouterr().out.split() == blocks(readme, "text")[0].split()
 
 
-@pytest.mark.parametrize("name", ["run_until_precise", "three_methods"])
+@pytest.mark.parametrize("name", ["run_until_precise", "every_method"])
 def test_examples_come_near_the_true_mean(capsys, name):
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
     intervals = re.findall(r"([\d.]+) \[([\d.]+), ([\d.]+)\] \(95%\)", capsys.readouterr().out)
@@ -53,8 +52,40 @@ def test_examples_come_near_the_true_mean(capsys, name):
     assert all(abs(float(value) - 4) < float(high) - float(low) for value, low, high in intervals)  # 4 sd
 
 
-@pytest.mark.parametrize("name", [name for name in accumulators.__all__ if name != "load"])
+PUBLIC = {name: getattr(fs, name) for name in fs.__all__} | {
+    name: getattr(fs.warmup, name) for name in fs.warmup.__all__
+}
+SKETCHES = ("analyze", "analyze_runs", "load", "read")  # their examples name data that is not there
+
+
+@pytest.mark.parametrize("name", [n for n, v in PUBLIC.items() if ">>>" in v.__doc__ and n not in SKETCHES])
 def test_docstring_examples(name):
-    (example,) = doctest.DocTestFinder(recurse=False).find(getattr(fs, name), globs={name: getattr(fs, name)})
+    (example,) = doctest.DocTestFinder(recurse=False).find(PUBLIC[name], globs=dict(PUBLIC))
     failed, attempted = doctest.DocTestRunner().run(example)
     assert attempted > failed == 0
+
+
+def test_the_reference_lists_every_public_name():
+    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    names = [*PUBLIC, *fs.plot.__all__]
+    assert [name for name in names if not re.search(rf"[`.]{name}[`(.]", reference)] == []
+
+
+def printed(name, capsys):
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+    return capsys.readouterr().out
+
+
+def test_the_replication_study_reaches_its_precision(capsys):
+    out = printed("plan_replications", capsys)
+    value, low, high = map(float, re.search(r"final: +([\d.]+) \[([\d.]+), ([\d.]+)\]", out).groups())
+    assert abs(value - 11 / 6) < high - low < 0.06  # the mean of the largest of three exponentials
+
+
+def test_the_design_study_finds_the_best(capsys):
+    assert "contenders: ('fast',)" in printed("choose_a_design", capsys)
+
+
+def test_the_warmup_study_draws_its_figure(capsys):
+    assert "MSER-5" in printed("study_warmup", capsys)
+    assert Path("warmup.png").read_bytes().startswith(b"\x89PNG")

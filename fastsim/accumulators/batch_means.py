@@ -56,9 +56,7 @@ class BatchMeans(SeriesAccumulator[Cells]):
             raise ValueError("Give batch_size or batches, not both.")
         self._size = None if batch_size is None else arguments.positive("batch_size", batch_size)
         self._batches = None if batches is None else arguments.count("batches", batches, 2, MOST_BATCHES)
-        self._offset = arguments.finite("offset", offset)
-        if self._offset < 0:
-            raise ValueError(f"offset must be 0 or more, not {offset!r}.")
+        self._offset = arguments.not_negative("offset", offset)
         if self._size is not None:
             self._chunk_size = min(self._chunk_size, math.ceil(self._size) * (MOST_KEPT - 1))
 

@@ -84,13 +84,19 @@ class Monitor(_Profiler):
     def analysis(self, *, end_time: float | None = None) -> Analysis:
         """The analysis of everything so far. More observations can follow."""
         with self._lock:
-            steady, omitted = steady_state([self], [end_time]), self.omitted
-        if steady.whole.length != steady.n - steady.cut:
-            raise ValueError(
-                f"warmup={steady.cut:,} ends inside a merged piece. Give each later Monitor its offset."
-            )
-        quantiles = sketched(steady, self._quantiles, self._confidence)
-        return steady.analysis(self._confidence, self._recipe.thresholds, quantiles, omitted)
+            steady = steady_state([self], [end_time])
+            if steady.whole.length != steady.n - steady.cut:
+                raise ValueError(
+                    f"warmup={steady.cut:,} ends inside a merged piece. Give each later Monitor its offset."
+                )
+            return joint_analysis([self], steady)
+
+
+def joint_analysis(runs: Sequence[Monitor], steady: SteadyState) -> Analysis:
+    """The analysis of independent runs whose monitors share their options."""
+    first, omitted = runs[0], sum(run.omitted for run in runs)
+    quantiles = sketched(steady, first._quantiles, first._confidence)
+    return steady.analysis(first._confidence, first._recipe.thresholds, quantiles, omitted)
 
 
 class Quantiles(_Profiler):

@@ -1,43 +1,62 @@
 """An analysis as a sequence of passes, so that several series can share each read of a file."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from .. import arguments
-from ..accumulators.monitor import Monitor, Numbers, Warmup, checked_quantiles, steady_state
+from ..accumulators.monitor import Monitor, Numbers, Warmup, checked_quantiles, joint_analysis, steady_state
 from ..accumulators.series import SeriesAccumulator
-from ..inference.quantiles import sketched
+from ..inference.steady_state import Study
 from ..results import Analysis
-from .selection import Passes, Result, Selection
+from .detail import details
+from .methods import Method
+from .rereading import Passes, Rereading, Result
+from .selection import Selection
 
 Key = TypeVar("Key", bound=Hashable)
 
 
 @dataclass(frozen=True)
 class Options:
-    quantiles: Numbers
-    thresholds: Numbers
-    warmup: Warmup
-    confidence: float
-    nan_policy: str
+    quantiles: Numbers = ()
+    thresholds: Numbers = ()
+    warmup: Warmup = "auto"
+    confidence: float = 0.95
+    nan_policy: str = "raise"
+    method: Method = field(default_factory=Method)
+    detailed: bool = False  # whether to gather what the diagnostic plots need
+    max_lag: int | None = None  # for those
+
+    @property
+    def rereads(self) -> bool:
+        """Whether one pass cannot do."""
+        return self.detailed or self.method.rereads
 
 
 def passes(options: Options, end_times: Sequence[float | None], can_reread: bool) -> Passes[Analysis]:
     """One pass for the mean. Quantiles take more where the runs can be read again, and else a sketch."""
-    ps = checked_quantiles(options.quantiles)
-    settings: dict[str, Any] = vars(options) | {"quantiles": () if can_reread else ps}
-    settings["thresholds"] = arguments.several(options.thresholds)
-    monitors = [Monitor(**settings) for _ in end_times]
-    first = monitors[0]
+    ps, thresholds = checked_quantiles(options.quantiles), arguments.several(options.thresholds)
+    monitors = [
+        Monitor(
+            quantiles=() if can_reread else ps,
+            thresholds=thresholds,
+            warmup=options.warmup,
+            confidence=options.confidence,
+            nan_policy=options.nan_policy,
+        )
+        for _ in end_times
+    ]
     yield monitors
-    steady, confidence = steady_state(monitors, end_times), first._confidence
+    runs = Rereading(steady_state(monitors, end_times), end_times, options.nan_policy)
+    analysis = joint_analysis(monitors, runs.steady)
     if ps and can_reread:
-        quantiles = yield from Selection(steady, end_times, options.nan_policy).quantiles(ps, confidence)
-    else:
-        quantiles = sketched(steady, ps, confidence)
-    omitted = sum(monitor.omitted for monitor in monitors)
-    return steady.analysis(confidence, first._recipe.thresholds, quantiles, omitted)
+        exact = yield from Selection(runs).quantiles(ps, analysis.mean.confidence)
+        analysis = replace(analysis, quantiles=exact)
+    analysis = yield from options.method.applied(analysis, runs)
+    if options.detailed:
+        analysis = replace(analysis, _study=Study(runs.steady, (yield from details(runs, options.max_lag))))
+    return analysis
 
 
 def drive(

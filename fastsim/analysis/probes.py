@@ -36,7 +36,7 @@ class Sampler(SeriesAccumulator[Floats]):
         self._step_size, self._cut = step, cut
 
     def _summarise(self, chunk: Chunk, first_time: float) -> Floats:
-        kept = chunk.part(min(max(self._cut - chunk.start, 0), len(chunk)), len(chunk))
+        kept = chunk.after(self._cut)
         elapsed, extent = float(kept.start), float(len(kept))
         if kept.times is not None:
             elapsed, extent = float(kept.times[0] - first_time), float(kept.times[-1] - kept.times[0])

@@ -5,22 +5,17 @@ the values near it. The counts are exact, so a misleading sample costs another p
 """
 
 import math
-from collections.abc import Generator, Iterable, Sequence
-from typing import Any, TypeVar
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..accumulators.series import SeriesAccumulator
 from ..inference.quantiles import RankInterval, rank_of
-from ..inference.steady_state import SteadyState
 from ..results import Estimate
 from ..summaries.histogram import Histogram
 from ..threads import ordered_map
 from . import probes
 from .probes import Flank, Probe, Sampler, Sieve, Sifted
-
-Result = TypeVar("Result")
-Passes = Generator[Sequence[SeriesAccumulator[Any]], None, Result]  # each pass fills one accumulator a run
+from .rereading import Passes, Rereading, changed
 
 # A larger sample leaves fewer values to keep, but past the most it cost more time than it saved.
 FEWEST_SAMPLED, MOST_SAMPLED, SAMPLE_STEP = 2**13, 2**19, 16
@@ -30,23 +25,13 @@ INTERVAL_MARGIN = 2.4  # standard errors of a quantile's rank; with it, one pass
 BLUR = 0.05  # a pivot this near a quantile, as a share of its tail, stands in for it in judging the error
 
 
-def _changed() -> ValueError:
-    return ValueError("The data changed between two passes. Analyse a copy, or use a Monitor.")
-
-
 class Selection:
     """The passes that find exact quantiles of runs whose steady state is known."""
 
-    def __init__(self, steady: SteadyState, end_times: Sequence[float | None], nan_policy: str) -> None:
-        self._steady, self._end_times, self._nan_policy = steady, end_times, nan_policy
-        self._weight = steady.whole.weight
+    def __init__(self, runs: Rereading) -> None:
+        self._steady, self._pass, self._nan_policy = runs.steady, runs.through, runs.nan_policy
+        self._weight = runs.steady.whole.weight
         self._sifted: dict[Probe, Sifted] = {}
-
-    def _pass(self, accumulators: Sequence[SeriesAccumulator[Result]]) -> Passes[list[Result]]:
-        yield accumulators
-        if sum(accumulator.n for accumulator in accumulators) != self._steady.n:
-            raise _changed()
-        return [run._summary(end) for run, end in zip(accumulators, self._end_times, strict=True)]
 
     def _take_sample(self) -> Passes[None]:
         steady, whole = self._steady, self._steady.whole
@@ -55,7 +40,7 @@ class Selection:
         runs = yield from self._pass([Sampler(step, steady.cut, self._nan_policy) for _ in steady.kept])
         values = np.concatenate([*runs, [whole.min, whole.max]])
         if not whole.min <= values.min() <= values.max() <= whole.max:
-            raise _changed()
+            raise changed()
         self._sample, self._sampled = Histogram.of(values, None, SAMPLE_BINS), len(values)
 
     def _sift(self, wanted: Iterable[Probe]) -> Passes[None]:

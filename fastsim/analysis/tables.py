@@ -9,7 +9,7 @@ from ..chunks import TooFew
 from ..io.table import Advance, Table
 from ..results import Analysis
 from .passes import Options, drive, passes
-from .selection import Passes
+from .rereading import Passes
 
 
 @contextmanager

@@ -14,6 +14,10 @@ if TYPE_CHECKING:
     from ..io import Table
 
 JSON_FORMAT = 1
+METHODS = (
+    "spectral (the default), batch_means, overlapping_batch_means, lugsail, lag_window, regenerative "
+    "or replication_deletion"
+)
 
 
 def _checked(parse: Callable[[str], Any]) -> Callable[[str], Any]:
@@ -68,6 +72,11 @@ def add_command(commands: Any) -> None:
         default="raise",
         help="stop at NaN and infinity, or skip them",
     )
+    add("--method", default="spectral", metavar="NAME", help=f"for the mean: {METHODS}")
+    add("--batches", type=int, metavar="K", help="for the batch methods (default: 30)")
+    add("--batch-size", type=float, metavar="B", help="for the batch methods, in observations or time")
+    add("--lags", type=int, metavar="M", help="for lag_window (default: a tenth of the run)")
+    add("--state", type=float, metavar="X", help="for regenerative (default: the most visited value)")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, where a file leaves it open")
     add("--encoding", metavar="NAME", help="of a text file (default: detected)")
     add("--json", action="store_true", help="print JSON in place of the table")
@@ -92,14 +101,16 @@ def _series(
 
 
 def run(options: argparse.Namespace) -> int:
+    from ..analysis.methods import Method
     from ..analysis.passes import Options
     from ..analysis.tables import analyze_tables
     from ..io import read
     from ..report.progress import Progress
 
+    method = Method(options.method, options.batches, options.batch_size, options.lags, options.state)
     tables = [read(path, decimal=options.decimal, encoding=options.encoding) for path in options.files]
     settings = Options(
-        options.quantiles, options.thresholds, options.warmup, options.confidence, options.nan_policy
+        options.quantiles, options.thresholds, options.warmup, options.confidence, options.nan_policy, method
     )
     with Progress(sum(os.path.getsize(path) for path in options.files)) as progress:
         series = _series(tables, options.column, options.time)

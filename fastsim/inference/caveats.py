@@ -50,3 +50,13 @@ def runs_disagree(rhat: float) -> Caveat:
         f"The runs disagree: split R-hat is {rhat:.3g}.",
         "Run each longer, or find what differs between them.",
     )
+
+
+def budget_spent(n: int, half_width: float, wanted: float) -> Caveat:
+    cause = f"The budget ran out after {n:,} observations"
+    if half_width <= wanted:
+        return Caveat("budget_spent", f"{cause}, before the estimate was reliable.", "Raise the budget.")
+    needed = n * min(half_width / wanted, 1e100) ** 2 if wanted else math.inf
+    remedy = f"Raise it to about {needed:.2g}" if needed < 1e18 else "Raise it"
+    cause += f", with a half-width of {half_width:.3g} in place of {wanted:.3g}."
+    return Caveat("budget_spent", cause, f"{remedy}, or ask for less precision.")

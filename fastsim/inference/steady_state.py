@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from ..chunks import TooFew
 from ..results import Analysis, Caveat, Estimate
@@ -80,7 +82,17 @@ class SteadyState:
             warnings.append(caveats.few_tail_observations(precision.events, 2 * FEWEST_EVENTS))
         below, above = precision.reach(confidence)
         low, high = whole.mean - below, whole.mean + above
-        return Estimate(whole.mean, low, high, precision.stderr, confidence, METHOD, tuple(warnings))
+        return Estimate(
+            whole.mean,
+            low,
+            high,
+            precision.stderr,
+            confidence,
+            METHOD,
+            tuple(warnings),
+            precision.df,
+            round(whole.length),
+        )
 
     def _exceedance(self, column: int, confidence: float) -> Estimate:
         runs = [Cells.of_indicator(run.lengths, run.weights, run.tallies[:, column]) for run in self.kept]
@@ -107,4 +119,13 @@ class SteadyState:
             quantiles=quantiles,
             exceedances={c: self._exceedance(i, confidence) for i, c in enumerate(thresholds)},
             rhat=self._rhat,
+            _study=Study(self),
         )
+
+
+@dataclass(frozen=True)
+class Study:
+    """The summaries behind an Analysis, from which it is drawn."""
+
+    steady: SteadyState
+    details: Sequence[Any] = ()  # from a further pass, if one was made for the diagnostic plots

@@ -24,5 +24,5 @@ def t_estimate(
 ) -> Estimate:
     half_width = t_quantile(confidence, df) * stderr
     return Estimate(
-        value, value - half_width, value + half_width, stderr, confidence, method, tuple(warnings)
+        value, value - half_width, value + half_width, stderr, confidence, method, tuple(warnings), df
     )

@@ -40,5 +40,5 @@ class Progress:
             self._task = self._bar.add_task("", total=self._total)
             self._bar.start()
         if self._bar is not None:
-            label = "Reading" if self._passes == 1 else f"Quantiles, pass {self._passes}"
+            label = "Reading" if self._passes == 1 else f"Pass {self._passes}"
             self._bar.update(self._task, completed=self._done, description=label)

@@ -43,6 +43,7 @@ def print_analyses(analyses: Mapping[str, Analysis]) -> None:
             for warning in estimate.warnings:
                 concerned.setdefault(str(warning), []).append(label)
         reasons += [f"{title} ({', '.join(labels)}): {reason}" for reason, labels in concerned.items()]
+        reasons += [f"{title}: {note}" for note in a.notes]
     console.print(facts)
     console.print()
     console.print(estimates)

@@ -1,0 +1,162 @@
+"""Steady-state intervals chosen by name. Each takes one more pass over what follows the cut."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fastsim_kernels.jit import Floats
+
+from .. import arguments
+from ..accumulators import Autocorrelation, BatchMeans, Regenerative
+from ..accumulators.batch_means import MOST_KEPT, SLACK
+from ..chunks import Chunk
+from ..inference import long_run
+from ..inference.classical import regenerative_estimate
+from ..results import Analysis, Estimate
+from ..summaries.cells import Cells
+from .probes import Sampler
+from .rereading import Passes, Rereading
+
+BY_BATCHES = ("batches", "batch_size")
+OPTIONS = {
+    "spectral": (),
+    "batch_means": BY_BATCHES,
+    "overlapping_batch_means": BY_BATCHES,
+    "lugsail": BY_BATCHES,
+    "lag_window": ("lags",),
+    "regenerative": ("state",),
+    "replication_deletion": (),
+}
+BATCHES = 30  # the upper end of Schmeiser's (1982) range of 10 to 30
+MOST_CELLS = MOST_KEPT - 2  # a longer trace is overlapped, or lagged, in steps of several observations
+TIME_STEPS = 48  # starts of overlapping batches within one span of time; divisible by lugsail's 3
+MOST_EXACT_LAGS = 2**20
+VISITS_SAMPLED = 2**19
+
+
+class _Visits(Sampler):
+    """Samples by count even where there are times: a cycle begins at each visit, however brief."""
+
+    def _summarise(self, chunk: Chunk, first_time: float) -> Floats:
+        return super()._summarise(replace(chunk, times=None), first_time)
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str = "spectral"
+    batches: int | None = None
+    batch_size: float | None = None
+    lags: int | None = None
+    state: float | None = None
+
+    def __post_init__(self) -> None:
+        own: Sequence[str] = OPTIONS[arguments.choice("method", self.name, OPTIONS)]
+        for option, value in vars(self).items():
+            if value is not None and option not in ("name", *own):
+                takers = " or ".join(f'"{name}"' for name, options in OPTIONS.items() if option in options)
+                raise ValueError(f'{option} applies to method={takers}, not to "{self.name}".')
+        if self.batches is not None and self.batch_size is not None:
+            raise ValueError("Give batch_size or batches, not both.")
+
+    @property
+    def rereads(self) -> bool:
+        return bool(OPTIONS[self.name])
+
+    def applied(self, analysis: Analysis, runs: Rereading) -> Passes[Analysis]:
+        """`analysis` with this method's mean. The default's warnings stay: they are about the data."""
+        if self.name == "spectral":
+            return analysis
+        steady, confidence, notes = runs.steady, analysis.mean.confidence, analysis.notes
+        inherited = analysis.mean.warnings
+        if self.name == "replication_deletion":
+            mean = long_run.replication_estimate(steady.kept, steady.cut, confidence)
+            # The spread between runs gives the error here, however little each run shows of it.
+            inherited = tuple(warning for warning in inherited if warning.code != "too_short")
+        elif analysis.runs > 1:
+            raise ValueError(
+                f'method="{self.name}" takes one run. Several take "spectral" or "replication_deletion".'
+            )
+        elif self.name == "regenerative":
+            state = self.state
+            if state is None:
+                state = yield from _most_visited(runs)
+                notes += (
+                    f"Cycles begin at {state:g}, the most visited value. This assumes that the process "
+                    "starts afresh whenever it has that value, as a Markov chain does.",
+                )
+            (cycles,) = yield from runs.after_cut(Regenerative(state=state))
+            mean = regenerative_estimate(cycles, confidence)
+        elif self.name == "lag_window":
+            mean = yield from self._lag_window(runs, confidence)
+        else:
+            mean = yield from self._batched(runs, confidence)
+        warnings = tuple({warning.code: warning for warning in (*inherited, *mean.warnings)}.values())
+        ess = (analysis.std / mean.stderr) ** 2 if mean.stderr else analysis.ess
+        return replace(analysis, mean=replace(mean, warnings=warnings, n=analysis.kept), ess=ess, notes=notes)
+
+    def _batch_size(self, extent: float, timed: bool) -> tuple[float, int | None]:
+        """The size, and the number of batches if that is fixed."""
+        if self.batch_size is None:
+            most = MOST_CELLS if timed else min(MOST_CELLS, int(extent))
+            batches = (
+                min(BATCHES, most)
+                if self.batches is None
+                else arguments.count("batches", self.batches, 2, most)
+            )
+            return extent / batches if timed else extent // batches, batches
+        size = arguments.positive("batch_size", self.batch_size)
+        if not (extent / MOST_CELLS <= size <= extent / 2 * (1 + SLACK) and (timed or size % 1 == 0)):
+            least = extent / MOST_CELLS if timed else math.ceil(extent / MOST_CELLS)
+            valid = (
+                f"a span from {least:g} to {extent / 2:g}"
+                if timed
+                else f"a whole number from {least:,} to {int(extent // 2):,}"
+            )
+            raise ValueError(f"batch_size must be {valid}, for 2 to {MOST_CELLS:,} batches, not {size:g}.")
+        return size, None
+
+    def _batched(self, runs: Rereading, confidence: float) -> Passes[Estimate]:
+        extent, timed = runs.steady.whole.weight, runs.steady.timed
+        size, batches = self._batch_size(extent, timed)
+        if self.name == "batch_means":
+            cells, full = yield from _cells(runs, size)
+            return long_run.pooled_estimate(cells, full, 1, confidence, batches)
+        if timed:
+            step = size / max(1, min(TIME_STEPS, MOST_CELLS * size // extent))
+        else:
+            step = math.ceil(extent / MOST_CELLS)
+        cells, full = yield from _cells(runs, step)
+        estimator = long_run.lugsail_estimate if self.name == "lugsail" else long_run.overlapping_estimate
+        return estimator(cells, full, max(1, int(size / step + SLACK)), confidence)
+
+    def _lag_window(self, runs: Rereading, confidence: float) -> Passes[Estimate]:
+        whole = runs.steady.whole
+        if runs.steady.timed:
+            raise ValueError('method="lag_window" takes no times. With times, use "overlapping_batch_means".')
+        n, step = int(whole.length), 1
+        lags = max(n // 10, 1) if self.lags is None else arguments.count("lags", self.lags, 1, n - 1)
+        if lags <= MOST_EXACT_LAGS:
+            (sums,) = yield from runs.after_cut(Autocorrelation(lags))
+        else:
+            step = math.ceil(n / MOST_CELLS)
+            cells, full = yield from _cells(runs, step)
+            sums = Autocorrelation(max(lags // step, 1)).update(cells[:full].deviations(cells))._summary()
+        return long_run.lag_window_estimate(whole, sums.about(sums.total / sums.n), step, confidence)
+
+
+def _cells(runs: Rereading, size: float) -> Passes[tuple[Cells, int]]:
+    """Cells of `size` observations or time after the cut, and how many of them are full."""
+    (cells,) = yield from runs.after_cut(BatchMeans(batch_size=size))
+    return cells, min(len(cells), int(runs.steady.whole.weight / size + SLACK))
+
+
+def _most_visited(runs: Rereading) -> Passes[Any]:
+    step = math.ceil(runs.steady.whole.length / VISITS_SAMPLED)
+    (sample,) = yield from runs.through([_Visits(float(step), runs.steady.cut, runs.nan_policy)])
+    values, visits = np.unique(sample, return_counts=True)
+    if visits.max() < 2:
+        raise ValueError("No value recurs, so there is no regeneration state. Use another method.")
+    return float(values[np.argmax(visits)])

@@ -1,0 +1,233 @@
+"""Analyses drawn on Matplotlib axes, from their summaries alone."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastsim_kernels.jit import Floats
+
+from .. import extras
+from ..inference.precision import batch_errors
+from ..inference.student import t_quantile
+from ..results import Analysis, Estimate
+from ..summaries.cells import Cells
+from ..summaries.histogram import Histogram
+from ..warmup import ensemble_average
+from . import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+LINE, ACCENT, FAINT, ALARM = "#0072b2", "#d55e00", "#8c8c8c", "#cc3311"  # told apart with colour blindness
+MOST_RUNS = 8  # drawn one by one
+BARS, FEWEST_BATCHES = 60, 4
+LONGEST_LABEL = 60
+
+
+def require_matplotlib() -> None:
+    extras.require("matplotlib", "plot")
+
+
+def _axes(ax: "Axes | None", x: str, y: str) -> "Axes":
+    if ax is None:
+        require_matplotlib()
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(7, 3.8), layout="constrained")[1]
+    ax.set(xlabel=x, ylabel=y)
+    ax.ticklabel_format(scilimits=(-3, 5))
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _legend(ax: "Axes") -> "Axes":
+    ax.legend(loc="upper right", fontsize="small", framealpha=0.85, edgecolor="none")
+    return ax
+
+
+def _ends(cells: Cells) -> Floats:
+    """Where each cell ends, in observations or in time since the start."""
+    return np.cumsum(cells.weights)
+
+
+def _position(analysis: Analysis) -> str:
+    return "time since the start" if analysis._study.steady.timed else "observation"
+
+
+def _cut_at(analysis: Analysis, run: Cells) -> float:
+    return float(run.weights[: run.index_of(analysis.warmup)].sum())
+
+
+def _mark_cut_and_mean(ax: "Axes", analysis: Analysis, run: Cells) -> "Axes":
+    if analysis.warmup:
+        cut = _cut_at(analysis, run)
+        ax.axvspan(0, cut, color=FAINT, alpha=0.2, linewidth=0)
+        ax.axvline(
+            cut, color=ACCENT, linewidth=1, zorder=1, label=f"cut after {analysis.warmup:,} observations"
+        )
+    ax.axhline(analysis.mean.value, color="black", linewidth=1, linestyle="--", label="steady-state mean")
+    return _legend(ax)
+
+
+def trace(analysis: Analysis, ax: "Axes | None") -> "Axes":
+    steady = analysis._study.steady
+    ax = _axes(ax, _position(analysis), "value")
+    runs = [profile.cells for profile in steady.profiles[:MOST_RUNS]]
+    for i, run in enumerate(runs):
+        cells = run.batches()
+        lasting = cells.weights > 0
+        edges, colour = np.append(0.0, _ends(cells)[lasting]), LINE if len(runs) == 1 else f"C{i}"
+        if cells.lengths.max() > 1:
+            label = f"range and mean of each {cells.lengths.max():,.0f}" if i == 0 else None
+            high, low = cells.maxima[lasting], cells.minima[lasting]
+            ax.stairs(
+                high, edges, baseline=low, fill=True, alpha=0.25 / len(runs) ** 0.5, label=label, color=colour
+            )
+        if steady.timed:
+            ax.stairs(cells.means[lasting], edges, baseline=None, linewidth=0.7, color=colour)
+        else:
+            ax.plot(edges[1:] - (cells.lengths - 1) / 2, cells.means, linewidth=0.7, color=colour)
+    return _mark_cut_and_mean(ax, analysis, runs[0])
+
+
+def running_mean(analysis: Analysis, ax: "Axes | None") -> "Axes":
+    steady, mean = analysis._study.steady, analysis.mean
+    cells = Cells.chain([run for run in steady.kept if len(run)])
+    several = analysis.runs > 1
+    ax = _axes(ax, _position(analysis) + ", runs end to end" * several, "mean so far")
+    weights = _ends(cells)
+    sums = np.cumsum(cells.weights * cells.deviations(cells))[weights > 0]
+    weights = weights[weights > 0]
+    means, wider = cells.mean + sums / weights, np.sqrt(weights[-1] / weights)
+    low, high = means - (mean.value - mean.low) * wider, means + (mean.high - mean.value) * wider
+    x = weights + (0.0 if several else _cut_at(analysis, steady.profiles[0].cells))
+    ax.plot(x, means, color=LINE, label="running mean")
+    label = f"{100 * mean.confidence:g}% band" + ("" if mean.reliable else " (unreliable)")
+    ax.fill_between(x, low, high, color=LINE, alpha=0.2, linewidth=0, label=label)
+    ax.axhline(mean.value, color="black", linewidth=1, linestyle="--", label="final mean")
+    shown = weights >= weights[-1] / 20  # the band's start would flatten all the rest
+    if math.inf > high[shown].max() > low[shown].min():
+        ax.set_ylim(low[shown].min(), high[shown].max())
+    return _legend(ax)
+
+
+def welch(analysis: Analysis, half_window: int | None, ax: "Axes | None") -> "Axes":
+    runs = [profile.cells for profile in analysis._study.steady.profiles]
+    longest = max(runs, key=lambda run: run.edges[-1])
+    edges = longest.batches().edges
+    edges = edges[edges <= max(min(run.edges[-1] for run in runs), edges[1])]
+    means = [run.pool(np.searchsorted(run.edges, edges)).means for run in runs if run.edges[-1] >= edges[-1]]
+    size, count = edges[1], len(edges) - 1
+    half = count // 40 if half_window is None else math.ceil(half_window / size)
+    if 2 * half >= count:
+        raise ValueError(f"half_window must be at most {(count - 1) // 2 * size:,.0f}, not {half_window:,}.")
+    ax, x = _axes(ax, "observation", f"average of {len(means):,} runs"), (edges[1:] + edges[:-1] + 1) / 2
+    ax.plot(x, ensemble_average(means), color=FAINT, linewidth=0.6)
+    smooth = ensemble_average(means, half_window=half)
+    ax.plot(x[: len(smooth)], smooth, color=LINE, label=f"smoothed, half-window {half * size:,.0f}")
+    return _mark_cut_and_mean(ax, analysis, longest)
+
+
+def _say(ax: "Axes", text: str) -> "Axes":
+    ax.text(0.5, 0.5, text, ha="center", va="center", color=FAINT, transform=ax.transAxes)
+    return ax
+
+
+def correlogram(analysis: Analysis, ax: "Axes | None") -> "Axes":
+    ax = _axes(ax, "lag, in observations", "autocorrelation")
+    sums = [detail.lags for detail in analysis._study.details]
+    products = np.sum([lags.about(lags.total / lags.n) for lags in sums], axis=0)[: max(s.n for s in sums)]
+    if products[0] <= 0:
+        return _say(ax, "constant")
+    lags, acf = np.arange(len(products)), products / products[0]
+    if len(lags) <= BARS:
+        ax.vlines(lags, 0, acf, color=LINE)
+    ax.plot(lags, acf, "." if len(lags) <= BARS else "-", color=LINE)
+    band = t_quantile(0.95, math.inf) / math.sqrt(analysis.kept)
+    ax.axhspan(-band, band, color=FAINT, alpha=0.3, linewidth=0, label="95% band of independent values")
+    ax.axhline(0, color="black", linewidth=0.6)
+    return _legend(ax)
+
+
+def batch_sizes(analysis: Analysis, ax: "Axes | None") -> "Axes":
+    ax = _axes(ax, "batch size, in observations", "standard error of the mean")
+    if analysis.std == 0:
+        return _say(ax, "constant")
+    runs = [detail.cells for detail in analysis._study.details]
+    points: list[tuple[float, float, float]] = []
+    step = 1
+    while True:
+        pooled = Cells.chain([run.pool(np.arange(0, len(run) + 1, step)) for run in runs])
+        if len(pooled) < (FEWEST_BATCHES if points else 2) or pooled.weight == 0:
+            break
+        errors, k = batch_errors(pooled, analysis.std, pooled.weight), len(pooled)
+        stderr = analysis.std * math.sqrt(np.sum(errors**2) * k / (k - 1) * pooled.length / analysis.kept)
+        points.append((pooled.lengths.max(), stderr, stderr / math.sqrt(2 * (k - 1))))
+        step *= 2
+    sizes, stderrs, noise = np.reshape(points, (-1, 3)).T
+    ax.errorbar(sizes, stderrs, noise, color=LINE, marker=".", linewidth=1, label="batch means")
+    ax.axhline(analysis.mean.stderr, color=ACCENT, label=analysis.mean.method)
+    naive = analysis.std / math.sqrt(analysis.kept)
+    ax.axhline(naive, color=FAINT, linestyle=":", label="if independent")
+    ax.set_xscale("log")
+    ax.set_ylim(bottom=0)
+    return _legend(ax)
+
+
+def histogram(analysis: Analysis, ax: "Axes | None") -> "Axes":
+    bins = Histogram.chain([detail.histogram for detail in analysis._study.details])
+    total, values = float(bins.weights.sum()), [estimate.value for estimate in analysis.quantiles.values()]
+    # A few outliers must not squeeze all the rest into one bar.
+    low, high = min([bins.bin_at(total / 1e3).low, *values]), max([bins.bin_at(total * 0.999).high, *values])
+    low, high = max(analysis.min, low - (high - low) / 10), min(analysis.max, high + (high - low) / 10)
+    count = min(BARS, max(5, math.ceil(2 * math.sqrt(analysis.kept))))
+    if not np.any(bins.lows % 1) and high - low < 2**40:  # whole numbers: equally many of them in each bar
+        step = max(1, math.ceil((high - low) / count))
+        edges = np.arange(math.floor(low), high + step + 1, step) - 0.5
+    else:
+        pad = max(abs(low) * 1e-12, 1e-300) if high > low else max(abs(low) / 100, 1e-9)
+        edges = np.linspace(low - pad, high + pad, count + 1)
+    below = np.array([bins.sides(edge)[0] for edge in edges]) / total
+    outside = 1 - (below[-1] - below[0])
+    ax = _axes(ax, "value" + (f" ({outside:.2%} lie outside)" if outside > 5e-5 else ""), "share")
+    ax.stairs(np.diff(below), edges, fill=True, color=LINE, alpha=0.5)
+    for i, (p, estimate) in enumerate(analysis.quantiles.items()):
+        label = f"p{100 * p:.12g} = {estimate.digits()[0]}" + ("" if estimate.reliable else " (unreliable)")
+        ax.axvline(estimate.value, color=ACCENT, linestyle=("-", "--", ":", "-.")[i % 4], label=label)
+        ends = max(estimate.low, edges[0]), min(estimate.high, edges[-1])
+        height = 0.55 - 0.06 * (i % 6)  # staggered, because intervals may overlap
+        ax.plot(ends, (height, height), "|-", color=ACCENT, transform=ax.get_xaxis_transform())
+    return _legend(ax) if analysis.quantiles else ax
+
+
+def _label(name: Any) -> str:
+    text = printable(str(name))
+    half = LONGEST_LABEL // 2
+    return text if len(text) <= LONGEST_LABEL else f"{text[:half]}\u2026{text[1 - half :]}"
+
+
+def intervals(
+    estimates: Mapping[str, Estimate], what: str, reference: float | None, ax: "Axes | None"
+) -> "Axes":
+    levels = {f"{100 * estimate.confidence:.4g}%" for estimate in estimates.values()}
+    ax = _axes(ax, f"{what}, with {' or '.join(sorted(levels))} intervals", "")
+    known = [x for e in estimates.values() for x in (e.low, e.value, e.high, reference) if x is not None]
+    known = [x for x in known if math.isfinite(x)] or [0.0]
+    pad = (max(known) - min(known)) / 10 or abs(known[0]) / 10 or 1.0
+    left, right = min(known) - pad, max(known) + pad  # an unbounded end runs to the edge
+    flagged = False
+    for row, estimate in enumerate(estimates.values()):
+        colour, label = (LINE, None) if estimate.reliable else (ALARM, None if flagged else "unreliable")
+        flagged |= not estimate.reliable
+        ends = max(estimate.low, left), min(estimate.high, right)
+        ax.plot(ends, (row, row), color=colour, linestyle="-" if estimate.reliable else ":", label=label)
+        ax.plot(
+            estimate.value, row, "o", color=colour, markerfacecolor=colour if estimate.reliable else "white"
+        )
+    if reference is not None:
+        ax.axvline(reference, color="black", linewidth=0.8)
+    ax.set_yticks(range(len(estimates)), list(map(_label, estimates)), parse_math=False, usetex=False)
+    ax.set(xlim=(left, right), ylim=(len(estimates) - 0.5, -0.5))
+    return _legend(ax) if flagged else ax

@@ -79,6 +79,30 @@ def count_warnings(name: str, n: int, runs: int) -> collections.Counter[str]:
     return counts
 
 
+def score_stopping(load: float, precision: float, runs: int) -> list[str]:
+    """M/M/1 waits, run until precise, beside the length that Daley's (1968) variance calls for."""
+    model = fs.models.MM1(arrival_rate=load)
+    truth, variance = load / (1 - load), load * (2 + 5 * load - 4 * load**2 + load**3) / (1 - load) ** 4
+    needed = variance * (special.ndtri(0.975) / precision / truth) ** 2
+    seeds = (int(rng.integers(2**48)) for rng in generators(f"stopping {load}", round(1e4 * precision), runs))
+    waits = [fs.simulate(model, relative_precision=precision, metrics="wait", seed=s)["wait"] for s in seeds]
+    score, used = (
+        Score.of([(w.mean.low, w.mean.high, False) for w in waits], truth),
+        np.mean([w.n for w in waits]),
+    )
+    return [percent(score.coverage), f"{used:,.0f}", f"{needed:,.0f}", f"{used / needed:.2f}"]
+
+
+def score_bus_stop(goal: tuple[str, float], runs: int) -> list[str]:
+    seeds = (int(rng.integers(2**48)) for rng in generators(f"bus stop {goal}", 0, runs))
+    results = [fs.simulate(fs.models.BusStop(), seed=seed, **dict([goal])) for seed in seeds]
+    scores = (
+        Score.of([(r[name].mean.low, r[name].mean.high, not r[name].mean.reliable) for r in results], truth)
+        for name, truth in (("wait", 10), ("long_wait", np.exp(-0.62)))
+    )
+    return [f"{np.mean([result.n for result in results]):,.0f}", *(percent(s.coverage) for s in scores)]
+
+
 def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     print(f"\n## {title}\n")
     for row in (headers, ["---"] * len(headers), *rows):
@@ -205,7 +229,25 @@ def warnings(options: argparse.Namespace, solve: Solve) -> None:
     print_table("Percentage of runs with each warning, and of each run cut", ["process", "n", *codes], rows)
 
 
-SUITES = {"means": means, "quantiles": quantiles, "runs": several_runs, "warnings": warnings}
+def stopping(options: argparse.Namespace, solve: Solve) -> None:
+    cells = itertools.product((0.9, 0.8), (0.0375, 0.075, 0.15))
+    solved = solve((score_stopping, *cell, options.runs) for cell in cells)
+    rows = [[load, f"{100 * precision:g}%", *row] for (_, load, precision, _), row in solved.items()]
+    headers = ["utilisation", "precision", "coverage", "mean length", "with known variance", "ratio"]
+    print_table("M/M/1 waits at 95%, run until precise", headers, rows)
+    goals = [*(("n", n) for n in (10, 100, 1000)), ("precision", 1.0), ("precision", 0.25)]
+    solved = solve((score_bus_stop, goal, options.runs) for goal in goals)
+    rows = [["{} = {:g}".format(*goal), *row] for (_, goal, _), row in solved.items()]
+    print_table("The bus stop: coverage at 95%", ["goal", "mean length", "wait", "P(wait > 6.2)"], rows)
+
+
+SUITES = {
+    "stopping": stopping,
+    "means": means,
+    "quantiles": quantiles,
+    "runs": several_runs,
+    "warnings": warnings,
+}
 
 
 def perform(task: Task) -> tuple[Task, Any]:

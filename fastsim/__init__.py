@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import plot, warmup
+    from . import jit, models, plot, warmup
     from .accumulators import (
         Autocorrelation,
         BatchMeans,
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
         Quantiles,
         Regenerative,
         TimeWeighted,
-        load,
     )
     from .analysis.comparison import compare, compare_with_baseline, compare_with_best, equal_variances
     from .analysis.replications import (
@@ -31,6 +30,8 @@ if TYPE_CHECKING:
     from .inference.long_run import variance_inflation
     from .io import read
     from .results import Analysis, Caveat, Comparison, Estimate, Ranking
+    from .saved import load
+    from .simulation.runs import Simulation, simulate
     from .threads import set_threads
 
 __version__ = "0.1.0"
@@ -48,6 +49,7 @@ __all__ = [
     "Quantiles",
     "Ranking",
     "Regenerative",
+    "Simulation",
     "TimeWeighted",
     "analyze",
     "analyze_runs",
@@ -56,8 +58,10 @@ __all__ = [
     "compare_with_best",
     "equal_variances",
     "extension_plan",
+    "jit",
     "load",
     "mean_interval",
+    "models",
     "plot",
     "prediction_interval",
     "proportion_interval",
@@ -68,11 +72,12 @@ __all__ = [
     "sequential_mean",
     "sequential_proportion",
     "set_threads",
+    "simulate",
     "variance_inflation",
     "warmup",
 ]
 
-_MODULES = ("plot", "warmup")
+_MODULES = ("jit", "models", "plot", "warmup")
 _HOMES = (
     "results",
     "threads",
@@ -83,6 +88,8 @@ _HOMES = (
     "analysis.runs",
     "analysis.sequential",
     "inference.long_run",
+    "simulation.runs",
+    "saved",
 )  # lightest first
 
 

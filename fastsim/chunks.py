@@ -13,6 +13,7 @@ from . import sources
 from .sources import Array, Piece
 
 TIMES = "times"
+OMIT_THEM = 'Fix the source, or skip such values with nan_policy="omit".'
 
 
 class Suspect(Exception):
@@ -27,9 +28,7 @@ def too_large() -> ValueError:
     return ValueError("The values are too large to square in float64. Rescale them to below 1e150.")
 
 
-def not_finite(
-    place: str, value: float, remedy: str = 'Fix the source, or skip such values with nan_policy="omit".'
-) -> ValueError:
+def not_finite(place: str, value: float, remedy: str = OMIT_THEM) -> ValueError:
     return ValueError(f"{place} is {'NaN, masked or missing' if np.isnan(value) else 'infinite'}. {remedy}")
 
 
@@ -108,13 +107,13 @@ class Rows:
             gaps += [~np.isfinite(x) for x in floats if checks.first_not_finite(for_kernel(x, True)) >= 0]
         return Rows(self.pieces, self.index, np.flatnonzero(~np.any(gaps, axis=0))) if gaps else self
 
-    def check(self, earliest: float) -> None:
+    def check(self, earliest: float, remedy: str = OMIT_THEM) -> None:
         """Raise the error that names the first bad row, if there is one."""
         faults = []
         for name, column in self.columns().items():
             values = for_kernel(column)
             if (row := checks.first_not_finite(values)) >= 0:
-                faults.append((row, not_finite(self.place(name, row), values[row])))
+                faults.append((row, not_finite(self.place(name, row), values[row], remedy)))
             if name == TIMES:
                 row = 0 if values[0] < earliest else checks.first_backwards(values)
                 if row >= 0:

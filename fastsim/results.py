@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from . import arguments
+from .storage import storable
 
 
 def json_number(value: float) -> float | None:
@@ -25,6 +26,7 @@ def rounded(value: float, uncertainty: float) -> str:
     return f"{value:.{min(magnitude - last, 16)}e}" if value else "0"
 
 
+@storable
 @dataclass(frozen=True)
 class Caveat:
     """Why an interval may not hold. `code` is stable; the wording of `cause` and `remedy` is not."""
@@ -37,6 +39,7 @@ class Caveat:
         return f"{self.cause} {self.remedy}"
 
 
+@storable
 @dataclass(frozen=True, repr=False)
 class Estimate:
     """A value with its confidence interval, which need not be symmetric and may be unbounded."""
@@ -59,6 +62,10 @@ class Estimate:
     def reliable(self) -> bool:
         """Whether nothing was found that would break the interval."""
         return not self.warnings
+
+    def _meets(self, absolute: float, relative: float) -> bool:
+        """Whether a sequential rule may stop here."""
+        return self.reliable and self.half_width <= (absolute or relative * abs(self.value))
 
     def to_dict(self) -> dict[str, Any]:
         """Plain types for strict JSON. An unbounded end is None."""
@@ -101,6 +108,7 @@ class Analysis:
     exceedances: Mapping[float, Estimate] = field(default_factory=dict)  # P(X > threshold)
     rhat: float | None = None  # split R-hat, for several runs
     notes: tuple[str, ...] = ()  # assumptions that no test of the data can check
+    run_means: tuple[float, ...] = ()  # of each run that outlasts the cut
     _study: Any = field(default=None, compare=False)  # the summaries that plots are drawn from
 
     @property
@@ -142,6 +150,15 @@ class Analysis:
             "exceedances": {repr(c): estimate.to_dict() for c, estimate in self.exceedances.items()},
             "notes": list(self.notes),
         }
+
+    def _saved(self) -> dict[str, Any]:
+        fields = {name: value for name, value in vars(self).items() if name != "_study"}
+        return fields | {name: tuple(fields[name].items()) for name in ("quantiles", "exceedances")}
+
+    @classmethod
+    def _restored(cls, saved: dict[str, Any]) -> "Analysis":
+        mappings: dict[str, Any] = {name: dict(saved[name]) for name in ("quantiles", "exceedances")}
+        return cls(**saved | mappings)
 
     def digits(self) -> tuple[str, str, str]:
         """std, min and max as text, to the third digit of std."""

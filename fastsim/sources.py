@@ -91,7 +91,7 @@ def _not_flat(name: str, shape: str) -> ValueError:
     )
 
 
-def _array(data: Any, name: str) -> Array:
+def as_array(data: Any, name: str) -> Array:
     if isinstance(data, list | tuple) and np.ma.masked.__class__ in set(map(type, data)):
         data = [None if value is np.ma.masked else value for value in data]
     try:
@@ -125,7 +125,7 @@ def _slices(data: Any, name: str) -> Iterator[Piece]:
     ):
         step *= IN_PLACE
     for start in range(0, len(data), step):
-        yield Piece(_array(by_position[start : start + step], name))
+        yield Piece(as_array(by_position[start : start + step], name))
 
 
 def _gathered(items: Iterable[Any]) -> Iterator[Any]:

@@ -7,9 +7,9 @@ import pytest
 
 import fastsim as fs
 import reference
+from fastsim import progress
 from fastsim.cli import main
 from fastsim.io import text
-from fastsim.report import progress
 
 X = reference.ar1(20_000, 0.8) + 20 * (np.arange(20_000) < 50)
 TIMES = np.cumsum(np.random.default_rng(1).exponential(size=X.size))

@@ -38,13 +38,14 @@ def test_code_blocks(page):
 
 def test_the_readme_shows_real_output(capsys):
     readme = ROOT / "README.md"
-    *_, make, analyze = map(shlex.split, blocks(readme, "sh")[0].split("&&"))
-    runpy.run_path(str(ROOT / make[1]))
-    assert main(analyze[1:]) == 0
+    commands = [shlex.split(command) for command in blocks(readme, "sh")[0].split("&&")[2:]]
+    assert [main(command[1:]) for command in commands] == [0, 0]
     assert capsys.readouterr().out.split() == blocks(readme, "text")[0].split()
 
 
-@pytest.mark.parametrize("name", ["run_until_precise", "every_method"])
+@pytest.mark.parametrize(
+    "name", ["simpy_stops_itself", "ciw_records", "numba_loop", "own_model", "every_method"]
+)
 def test_examples_come_near_the_true_mean(capsys, name):
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
     intervals = re.findall(r"([\d.]+) \[([\d.]+), ([\d.]+)\] \(95%\)", capsys.readouterr().out)
@@ -52,9 +53,7 @@ def test_examples_come_near_the_true_mean(capsys, name):
     assert all(abs(float(value) - 4) < float(high) - float(low) for value, low, high in intervals)  # 4 sd
 
 
-PUBLIC = {name: getattr(fs, name) for name in fs.__all__} | {
-    name: getattr(fs.warmup, name) for name in fs.warmup.__all__
-}
+PUBLIC = {name: getattr(home, name) for home in (fs, fs.warmup, fs.models) for name in home.__all__}
 SKETCHES = ("analyze", "analyze_runs", "load", "read")  # their examples name data that is not there
 
 
@@ -67,7 +66,7 @@ def test_docstring_examples(name):
 
 def test_the_reference_lists_every_public_name():
     reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    names = [*PUBLIC, *fs.plot.__all__]
+    names = [*PUBLIC, *fs.plot.__all__, *fs.jit.__all__]
     assert [name for name in names if not re.search(rf"[`.]{name}[`(.]", reference)] == []
 
 

@@ -5,7 +5,6 @@ from .batch_means import BatchMeans
 from .covariance import Covariance
 from .moments import Moments, TimeWeighted
 from .monitor import Monitor, Quantiles
-from .protocol import load
 from .regenerative import Regenerative
 
 __all__ = [
@@ -17,5 +16,4 @@ __all__ = [
     "Quantiles",
     "Regenerative",
     "TimeWeighted",
-    "load",
 ]

@@ -15,9 +15,22 @@ from .series import SeriesAccumulator
 Warmup = int | Literal["auto"]
 Numbers = float | Iterable[float]
 
+FEWEST_TO_STOP = 100  # observations; fewer can look precise by chance
+LOOK_AGAIN = 1.08  # growth of a run between two looks at its precision
+
 
 def checked_quantiles(quantiles: Numbers) -> tuple[float, ...]:
     return tuple(dict.fromkeys(arguments.probability("quantiles", p) for p in arguments.several(quantiles)))
+
+
+def checked_thresholds(thresholds: Numbers) -> tuple[float, ...]:
+    return tuple(dict.fromkeys(arguments.finite("thresholds", c) for c in arguments.several(thresholds)))
+
+
+def checked_warmup(warmup: Warmup) -> int | None:
+    """None for "auto"."""
+    automatic = isinstance(warmup, str) and warmup == "auto"
+    return None if automatic else arguments.count('warmup, unless "auto",', warmup)
 
 
 class _Profiler(SeriesAccumulator[Profile]):
@@ -65,13 +78,11 @@ class Monitor(_Profiler):
         self._quantiles = checked_quantiles(quantiles)
         self._confidence = arguments.probability("confidence", confidence)
         self._offset = arguments.count("offset", offset)
-        seek_cut = isinstance(warmup, str) and warmup == "auto"
-        self._warmup = "auto" if seek_cut else arguments.count('warmup, unless "auto",', warmup)
-        limits = tuple(
-            dict.fromkeys(arguments.finite("thresholds", c) for c in arguments.several(thresholds))
-        )
-        origin = (0 if seek_cut else int(warmup)) - self._offset
-        self._recipe = Recipe(float(origin), seek_cut, limits, sketch=bool(self._quantiles))
+        cut = checked_warmup(warmup)
+        self._warmup = "auto" if cut is None else cut
+        origin = float((cut or 0) - self._offset)
+        self._recipe = Recipe(origin, cut is None, checked_thresholds(thresholds), bool(self._quantiles))
+        self._asked: tuple[Any, int] = None, 0  # the last precision found wanting, and when to look again
         if self._quantiles:
             self._chunk_size = CHUNK
 
@@ -80,6 +91,23 @@ class Monitor(_Profiler):
 
     def _own_options(self) -> dict[str, Any]:
         return super()._own_options() | {"confidence": self._confidence, "offset": self._offset}
+
+    def is_precise(self, *, half_width: float | None = None, relative_precision: float | None = None) -> bool:
+        """Whether every estimate is reliable and this precise. It is cheap enough to ask after each `add`.
+
+        After a no, the run is analysed again only once it has grown by 8%.
+        """
+        asked, due = self._asked
+        if asked == (half_width, relative_precision) and self.n < due:
+            return False
+        absolute, relative = arguments.precision(half_width, relative_precision)
+        least = int(max(self._recipe.origin, 0)) + FEWEST_TO_STOP
+        state = self._flush()
+        ready = state.n >= least and (state.last is None or state.last[TIMES] > state.first_time)
+        if ready and all(e._meets(absolute, relative) for e in self.analysis().estimates().values()):
+            return True
+        self._asked = (half_width, relative_precision), max(least, int(self.n * LOOK_AGAIN))
+        return False
 
     def analysis(self, *, end_time: float | None = None) -> Analysis:
         """The analysis of everything so far. More observations can follow."""

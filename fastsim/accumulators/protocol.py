@@ -238,12 +238,7 @@ class Accumulator(ABC, Generic[Summary]):
         )
 
 
-def load(path: storage.FilePath) -> Any:
-    """Open an accumulator that `save` wrote. No code in the file is run.
-
-    >>> moments = fastsim.load("moments.fastsim")
-    """
-    saved = storage.read(path)
+def restored(saved: dict[str, Any], path: storage.FilePath) -> Any:
     if saved.get("kind") not in _kinds:
         raise ValueError(f"{path} holds {saved.get('kind')!r}, which this fastsim does not know. Upgrade it.")
     accumulator = object.__new__(_kinds[saved["kind"]])

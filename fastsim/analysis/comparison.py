@@ -29,8 +29,12 @@ class _Design(NamedTuple):
     def of(cls, name: str, data: Any, method: str, confidence: float) -> "_Design":
         summarised = isinstance(data, Analysis | Estimate)
         if arguments.choice("method", method, METHODS) != "auto":
-            if summarised:
-                raise ValueError(f'method="{method}" takes replications, but {name} is a result. Use "auto".')
+            if isinstance(data, Analysis) and data.runs > 1:
+                data = data.run_means
+            elif summarised:
+                raise ValueError(
+                    f'method="{method}" takes replications, but {name} is a result of one run. Use "auto".'
+                )
             values = replications(data, name)
             return cls(name, t_interval(values, confidence), values)
         try:
@@ -88,6 +92,7 @@ def compare(
     With "auto", a series is one correlated trace, and is given to `analyze`; an Analysis or an Estimate is
     used as it is. The two must be independent. With the other methods, each value is one replication:
     "paired" for common random numbers, "welch" for independent ones, "pooled" if their variances are equal.
+    An Analysis of several runs then stands for the means of its runs.
 
     A difference within `margin`, or within the share `relative_margin` of the baseline, does not matter.
 

@@ -37,6 +37,14 @@ MOST_EXACT_LAGS = 2**20
 VISITS_SAMPLED = 2**19
 
 
+def with_mean(analysis: Analysis, mean: Estimate, dropped: Sequence[str] = ()) -> Analysis:
+    """The default's warnings stay, but for the codes in `dropped`: they are about the data."""
+    inherited = (warning for warning in analysis.mean.warnings if warning.code not in dropped)
+    warnings = tuple({warning.code: warning for warning in (*inherited, *mean.warnings)}.values())
+    ess = (analysis.std / mean.stderr) ** 2 if mean.stderr else analysis.ess
+    return replace(analysis, mean=replace(mean, warnings=warnings, n=analysis.kept), ess=ess)
+
+
 class _Visits(Sampler):
     """Samples by count even where there are times: a cycle begins at each visit, however brief."""
 
@@ -66,20 +74,19 @@ class Method:
         return bool(OPTIONS[self.name])
 
     def applied(self, analysis: Analysis, runs: Rereading) -> Passes[Analysis]:
-        """`analysis` with this method's mean. The default's warnings stay: they are about the data."""
+        """`analysis` with this method's mean."""
         if self.name == "spectral":
             return analysis
         steady, confidence, notes = runs.steady, analysis.mean.confidence, analysis.notes
-        inherited = analysis.mean.warnings
         if self.name == "replication_deletion":
             mean = long_run.replication_estimate(steady.kept, steady.cut, confidence)
             # The spread between runs gives the error here, however little each run shows of it.
-            inherited = tuple(warning for warning in inherited if warning.code != "too_short")
-        elif analysis.runs > 1:
+            return with_mean(analysis, mean, dropped=("too_short",))
+        if analysis.runs > 1:
             raise ValueError(
                 f'method="{self.name}" takes one run. Several take "spectral" or "replication_deletion".'
             )
-        elif self.name == "regenerative":
+        if self.name == "regenerative":
             state = self.state
             if state is None:
                 state = yield from _most_visited(runs)
@@ -93,9 +100,7 @@ class Method:
             mean = yield from self._lag_window(runs, confidence)
         else:
             mean = yield from self._batched(runs, confidence)
-        warnings = tuple({warning.code: warning for warning in (*inherited, *mean.warnings)}.values())
-        ess = (analysis.std / mean.stderr) ** 2 if mean.stderr else analysis.ess
-        return replace(analysis, mean=replace(mean, warnings=warnings, n=analysis.kept), ess=ess, notes=notes)
+        return replace(with_mean(analysis, mean), notes=notes)
 
     def _batch_size(self, extent: float, timed: bool) -> tuple[float, int | None]:
         """The size, and the number of batches if that is fixed."""

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from .. import __version__
 from ..report import printable
-from . import analyze
+from . import analyze, simulate
 
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 
@@ -22,7 +22,9 @@ def _message(error: Exception) -> str:
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="fastsim", description="Statistical analysis of simulation output.")
     parser.add_argument("--version", action="version", version=f"fastsim {__version__}")
-    analyze.add_command(parser.add_subparsers(title="commands", required=True, metavar="COMMAND"))
+    commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
+    for command in (analyze, simulate):
+        command.add_command(commands)
     options = parser.parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding

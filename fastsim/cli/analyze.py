@@ -1,45 +1,19 @@
 """`fastsim analyze`."""
 
 import argparse
-import json
 import os
-import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from .. import arguments
-from ..report import printable
+from . import options as shared
 
 if TYPE_CHECKING:
     from ..io import Table
 
-JSON_FORMAT = 1
 METHODS = (
     "spectral (the default), batch_means, overlapping_batch_means, lugsail, lag_window, regenerative "
     "or replication_deletion"
 )
-
-
-def _checked(parse: Callable[[str], Any]) -> Callable[[str], Any]:
-    def convert(text: str) -> Any:
-        try:
-            return parse(text)
-        except ValueError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
-
-    return convert
-
-
-def _numbers(check: Callable[[str, float], float]) -> Callable[[str], Any]:
-    return _checked(lambda text: [check("each", float(part)) for part in text.split(",")])
-
-
-def _warmup(text: str) -> int | str:
-    return (
-        text
-        if text == "auto"
-        else arguments.count('it, unless "auto",', int(text) if text.isdecimal() else text)
-    )
 
 
 def add_command(commands: Any) -> None:
@@ -53,19 +27,7 @@ def add_command(commands: Any) -> None:
     add("files", nargs="+", metavar="FILE", help=".npy or a text table; several files are independent runs")
     add("--column", action="append", metavar="NAME", help="may be repeated (default: every numeric column)")
     add("--time", metavar="NAME", help="weight each value by how long it holds, going by this column")
-    add(
-        "--quantiles",
-        type=_numbers(arguments.probability),
-        default=(),
-        metavar="P,...",
-        help="such as 0.5,0.99",
-    )
-    add(
-        "--thresholds", type=_numbers(arguments.finite), default=(), metavar="C,...", help="estimate P(X > C)"
-    )
-    add("--warmup", type=_checked(_warmup), default="auto", metavar="auto|N", help="observations to cut")
-    confidence = _checked(lambda text: arguments.probability("it", float(text)))
-    add("--confidence", type=confidence, default=0.95, metavar="C", help="default: 0.95")
+    shared.add_statistics(parser)
     add(
         "--nan-policy",
         choices=("raise", "omit"),
@@ -105,16 +67,17 @@ def run(options: argparse.Namespace) -> int:
     from ..analysis.passes import Options
     from ..analysis.tables import analyze_tables
     from ..io import read
-    from ..report.progress import Progress
+    from ..progress import Progress
 
     method = Method(options.method, options.batches, options.batch_size, options.lags, options.state)
     tables = [read(path, decimal=options.decimal, encoding=options.encoding) for path in options.files]
     settings = Options(
         options.quantiles, options.thresholds, options.warmup, options.confidence, options.nan_policy, method
     )
-    with Progress(sum(os.path.getsize(path) for path in options.files)) as progress:
+    size = sum(os.path.getsize(path) for path in options.files)
+    with Progress("Reading") as progress:
         series = _series(tables, options.column, options.time)
-        outcomes = analyze_tables(tables, series, options.time, settings, progress.start_pass)
+        outcomes = analyze_tables(tables, series, options.time, settings, lambda: progress.start_pass(size))
     results = {name: outcome for name, outcome in outcomes.items() if not isinstance(outcome, ValueError)}
     failures = [outcome for outcome in outcomes.values() if isinstance(outcome, ValueError)]
     if failures and (options.column or not results):
@@ -125,11 +88,10 @@ def run(options: argparse.Namespace) -> int:
     notes += [
         f'"{name}": skipped {a.omitted:,} missing value(s).' for name, a in results.items() if a.omitted
     ]
-    for note in notes:
-        print(f"note: {printable(note)}", file=sys.stderr)
+    shared.print_notes(notes)
     if options.json:
         listed = [{"name": name, **analysis.to_dict()} for name, analysis in results.items()]
-        print(json.dumps({"format": JSON_FORMAT, "series": listed}, indent=2, allow_nan=False))
+        shared.print_json({"series": listed})
     else:
         from ..report.terminal import print_analyses
 

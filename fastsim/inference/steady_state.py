@@ -119,6 +119,7 @@ class SteadyState:
             quantiles=quantiles,
             exceedances={c: self._exceedance(i, confidence) for i, c in enumerate(thresholds)},
             rhat=self._rhat,
+            run_means=tuple(run.mean for run in self._batches),
             _study=Study(self),
         )
 

@@ -20,7 +20,9 @@ def _table(headers: Sequence[str], left: Sequence[int]) -> Table:
     return table
 
 
-def print_analyses(analyses: Mapping[str, Analysis]) -> None:
+def print_analyses(
+    analyses: Mapping[str, Analysis], truths: Mapping[tuple[str, str], float] | None = None
+) -> None:
     """What was read, then the estimates, then the reason for each that is not reliable."""
     console = Console(highlight=False)
     if not console.is_terminal:
@@ -29,7 +31,10 @@ def print_analyses(analyses: Mapping[str, Analysis]) -> None:
     rhat = ["R-hat"] if first.runs > 1 else []
     facts = _table(["series", "n", "warm-up", "effective n", "std", "min", "max", *rhat], left=[0])
     interval = f"{100 * first.mean.confidence:g}% interval"
-    estimates = _table(["series", "statistic", "estimate", interval, "reliable"], left=[0, 1, 3, 4])
+    estimates = _table(
+        ["series", "statistic", "estimate", interval, "reliable", *["exact"] * bool(truths)],
+        left=[0, 1, 3, 4],
+    )
     reasons = []
     for name, a in analyses.items():
         title = Text(printable(name))  # Text, so that a name is never taken for markup
@@ -39,7 +44,8 @@ def print_analyses(analyses: Mapping[str, Analysis]) -> None:
         for label, estimate in a.estimates().items():
             value, low, high = estimate.digits()
             verdict = Text("yes", "green") if estimate.reliable else Text("no", "bold red")
-            estimates.add_row(title, label, value, f"{low} to {high}", verdict)
+            exact = [f"{truths[name, label]:.6g}"] if truths and (name, label) in truths else []
+            estimates.add_row(title, label, value, f"{low} to {high}", verdict, *exact)
             for warning in estimate.warnings:
                 concerned.setdefault(str(warning), []).append(label)
         reasons += [f"{title} ({', '.join(labels)}): {reason}" for reason, labels in concerned.items()]

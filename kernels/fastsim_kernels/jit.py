@@ -47,6 +47,11 @@ def kernel(function: Function) -> Function:
     return cast(Function, _compiled(functools.partial(numba.njit, nogil=True), function))
 
 
+def inlined(function: Function) -> Function:
+    """A kernel that LLVM must inline, so that its vectors stay in registers."""
+    return cast(Function, _compiled(functools.partial(numba.njit, nogil=True, forceinline=True), function))
+
+
 def callback(signature: Any, function: Callable[..., Any]) -> Any:
     """Compile a C function now. It keeps the GIL."""
     return _compiled(functools.partial(numba.cfunc, signature), function)

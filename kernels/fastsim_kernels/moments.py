@@ -108,6 +108,12 @@ def _stretch(x: Values, times: Floats | None, start: int, stop: int) -> Cell:
 
 
 @kernel
+def _read(table: Floats, row: int) -> Cell:
+    mean, mean_low, squares = table[row, MEAN], table[row, MEAN_LOW], table[row, SQUARES]
+    return table[row, WEIGHT], mean, mean_low, squares, table[row, MIN], table[row, MAX]
+
+
+@kernel
 def _write(table: Floats, row: int, length: float, cell: Cell) -> None:
     table[row, LENGTH] = length
     table[row, WEIGHT], table[row, MEAN], table[row, MEAN_LOW] = cell[:3]
@@ -147,9 +153,17 @@ def pool(table: Floats, bounds: Indices, pooled: Floats) -> None:
     for row in range(bounds.size - 1):
         cell, length = EMPTY, 0.0
         for i in range(bounds[row], bounds[row + 1]):
-            mean, mean_low, squares = table[i, MEAN], table[i, MEAN_LOW], table[i, SQUARES]
-            cell = _join(cell, (table[i, WEIGHT], mean, mean_low, squares, table[i, MIN], table[i, MAX]))
+            cell = _join(cell, _read(table, i))
             length += table[i, LENGTH]
             for column in range(COLUMNS, table.shape[1]):
                 pooled[row, column] += table[i, column]
         _write(pooled, row, length, cell)
+
+
+@kernel
+def extend(x: Values, times: Floats | None, count: int, table: Floats, row: int) -> None:
+    """Add the first `count` observations to a row, which starts as zeros."""
+    cell = _stretch(x, times, 0, count)
+    if table[row, LENGTH]:
+        cell = _join(_read(table, row), cell)
+    _write(table, row, table[row, LENGTH] + count, cell)

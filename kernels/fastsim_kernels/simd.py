@@ -5,7 +5,7 @@ Explicit vectors need neither. LLVM maps them onto whatever registers the proces
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from llvmlite import ir
@@ -35,7 +35,7 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
 
 
 def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INT, LANES), lanes))
+    return _mixed(builder, vector, vector, lanes)
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
@@ -145,3 +145,60 @@ highest = _reduction(_larger)
 _overload(operator.add, ir.IRBuilder.fadd)
 _overload(operator.sub, ir.IRBuilder.fsub)
 _overload(operator.mul, ir.IRBuilder.fmul)
+_overload(operator.truediv, ir.IRBuilder.fdiv)
+
+root = _unary(_vector, _vector, lambda builder, x: _call(builder, "llvm.sqrt.v8f64", _DOUBLES, x))
+where_less = _quaternary(
+    _vector, lambda builder, a, b, x, y: builder.select(builder.fcmp_ordered("<", a, b), x, y)
+)
+last = _unary(_vector, _vector, lambda builder, x: _shuffle(builder, x, [LANES - 1] * LANES))  # in every lane
+
+
+def _mixed(builder: Any, a: Any, b: Any, lanes: Iterable[int]) -> Any:
+    """Lanes from LANES on are those of `b`."""
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INT, LANES), list(lanes)))
+
+
+def _scan(combine: Callable[..., Any], neutral: float | None) -> Any:
+    """Sklansky's, whose shuffles mostly stay within a register. Without a neutral value, x with x gives x."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        for step in (1, 2, 4):
+            lanes = [(i & -step) - 1 if i & step else LANES + i for i in range(LANES)]
+            x = combine(
+                builder, x, _mixed(builder, x, x if neutral is None else _DOUBLES([neutral] * LANES), lanes)
+            )
+        return x
+
+    return _unary(_vector, _vector, emit)
+
+
+partial_sums, partial_minima = _scan(ir.IRBuilder.fadd, -0.0), _scan(_smaller, None)
+# (before, x): the last lane of `before`, and then all but the last of x
+delayed = _binary(lambda builder, before, x: _mixed(builder, before, x, range(LANES - 1, 2 * LANES - 1)))
+
+# The same vectors as eight 64-bit words. The casts cost nothing.
+_WORDS = ir.VectorType(ir.IntType(64), LANES)
+
+
+def _as_words(emit: Callable[..., Any]) -> Callable[..., Any]:
+    def on_doubles(builder: Any, a: Any, b: Any) -> Any:
+        return builder.bitcast(
+            emit(builder, builder.bitcast(a, _WORDS), builder.bitcast(b, _WORDS)), _DOUBLES
+        )
+
+    return on_doubles
+
+
+word = _unary(_vector, types.uint64, lambda builder, x: _splat(builder, builder.bitcast(x, ir.DoubleType())))
+add_words = _binary(_as_words(ir.IRBuilder.add))
+for _symbol, _emit in (
+    (operator.xor, ir.IRBuilder.xor),
+    (operator.and_, ir.IRBuilder.and_),
+    (operator.or_, ir.IRBuilder.or_),
+    (operator.lshift, ir.IRBuilder.shl),
+    (operator.rshift, ir.IRBuilder.lshr),
+):
+    _overload(_symbol, _as_words(_emit))
+
+ones_in = _unary(types.int64, types.uint64, ir.IRBuilder.ctpop)  # the bits that are set in a single word

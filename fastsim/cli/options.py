@@ -1,0 +1,76 @@
+"""Options that several commands share. Nothing here loads NumPy, so that --help is quick."""
+
+import argparse
+import json
+import sys
+from collections.abc import Callable, Iterable
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+from .. import arguments
+from ..report import printable
+
+JSON_FORMAT = 1
+
+
+def checked(parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    def convert(text: str) -> Any:
+        try:
+            return parse(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return convert
+
+
+@checked
+def whole(text: str) -> int:
+    """Such as 1000000, 1_000_000 or 1e6."""
+    try:
+        if (number := Decimal(text)) == number.to_integral_value() and abs(number) < 1e40:
+            return int(number)
+    except InvalidOperation:
+        pass
+    raise ValueError(f"{text!r} is not a whole number, such as 1000 or 1e6.")
+
+
+@checked
+def share(text: str) -> float:
+    """Such as 0.02 or 2%."""
+    return arguments.not_negative("it", float(text[:-1]) / 100 if text.endswith("%") else float(text))
+
+
+def _numbers(check: Callable[[str, float], float]) -> Callable[[str], Any]:
+    return checked(lambda text: [check("each", float(part)) for part in text.split(",")])
+
+
+def _warmup(text: str) -> int | str:
+    return text if text == "auto" else arguments.count('it, unless "auto",', whole(text))
+
+
+def add_statistics(parser: argparse.ArgumentParser) -> Any:
+    group = parser.add_argument_group("statistics")
+    add = group.add_argument
+    add(
+        "--quantiles",
+        type=_numbers(arguments.probability),
+        default=(),
+        metavar="P,...",
+        help="such as 0.5,0.99",
+    )
+    add(
+        "--thresholds", type=_numbers(arguments.finite), default=(), metavar="C,...", help="estimate P(X > C)"
+    )
+    add("--warmup", type=checked(_warmup), default="auto", metavar="auto|N", help="observations to cut")
+    confidence = checked(lambda text: arguments.probability("it", float(text)))
+    add("--confidence", type=confidence, default=0.95, metavar="C", help="default: 0.95")
+    return group
+
+
+def print_json(document: dict[str, Any]) -> None:
+    print(json.dumps({"format": JSON_FORMAT, **document}, indent=2, allow_nan=False))
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    for note in dict.fromkeys(notes):
+        print(f"note: {printable(note)}", file=sys.stderr)

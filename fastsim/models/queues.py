@@ -1,0 +1,223 @@
+"""First-come, first-served queues in the steady state."""
+
+from abc import abstractmethod
+from collections.abc import Collection
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from fastsim_kernels import queues, variates
+from fastsim_kernels.jit import Floats
+
+from .. import arguments
+from ..storage import storable
+from . import queue_theory
+from .distributions import Distribution, Exponential, distribution
+from .parameters import chance, optional, span, whole
+from .protocol import MARKERS, BuiltIn, Series, Step
+from .queue_theory import System
+from .streams import Streams
+
+MOST_SERVERS, MOST_PRESENT = 10**4, 10**6
+OVER_TIME = ("queue_length", "utilisation")
+
+# A lone server's work, and when each customer present will leave. Both count from the next arrival.
+State = tuple[float, Floats]
+
+
+@dataclass(frozen=True)
+class _Queue(BuiltIn):
+    """A step is one arrival. `initial` customers are present at the start, and their waits are not recorded.
+
+    An arrival that finds more than `balk_above` waiting leaves at once with the chance `balk_share`.
+    """
+
+    _: KW_ONLY
+    initial: int = 0
+    balk_above: int | None = None
+    balk_share: float = 1.0
+
+    metrics = ("wait", "time_in_system", *OVER_TIME)
+    _regenerates = True
+
+    @abstractmethod
+    def _parts(self) -> tuple[Distribution, Distribution, int]:
+        """The times between arrivals, the service times and the number of servers."""
+
+    def __post_init__(self) -> None:
+        self._check(
+            initial=whole(0, MOST_PRESENT), balk_above=optional(whole(0, MOST_PRESENT)), balk_share=chance
+        )
+        if self.balk_above is None and self.balk_share != 1:
+            raise ValueError("balk_share needs balk_above, the queue length above which arrivals leave.")
+        system = self._system
+        if (load := system.load * (1 - system.balk_share)) >= 1 - 1e-12:
+            raise ValueError(
+                f"The queue is unstable: its utilisation would be {load:.4g}"
+                f"{' even with balking' if system.balk_share else ''}, and a steady state needs less than 1. "
+                "Slow the arrivals, speed up the service, or simulate a ServiceDay."
+            )
+
+    @property
+    def _system(self) -> System:
+        balks = self.balk_above is not None
+        return System(*self._parts(), self.balk_above or 0, self.balk_share if balks else 0.0)
+
+    def exact(self) -> dict[str, float]:
+        return queue_theory.means(self._system)
+
+    def exact_quantile(self, metric: str, p: float) -> float | None:
+        return queue_theory.quantile(self._system, metric, arguments.probability("p", p))
+
+    @property
+    def _forgets(self) -> bool:
+        return self.balk_above is None
+
+    def _cold(self) -> State:
+        return 0.0, np.empty(0)
+
+    def _rows(self, metric: str, steps: int, state: State) -> int:
+        return 2 * steps + self.initial - len(state[1]) if metric in OVER_TIME else steps
+
+    def _loaded(self, streams: Streams) -> State:
+        _, service, servers = self._parts()
+        if not (n := self.initial):
+            return self._cold()
+        departures, out = np.empty(n), (np.empty(n), np.empty(n, bool), np.empty(n, bool))
+        services = service.draw(streams, "initial service", n)
+        queues.serve(np.zeros(n), services, servers, (n, np.empty(0, bool)), departures, 0, out)
+        return float(departures[-1]), departures
+
+    def advance(
+        self, state: State | None, streams: Streams, n: int, wanted: Collection[str] | None = None
+    ) -> Step:
+        wanted = (*self.metrics, MARKERS) if wanted is None else wanted
+        interarrival, service, servers = self._parts()
+        work, present = state or self._loaded(streams)
+        gaps, services = interarrival._padded(streams, "arrivals", n), service._padded(streams, "service", n)
+        over_time = any(metric in wanted for metric in OVER_TIME)
+        size, joined, alone = len(present) + n, None, None
+        arrivals, departures = streams._room("comings", n + 2), streams._room("goings", size + 2)
+        departures[: len(present)] = present
+        if servers == 1 and self.balk_above is None:
+            last_gap, waits = gaps[n - 1], streams._room("waits", len(gaps)) if over_time else gaps
+            queues.lindley(work, gaps, services, waits)
+            waits, services = waits[:n], services[:n]
+            work = max(0.0, float(waits[-1] + services[-1] - last_gap))
+            alone = waits == 0 if MARKERS in wanted else None
+            if not over_time:
+                return (work, np.empty(0)), _customers(waits, services, alone, wanted)
+            queues.timetable(gaps[:n], waits, services, arrivals, departures[len(present) :])
+        else:
+            arrivals[0], work, services = 0.0, 0.0, services[:n]
+            np.cumsum(gaps[:n], out=arrivals[1:-1])
+            waits, joined, alone = out = gaps[:n], np.empty(n, bool), np.empty(n, bool)
+            balking = self._balking(streams, n, size)
+            size = queues.serve(arrivals, services, servers, balking, departures, len(present), out)
+            if self.balk_above is not None:
+                waits, services, alone = waits[joined], services[joined], alone[joined]
+        found = _customers(waits, services, alone, wanted)
+        if over_time:
+            times, counts = _occupancy(streams, arrivals, departures[: size + 2], joined, len(present))
+            markers = np.append(len(present) == 0, counts[:-1] == 0) if MARKERS in wanted else None
+            busy = np.minimum(counts, servers, out=streams._room("busy", len(counts), np.float32))
+            found["queue_length"] = Series(np.subtract(counts, busy, out=counts), times, markers)
+            if servers > 1:
+                busy = np.divide(busy, np.float64(servers), out=streams._room("share", len(busy)))
+            found["utilisation"], gone = Series(busy, times, markers), len(counts) - n
+        else:
+            gone = int(np.searchsorted(departures[:size], arrivals[n], side="right"))
+        return (work, np.maximum(departures[gone:size] - arrivals[n], 0.0)), found
+
+    def _balking(self, streams: Streams, n: int, most: int) -> tuple[int, Any]:
+        if self.balk_above is None:
+            return most, np.empty(0, bool)
+        impatient = streams._fill("balking", n, variates.uniform, 0.0, 1.0) < self.balk_share
+        return self._parts()[2] + self.balk_above, impatient
+
+
+def _customers(waits: Floats, services: Floats, alone: Any, wanted: Collection[str]) -> dict[str, Series]:
+    found = {"wait": Series(waits, markers=alone)}
+    if "time_in_system" in wanted:
+        found["time_in_system"] = Series(np.add(waits, services, out=services), markers=alone)
+    return found
+
+
+def _occupancy(
+    streams: Streams, arrivals: Floats, departures: Floats, joined: Any, present: int
+) -> tuple[Floats, Any]:
+    arrivals[-1] = departures[-2:] = np.inf
+    times = streams._room("times", len(arrivals) + len(departures))
+    counts = streams._room("counts", len(times), np.float32)  # exact to 16 million, at half the traffic
+    rows = queues.occupancy(
+        arrivals.view(np.int64), departures.view(np.int64), joined, present, times.view(np.int64), counts
+    )
+    return times[: rows + 1], counts[:rows]
+
+
+@storable
+@dataclass(frozen=True)
+class MM1(_Queue):
+    """Poisson arrivals and one exponential server.
+
+    >>> MM1(arrival_rate=0.5, service_rate=1.0).exact()["wait"]
+    1.0
+    """
+
+    arrival_rate: float = 0.9
+    service_rate: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._check(arrival_rate=span, service_rate=span)
+        super().__post_init__()
+
+    def _parts(self) -> tuple[Distribution, Distribution, int]:
+        return Exponential(1 / self.arrival_rate), Exponential(1 / self.service_rate), 1
+
+
+@storable
+@dataclass(frozen=True)
+class MG1(_Queue):
+    """Poisson arrivals and one server with any `service` distribution."""
+
+    arrival_rate: float
+    service: Distribution
+
+    def __post_init__(self) -> None:
+        self._check(arrival_rate=span, service=distribution)
+        super().__post_init__()
+
+    def _parts(self) -> tuple[Distribution, Distribution, int]:
+        return Exponential(1 / self.arrival_rate), self.service, 1
+
+
+@storable
+@dataclass(frozen=True)
+class GG1(_Queue):
+    """Any distributions of the time between arrivals and of the service, and one server."""
+
+    interarrival: Distribution
+    service: Distribution
+
+    def __post_init__(self) -> None:
+        self._check(interarrival=distribution, service=distribution)
+        super().__post_init__()
+
+    def _parts(self) -> tuple[Distribution, Distribution, int]:
+        return self.interarrival, self.service, 1
+
+
+@storable
+@dataclass(frozen=True)
+class GGc(GG1):
+    """Like GG1, with several servers and one queue."""
+
+    servers: int
+
+    def __post_init__(self) -> None:
+        self._check(servers=whole(1, MOST_SERVERS))
+        super().__post_init__()
+
+    def _parts(self) -> tuple[Distribution, Distribution, int]:
+        return self.interarrival, self.service, self.servers

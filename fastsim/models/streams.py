@@ -1,0 +1,85 @@
+"""Random numbers: a stream for each source of randomness, in each stretch of each replication."""
+
+import functools
+import hashlib
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fastsim_kernels import variates
+from fastsim_kernels.jit import Floats
+from fastsim_kernels.simd import LANES
+
+from ..sources import Array
+
+GROUP = 32  # stretches seeded by one SeedSequence; one each took a tenth of the time of M/M/1
+
+
+def padded(n: int) -> int:
+    """`n`, and the values that fill up the last vectors."""
+    return n + -n % variates.STRIDE
+
+
+def _sequence(seed: int, key: tuple[int, ...], name: str) -> np.random.SeedSequence:
+    source = hashlib.blake2b(name.encode(errors="replace"), digest_size=8).digest()
+    return np.random.SeedSequence(seed, spawn_key=(*key, int.from_bytes(source, "little")))
+
+
+@functools.lru_cache(maxsize=256)
+def _lane_seeds(seed: int, replication: int, group: int, name: str) -> Array:
+    """Each lane takes three consecutive words of a SeedSequence and a counter of 1, as NumPy's SFC64 does."""
+    words = _sequence(seed, (replication, group, 1), name).generate_state(3 * LANES * GROUP, np.uint64)
+    seeds = np.ones((GROUP, 4, LANES), np.uint64)
+    seeds[:, :3] = words.reshape(GROUP, LANES, 3).transpose(0, 2, 1)
+    return seeds.reshape(GROUP, -1).view(np.float64)
+
+
+class Streams:
+    """Independent streams by name. What a name draws depends on no other name, so designs can share it.
+
+    `streams["demand"]` is a NumPy Generator. `distribution.draw(streams, "demand", n)` is faster.
+    """
+
+    def __init__(self, seed: int, replication: int = 0, stretch: int = 0) -> None:
+        self._seed, self._replication, self._stretch = seed, replication, stretch
+        self._generators: dict[str, np.random.Generator] = {}
+        self._lanes: dict[str, Floats] = {}
+
+    def __getitem__(self, name: str) -> np.random.Generator:
+        if name not in self._generators:
+            sequence = _sequence(self._seed, (self._replication, self._stretch, 0), str(name))
+            self._generators[name] = np.random.Generator(np.random.SFC64(sequence))
+        return self._generators[name]
+
+    def _state(self, name: str) -> Floats:
+        if name not in self._lanes:
+            group, index = divmod(self._stretch, GROUP)
+            self._lanes[name] = _lane_seeds(self._seed, self._replication, group, str(name))[index].copy()
+            variates.words(self._lanes[name], np.empty(variates.MIXING_ROUNDS * LANES))
+        return self._lanes[name]
+
+    def _room(self, name: str, n: int, dtype: Any = np.float64) -> Array:
+        return np.empty(n, dtype)
+
+    def _fill(self, name: str, n: int, kernel: Callable[..., None], *parameters: Any) -> Floats:
+        out = self._room(name, padded(n))
+        kernel(self._state(name), out, *parameters)
+        return out
+
+
+class ThriftyStreams(Streams):
+    """An array lasts only until its thread asks for that name again.
+
+    Fresh arrays cost more in page faults than the simulation itself.
+    """
+
+    _of_thread = threading.local()
+
+    def _room(self, name: str, n: int, dtype: Any = np.float64) -> Array:
+        rooms, size = vars(self._of_thread), n * np.dtype(dtype).itemsize
+        if name not in rooms or len(rooms[name]) < size:
+            rooms[name] = np.empty(size + size // 8, np.uint8)
+        room: Array = rooms[name][:size].view(dtype)
+        return room

@@ -1,0 +1,1 @@
+"""Run control: a model taken stretch by stretch until its estimates are precise enough."""

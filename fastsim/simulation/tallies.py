@@ -1,0 +1,153 @@
+"""What is kept of one metric, and the analysis of it."""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..analysis.methods import with_mean
+from ..chunks import TIMES, Chunk, Rows, Suspect, for_kernel, too_large
+from ..inference import long_run
+from ..inference.classical import regenerative_estimate
+from ..inference.independent import proportion_estimate
+from ..inference.quantiles import sketched
+from ..inference.steady_state import SteadyState
+from ..inference.student import t_estimate
+from ..models.protocol import Series
+from ..results import Analysis
+from ..sources import Piece, as_array
+from ..storage import storable
+from ..summaries.cycles import Cycles
+from ..summaries.profile import Profile, Recipe
+
+METHODS = ("spectral", "regenerative", "replication_deletion")
+
+
+@storable
+@dataclass(frozen=True)
+class Settings:
+    """All that fixes a simulation's results, besides its model and its length."""
+
+    seed: int
+    metrics: tuple[str, ...] | None  # None for all
+    quantiles: tuple[float, ...]
+    thresholds: tuple[float, ...]
+    warmup: int | None  # None to find it
+    confidence: float
+    method: str
+
+    @functools.cached_property
+    def recipe(self) -> Recipe:
+        return Recipe(float(self.warmup or 0), self.warmup is None, self.thresholds, bool(self.quantiles))
+
+
+def checked(name: str, found: Any) -> Series:
+    """What a model gave for a metric, as flat arrays of matching lengths."""
+    given = found if isinstance(found, Series) else Series(found)
+    parts = zip(given._fields, given, strict=True)
+    series = Series(
+        *(
+            None if x is None and part != "values" else as_array(x, f'The {part} of "{name}"')
+            for part, x in parts
+        )
+    )
+    for part, array, extra in (("times", series.times, 1), ("markers", series.markers, 0)):
+        if array is not None and len(array) != len(series.values) + extra:
+            counts = f"{len(series.values) + extra:,} {part}, not {len(array):,}"
+            raise ValueError(f'"{name}" has {len(series.values):,} values, so it needs {counts}.')
+    return series
+
+
+@storable
+@dataclass(frozen=True)
+class Tally:
+    profile: Profile
+    cycles: Cycles | None
+    timed: bool
+    outcomes: bool  # whether the values are truth values
+
+    @classmethod
+    def of(cls, name: str, series: Series, start: int, settings: Settings) -> "Tally":
+        outcomes = series.values.dtype.kind == "b"
+        values = for_kernel(
+            series.values.astype(np.float32) if outcomes else series.values, allow_float32=True
+        )
+        chunk = Chunk(values, None if series.times is None else for_kernel(series.times), None, start)
+        try:
+            profile, cycles = Profile.of(chunk, settings.recipe), None
+            if settings.method == "regenerative":
+                if series.markers is None:
+                    raise ValueError(
+                        f'method="regenerative" needs markers, but "{name}" has none. See Series.'
+                    )
+                keys = for_kernel(
+                    series.markers.astype(bool, copy=False).astype(values.dtype), allow_float32=True
+                )
+                cycles = Cycles.of_trace(chunk, keys, 1.0)
+        except Suspect:
+            for part, array in (("value", values), (TIMES, chunk.times)):
+                if array is not None:
+                    place = functools.partial(_place, name, start)
+                    Rows({part: Piece(array, place=place)}, start).check(-math.inf, "Fix the model.")
+            raise too_large() from None
+        return cls(profile, cycles, series.times is not None, outcomes)
+
+    @classmethod
+    def join(cls, parts: Sequence["Tally"], settings: Settings) -> "Tally":
+        if len({part.timed for part in parts}) > 1:
+            raise ValueError("A metric must come with times from every call of advance, or from none.")
+        cycles = [part.cycles for part in parts if part.cycles]
+        return cls(
+            Profile.join([part.profile for part in parts], settings.recipe),
+            functools.reduce(Cycles.then, cycles) if cycles else None,
+            parts[0].timed,
+            all(part.outcomes for part in parts),
+        )
+
+
+def _place(name: str, start: int, row: int) -> str:
+    return f'observation {start + row:,} of "{name}"'
+
+
+def analysis_of(runs: Sequence[Tally], settings: Settings, independent: bool) -> Analysis:
+    steady, confidence = (
+        SteadyState([run.profile for run in runs], settings.warmup, runs[0].timed),
+        settings.confidence,
+    )
+    analysis = steady.analysis(
+        confidence, settings.thresholds, sketched(steady, settings.quantiles, confidence), 0
+    )
+    if settings.method == "regenerative":
+        whole = (replace(run.cycles, begun=False, ends=np.zeros((2, 2))) for run in runs if run.cycles)
+        mean = regenerative_estimate(functools.reduce(Cycles.then, whole), confidence)
+        return with_mean(analysis, mean, dropped=("too_short",))
+    if settings.method == "replication_deletion":
+        mean = long_run.replication_estimate(steady.kept, steady.cut, confidence)
+        return with_mean(analysis, mean, dropped=("too_short",))
+    if independent and not steady.timed:
+        return _of_replications(analysis, all(run.outcomes for run in runs))
+    return analysis
+
+
+def _of_replications(analysis: Analysis, outcomes: bool) -> Analysis:
+    """Independence is known here, so the narrower classical intervals hold, and so does stationarity."""
+    n, confidence = analysis.kept, analysis.mean.confidence
+    moot = ("too_short", "not_stationary", "runs_disagree")
+    shares = {
+        c: proportion_estimate(round(share.value * n), n, confidence, "wilson")
+        for c, share in analysis.exceedances.items()
+    }
+    quantiles = {
+        p: replace(e, warnings=tuple(w for w in e.warnings if w.code not in moot))
+        for p, e in analysis.quantiles.items()
+    }
+    analysis = replace(analysis, exceedances=shares, quantiles=quantiles)
+    if outcomes:
+        return replace(
+            analysis, mean=proportion_estimate(round(analysis.mean.value * n), n, confidence, "wilson"), ess=n
+        )
+    mean = t_estimate(analysis.mean.value, analysis.std / math.sqrt(n), n - 1, confidence, "t")
+    return with_mean(analysis, mean, dropped=moot)

@@ -1,0 +1,195 @@
+"""Random variates from eight SFC64 generators, one in each lane.
+
+`state` holds the words a, b, c and the counter of every lane, viewed as float64. Each kernel fills `out`,
+whose length is a multiple of STRIDE, and moves `state` on. A longer `out` begins with the same values.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .jit import Floats, inlined, kernel
+from .simd import LANES, add_words, fma, load, maximum, root, splat, store, where_less, word
+
+STRIDE = 2 * LANES
+BLOCK = 1024  # a pass for each stage over this many, in L1, took 0.6 of the time of one long loop
+MIXING_ROUNDS = 12  # after seeding, as NumPy does
+
+Lanes = Any  # a vector, or a tuple of vectors
+
+_ONE = 0x3FF << 52  # the bits of 1.0
+_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.uint64))
+# 2 atanh(s) / s as a polynomial in s^2, interpolated at Chebyshev's nodes for s up to 0.1716: within 3e-16.
+_ATANH = (
+    2.0000000000000004,
+    0.6666666666655292,
+    0.40000000061741614,
+    0.2857141602110767,
+    0.22223434547517906,
+    0.18121934431215214,
+    0.16837659970680488,
+)
+# Taylor series, highest power first, each as far as its next term is below 1e-16.
+_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1))
+_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(10, -1, -1))
+
+
+@inlined
+def _opened(state: Floats) -> Lanes:
+    return load(state, 0), load(state, LANES), load(state, 2 * LANES), load(state, 3 * LANES)
+
+
+@inlined
+def _close(state: Floats, lanes: Lanes) -> None:
+    for i in range(4):
+        store(state, i * LANES, lanes[i])
+
+
+@inlined
+def _next(lanes: Lanes) -> tuple[Lanes, Lanes]:
+    a, b, c, counter = lanes
+    bits = add_words(add_words(a, b), counter)
+    turned = (c << word(24)) | (c >> word(40))
+    return bits, (
+        b ^ (b >> word(11)),
+        add_words(c, c << word(3)),
+        add_words(turned, bits),
+        add_words(counter, word(1)),
+    )
+
+
+@inlined
+def _unit(lanes: Lanes) -> tuple[Lanes, Lanes]:
+    """Uniform on (0, 1), at the middles of 2^52 equal steps."""
+    bits, lanes = _next(lanes)
+    return ((bits >> word(12)) | word(_ONE)) - splat(1 - 2.0**-53), lanes
+
+
+@inlined
+def _series(x: Lanes, coefficients: tuple[float, ...]) -> Lanes:
+    value = splat(coefficients[0])
+    for i in range(1, len(coefficients)):
+        value = fma(value, x, splat(coefficients[i]))
+    return value
+
+
+@inlined
+def _log(x: Lanes) -> Lanes:
+    """Of positive, normal numbers. With x = 2^k m and m near 1, log m = 2 atanh((m - 1) / (m + 1))."""
+    moved = add_words(x, word(_ONE - _ROOT_HALF))
+    k = ((moved >> word(52)) | splat(2.0**52)) - splat(2.0**52 + 1023)
+    m = add_words(moved & word(2**52 - 1), word(_ROOT_HALF))
+    s = (m - splat(1.0)) / (m + splat(1.0))
+    z, c = s * s, _ATANH
+    low, middle = fma(z, splat(c[1]), splat(c[0])), fma(z, splat(c[3]), splat(c[2]))
+    z2, high = z * z, fma(z, splat(c[5]), splat(c[4]))  # in Estrin's order, for a short chain
+    return fma(s, fma(z2 * z2, fma(z2, splat(c[6]), high), fma(z2, middle, low)), k * splat(math.log(2)))
+
+
+@inlined
+def _normal_pair(log_u: Lanes, v: Lanes) -> tuple[Lanes, Lanes]:
+    """Box and Muller's, by way of half the angle, where the series are short."""
+    radius, half = root(splat(-2.0) * log_u), (v - splat(0.5)) * splat(math.pi)
+    sine, cosine = half * _series(half * half, _SINE), _series(half * half, _COSINE)
+    return radius * (cosine - sine) * (cosine + sine), radius * splat(2.0) * sine * cosine
+
+
+@kernel
+def words(state: Floats, out: Floats) -> None:
+    """The generators' own output, viewed as float64."""
+    lanes = _opened(state)
+    for i in range(0, out.size, LANES):
+        bits, lanes = _next(lanes)
+        store(out, i, bits)
+    _close(state, lanes)
+
+
+@kernel
+def uniform(state: Floats, out: Floats, low: float, width: float) -> None:
+    lanes = _opened(state)
+    for i in range(0, out.size, LANES):
+        u, lanes = _unit(lanes)
+        store(out, i, fma(u, splat(width), splat(low)))
+    _close(state, lanes)
+
+
+@kernel
+def exponential(state: Floats, out: Floats, mean: float) -> None:
+    """One logarithm gives two: the sum of two exponentials, cut at a uniform point, is two again."""
+    for start in range(0, out.size, BLOCK):
+        block, lanes = out[start : start + BLOCK], _opened(state)
+        for i in range(0, block.size, STRIDE):
+            u, lanes = _unit(lanes)
+            v, lanes = _unit(lanes)
+            cut, lanes = _unit(lanes)
+            store(block, i, u * v)
+            store(block, i + LANES, cut)
+        _close(state, lanes)
+        for i in range(0, block.size, STRIDE):
+            both, cut = _log(load(block, i)) * splat(-mean), load(block, i + LANES)
+            store(block, i, both * cut)
+            store(block, i + LANES, both * (splat(1.0) - cut))
+
+
+@kernel
+def hyperexponential(state: Floats, out: Floats, means: Floats, cumulative: Floats) -> None:
+    lanes = _opened(state)
+    for i in range(0, out.size, LANES):
+        u, lanes = _unit(lanes)
+        pick, lanes = _unit(lanes)
+        mean = splat(-means[-1])
+        for j in range(means.size - 2, -1, -1):
+            mean = where_less(pick, splat(cumulative[j]), splat(-means[j]), mean)
+        store(out, i, _log(u) * mean)
+    _close(state, lanes)
+
+
+@kernel
+def normal(state: Floats, out: Floats, mean: float, std: float, least: float) -> None:
+    for start in range(0, out.size, BLOCK):
+        block = out[start : start + BLOCK]
+        uniform(state, block, 0.0, 1.0)
+        for i in range(0, block.size, STRIDE):
+            store(block, i, _log(load(block, i)))
+        for i in range(0, block.size, STRIDE):
+            x, y = _normal_pair(load(block, i), load(block, i + LANES))
+            store(block, i, maximum(fma(x, splat(std), splat(mean)), splat(least)))
+            store(block, i + LANES, maximum(fma(y, splat(std), splat(mean)), splat(least)))
+
+
+@kernel
+def gamma(state: Floats, out: Floats, shape: float, scale: float) -> None:
+    """Marsaglia and Tsang's rejection. A shape below 1 is raised by 1, and U^(1 / shape) undoes that."""
+    d = shape + (shape < 1) - 1 / 3
+    c, one = splat(1 / math.sqrt(9 * d)), splat(1.0)
+    filled, tried, chances = 0, np.empty(BLOCK // 2), np.empty(BLOCK // 2)
+    while filled < out.size:
+        normal(state, tried, 0.0, 1.0, -np.inf)
+        exponential(state, chances, -1.0)
+        for i in range(0, tried.size, LANES):
+            z = load(tried, i)
+            base = maximum(fma(c, z, one), splat(1e-100))  # whose logarithm then rejects it
+            v = base * base * base
+            limit = fma(splat(0.5) * z, z, splat(d) * (one - v + _log(v)))
+            store(tried, i, where_less(load(chances, i), limit, v * splat(d * scale), splat(-1.0)))
+        if shape < 1:
+            exponential(state, chances, -1 / shape)
+        for i in range(tried.size):
+            if tried[i] >= 0 and filled < out.size:
+                out[filled] = tried[i] * math.exp(chances[i]) if shape < 1 else tried[i]
+                filled += 1
+
+
+@kernel
+def coin_flips(state: Floats, out: Floats, chance: float, count: int) -> None:
+    """Words, viewed as float64, in which each of the lowest `count` bits is set with the given chance."""
+    lanes = _opened(state)
+    for i in range(0, out.size, LANES):
+        flips = word(0)
+        for _ in range(count):
+            u, lanes = _unit(lanes)
+            flips = flips << word(1)
+            flips = where_less(u, splat(chance), flips | word(1), flips)
+        store(out, i, flips)
+    _close(state, lanes)

@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from .version import VERSION
+
 if TYPE_CHECKING:
     from . import jit, models, plot, warmup
     from .accumulators import (
@@ -34,7 +36,7 @@ if TYPE_CHECKING:
     from .simulation.runs import Simulation, simulate
     from .threads import set_threads
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 __all__ = [
     "Analysis",

@@ -1,11 +1,12 @@
 """What estimators return."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from . import arguments
+from .markup import Bad, Good, Name, Sheet, in_notebook
 from .storage import storable
 
 
@@ -84,10 +85,27 @@ class Estimate:
         scale = sum(sides) / len(sides) if sides else self.half_width
         return rounded(self.value, scale), rounded(self.low, scale), rounded(self.high, scale)
 
+    def _cells(self) -> tuple[str, str, str]:
+        value, low, high = self.digits()
+        return value, f"{low} to {high}", Good("yes") if self.reliable else Bad("no")
+
+    def _repr_html_(self) -> str:
+        return html_of({self.method: self})
+
     def __repr__(self) -> str:
         value, low, high = self.digits()
         flag = "" if self.reliable else f", unreliable: {', '.join(w.code for w in self.warnings)}"
         return f"{value} [{low}, {high}] ({100 * self.confidence:g}%{flag})"
+
+
+def html_of(estimates: Mapping[str, Estimate], lines: Iterable[str] = ()) -> str:
+    """For notebooks: a table, then the `lines` and the warnings."""
+    level = 100 * next(iter(estimates.values())).confidence
+    rows = [[Name(label), *estimate._cells()] for label, estimate in estimates.items()]
+    reasons = dict.fromkeys(str(warning) for estimate in estimates.values() for warning in estimate.warnings)
+    return in_notebook(
+        Sheet(["", ">estimate", f"{level:.4g}% interval", "reliable"], rows), [*lines, *reasons]
+    )
 
 
 @dataclass(frozen=True, repr=False)
@@ -165,19 +183,20 @@ class Analysis:
         scale = self.std / 10
         return rounded(self.std, scale), rounded(self.min, scale), rounded(self.max, scale)
 
-    def __repr__(self) -> str:
-        estimates = self.estimates()
+    def _facts(self) -> tuple[str, str]:
         runs = f" in {self.runs:,} runs" if self.runs > 1 else ""
         omitted = f", {self.omitted:,} omitted" if self.omitted else ""
-        lines = [
-            f"{self.n:,} observations{runs}{omitted}, warm-up {self.warmup:,}, {self.ess:,.0f} effective"
-        ]
-        lines += [f"{label}: {estimate}" for label, estimate in estimates.items()]
-        lines.append("std {}, min {}, max {}".format(*self.digits()))
-        lines += dict.fromkeys(
-            str(warning) for estimate in estimates.values() for warning in estimate.warnings
-        )
-        return "\n".join([*lines, *self.notes])
+        counts = f"{self.n:,} observations{runs}{omitted}, warm-up {self.warmup:,}, {self.ess:,.0f} effective"
+        return counts, "std {}, min {}, max {}".format(*self.digits())
+
+    def _repr_html_(self) -> str:
+        return html_of(self.estimates(), [*self._facts(), *self.notes])
+
+    def __repr__(self) -> str:
+        estimates, (counts, spread) = self.estimates(), self._facts()
+        reasons = dict.fromkeys(str(w) for estimate in estimates.values() for w in estimate.warnings)
+        lines = (f"{label}: {estimate}" for label, estimate in estimates.items())
+        return "\n".join([counts, *lines, spread, *reasons, *self.notes])
 
 
 @dataclass(frozen=True, repr=False)
@@ -197,6 +216,9 @@ class Comparison:
         estimates = {"difference": self.difference.to_dict(), "ratio": self.ratio.to_dict()}
         return estimates | {"verdict": self.verdict, "reliable": self.reliable}
 
+    def _repr_html_(self) -> str:
+        return html_of({"difference": self.difference, "ratio": self.ratio}, [f"Verdict: {self.verdict}."])
+
     def __repr__(self) -> str:
         lines = [f"{self.verdict}, by {self.difference.method}", f"difference: {self.difference}"]
         return "\n".join([*lines, f"ratio: {self.ratio}", *map(str, self.ratio.warnings)])
@@ -213,6 +235,9 @@ class Ranking:
         """Plain types for strict JSON."""
         gaps = {str(name): gap.to_dict() for name, gap in self.gaps.items()}
         return {"gaps": gaps, "contenders": list(map(str, self.contenders))}
+
+    def _repr_html_(self) -> str:
+        return html_of(self.gaps, [f"May be the best: {', '.join(map(str, self.contenders))}."])
 
     def __repr__(self) -> str:
         return "\n".join(

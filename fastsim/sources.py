@@ -1,5 +1,6 @@
 """Anything that holds a series, as a stream of one-dimensional NumPy pieces."""
 
+import datetime
 import itertools
 import tempfile
 from abc import ABC, abstractmethod
@@ -52,6 +53,12 @@ class Trace(ABC):
     """A series that stays in its file. It is read piece by piece, as often as needed."""
 
     rereadable = True
+    # What its file says of it. `analyze` follows the times and the runs.
+    times: "Trace | None" = None
+    runs: "Sequence[Trace] | None" = None
+    unit: str | None = None
+    higher_is_better: bool | None = None
+    in_process = False  # whether each run is the iterations of one benchmark process
 
     @abstractmethod
     def pieces(self) -> Iterator[Piece]: ...
@@ -100,7 +107,13 @@ def as_array(data: Any, name: str) -> Array:
         raise _not_flat(name, "it holds nested sequences") from None
     if values.ndim != 1:
         raise _not_flat(name, f"it has shape {values.shape}")
-    if values.dtype.kind == "O":
+    if name == "times" and len(values) and isinstance(values[0], datetime.datetime):  # with a time zone
+        values = np.array(
+            [np.nan if stamp is None or stamp != stamp else stamp.timestamp() for stamp in values]
+        )
+    elif name == "times" and values.dtype.kind in "Mm":
+        values = (values - np.zeros((), values.dtype)) / np.timedelta64(1, "s")
+    elif values.dtype.kind == "O":
         values = np.array([as_number(value, name) for value in values], dtype=np.float64)
     elif values.dtype.kind not in "biuf":
         kinds = {"c": "complex numbers", "M": "dates", "m": "durations", "V": "records"}

@@ -9,6 +9,7 @@ from hypothesis import settings
 import fastsim as fs
 from fastsim import sources
 from fastsim.accumulators import state
+from fastsim.cli import main
 
 os.environ["MPLBACKEND"] = "agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -41,3 +42,44 @@ def small_chunks(monkeypatch):
 @pytest.fixture(scope="session")
 def worked(shared):
     return json.loads((shared / "worked-examples.json").read_text())
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Runs the command line in an empty folder, and gives its status, stdout and stderr."""
+    monkeypatch.chdir(tmp_path)
+
+    def command(*arguments):
+        try:
+            status = main(list(map(str, arguments)))
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return command
+
+
+@pytest.fixture
+def analysed(command):
+    """The series of `fastsim analyze --json`, by name. Its `notes` are the last stderr."""
+
+    def analysed(*arguments):
+        status, out, analysed.notes = command("analyze", *arguments, "--json")
+        assert status == 0, analysed.notes
+        document = json.loads(out, parse_constant=pytest.fail)
+        assert document["format"] == 1
+        return {entry["name"]: entry for entry in document["series"]}
+
+    return analysed
+
+
+@pytest.fixture
+def refused(command):
+    """The message with which a command refuses."""
+
+    def refused(*arguments):
+        status, out, err = command(*arguments)
+        assert (status, out) == (2, "")
+        return err
+
+    return refused

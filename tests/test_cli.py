@@ -1,3 +1,4 @@
+import functools
 import json
 import subprocess
 import sys
@@ -8,35 +9,18 @@ import pytest
 import fastsim as fs
 import reference
 from fastsim import progress
-from fastsim.cli import main
-from fastsim.io import text
+from fastsim.io import decoding
 
 X = reference.ar1(20_000, 0.8) + 20 * (np.arange(20_000) < 50)
 TIMES = np.cumsum(np.random.default_rng(1).exponential(size=X.size))
 
 
 @pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(text, "BLOCK_BYTES", 100_000)
+def run(command, monkeypatch):
+    monkeypatch.setattr(decoding, "BLOCK_BYTES", 100_000)
     np.save("x.npy", X)
     np.savetxt("x.csv", np.column_stack((TIMES, X, -X)), delimiter=",", header="t,x,minus", comments="")
-
-    def run(*arguments):
-        try:
-            status = main(["analyze", *arguments])
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return run
-
-
-def series(run, *arguments):
-    status, out, _ = run(*arguments, "--json")
-    document = json.loads(out, parse_constant=pytest.fail)
-    assert (status, document["format"]) == (0, 1)
-    return {entry["name"]: entry for entry in document["series"]}
+    return functools.partial(command, "analyze")
 
 
 def assert_same(entry, analysis):
@@ -52,19 +36,19 @@ def assert_same(entry, analysis):
 
 
 @pytest.mark.parametrize("file", ["x.npy", "x.csv"])
-def test_json_matches_the_library(run, file):
-    found = series(run, file, "--quantiles", "0.5,0.99", "--thresholds", "1", "--confidence", "0.9")["x"]
+def test_json_matches_the_library(run, analysed, file):
+    found = analysed(file, "--quantiles", "0.5,0.99", "--thresholds", "1", "--confidence", "0.9")["x"]
     assert list(found["quantiles"]) == ["0.5", "0.99"]
     assert_same(found, fs.analyze(X, quantiles=[0.5, 0.99], thresholds=1, confidence=0.9))
 
 
-def test_columns_times_and_runs(run):
-    timed = series(run, "x.csv", "--time", "t", "--warmup", "77", "--quantiles", "0.9")
+def test_columns_times_and_runs(run, analysed):
+    timed = analysed("x.csv", "--time", "t", "--warmup", "77", "--quantiles", "0.9")
     assert list(timed) == ["x", "minus"]
     assert_same(timed["minus"], fs.analyze(-X, TIMES, warmup=77, quantiles=0.9))
-    assert list(series(run, "x.csv", "--column", "minus", "--column", "t")) == ["minus", "t"]
+    assert list(analysed("x.csv", "--column", "minus", "--column", "t")) == ["minus", "t"]
     np.save("other.npy", X[:9000])
-    assert_same(series(run, "x.npy", "other.npy")["x"], fs.analyze_runs([X, X[:9000]]))
+    assert_same(analysed("x.npy", "other.npy")["x"], fs.analyze_runs([X, X[:9000]]))
 
 
 def test_the_table_gives_the_reason_and_keeps_names_as_text(run, tmp_path):
@@ -111,7 +95,7 @@ def test_a_column_without_numbers_does_not_stop_the_others(run, tmp_path):
 
 def test_progress_shows_on_a_terminal_only(run, monkeypatch):
     monkeypatch.setattr(progress, "PATIENCE", 0)
-    assert run("x.csv")[2] == ""
+    assert run("x.csv", "--column", "x")[2] == ""
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     monkeypatch.setenv("TERM", "xterm")
     assert "Reading" in run("x.csv", "--json")[2]
@@ -124,8 +108,8 @@ def test_python_dash_m(run):
     assert b"20,000" in done.stdout
 
 
-def test_a_method_by_name(run):
-    found = series(run, "x.csv", "--column", "x", "--method", "lugsail", "--batches", "20")["x"]
+def test_a_method_by_name(run, analysed):
+    found = analysed("x.csv", "--column", "x", "--method", "lugsail", "--batches", "20")["x"]
     assert_same(found, fs.analyze(X, method="lugsail", batches=20))
     np.save("states.npy", np.arange(999) % 4 // 3)
     assert "Cycles begin at 0, the most visited value" in run("states.npy", "--method", "regenerative")[1]

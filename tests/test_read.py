@@ -1,10 +1,15 @@
+import bz2
 import gzip
+import importlib
+import lzma
 
 import numpy as np
 import pytest
 
 import fastsim as fs
-from fastsim.io import npy, text
+from fastsim.io import arrays, decoding, source, text
+
+zstd = importlib.import_module(source._ZSTD)
 
 TIME = [0.5, 1.25, 2.0, 1003.5, 1004.0]
 WAIT = [3.0, -0.125, 1234.5, 2.5e-07, 7.0]
@@ -12,9 +17,12 @@ CLEAN = "time,wait,queue\n0.5,3,a\n1.25,-0.125,b\n2,1234.5,c\n1003.5,2.5e-07,d\n
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
 
-@pytest.fixture(params=[2**23, 7], ids=["one block", "tiny blocks"])
+@pytest.fixture(
+    params=[(2**23, 2**16), (7, 2**16), (2**23, 0), (30, 0)], ids=["whole", "tiny", "tidied", "tidied, tiny"]
+)
 def read(request, tmp_path, monkeypatch):
-    monkeypatch.setattr(text, "BLOCK_BYTES", request.param)
+    monkeypatch.setattr(decoding, "BLOCK_BYTES", request.param[0])
+    monkeypatch.setattr(text, "FEWEST_TIDIED", request.param[1])
 
     def read(content, **options):
         path = tmp_path / "trace.csv"
@@ -28,6 +36,7 @@ def read(request, tmp_path, monkeypatch):
 
 SAME = {
     "clean": CLEAN,
+    "total row": CLEAN + "Total,1244.375,\n",
     **{code: CLEAN.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")},
     "code page": CLEAN.replace(",b", ",\xe9").encode("cp1252"),
     "crlf": CLEAN.replace("\n", "\r\n"),
@@ -53,6 +62,13 @@ SAME = {
     "comments": "# a, b\n" + CLEAN.replace("2,1234", '# 1,2,"3\n2,1234') + "# done",
     "blank rows": "\n" + CLEAN.replace("b\n", "b\n\n,,\n") + "\n,,\n",
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
+    "ruled comment": "# " + CLEAN.replace("queue\n", "queue\n# ----\n"),
+    "plumed": "#! FIELDS " + CLEAN.replace(",", "  ").replace("queue\n", "queue\n#! SET min_x -pi\n"),
+    "grace": '# made by\n@ xaxis label "time"\n@TYPE xy\n@ s0 legend "wait"\n'
+    + CLEAN.partition("\n")[2].replace(",", " ")
+    + "&\n",
+    **{kind.__name__: kind.compress(CLEAN.encode("utf-16")) for kind in (gzip, bz2, lzma, zstd)},
+    "two gzip members": gzip.compress(CLEAN[:30].encode()) + gzip.compress(CLEAN[30:].encode()),
     "names in a comment": "# " + CLEAN,
     "fortran and typographic": CLEAN.replace("e-07", "D-07").replace("-0.125", "\u22120.125"),
 }
@@ -70,6 +86,7 @@ def test_a_file_as_people_save_it(read, content):
         ("wait\n[ms]\n1\n2\n", {"wait": [1, 2]}),
         ("1.5,2\n3,4\n", {"1": [1.5, 3], "2": [2, 4]}),
         ("wait\n1,5\n2,25\n", {"wait": [1.5, 2.25]}),
+        ("n = 2\n1\n2\n", {"1": [1, 2]}),
         ("mean wait\n1\n2\n", {"mean wait": [1, 2]}),
         ("a,b\n1,5\n2,25\n", {"a": [1, 2], "b": [5, 25]}),
         ("a b\n100 200\n300 400\n", {"a": [100, 300], "b": [200, 400]}),
@@ -117,7 +134,7 @@ def test_an_option_settles_what_is_ambiguous(read):
         ("a,b\n1,2,3\n4,5,6\n", "2 names, but the rows have 3"),
         ("", "empty"),
         ("time,wait\n", "no numbers"),
-        (gzip.compress(CLEAN.encode()), "gzip"),
+        (gzip.compress(CLEAN.encode())[:-9], "truncated"),
         (np.arange(9.0).tobytes(), "binary"),
     ],
 )
@@ -126,7 +143,7 @@ def test_damage_is_an_error_with_its_place(read, content, message):
         read(content)
 
 
-@pytest.mark.parametrize("ending", ["5", "5,2.5e-", "5,-"])
+@pytest.mark.parametrize("ending", ["5", "5,2.5e-", "5,-", "5\n", "5,2e\n\n", '5,"6'])
 def test_an_incomplete_last_line_is_dropped_with_a_note(read, ending):
     assert read("a,b\n1,2\n3,4\n" + ending) == {"a": [1, 3], "b": [2, 4]}
     assert [note.split(", ")[-1] for note in read.notes] == ["line 4: dropped this incomplete last line."]
@@ -158,7 +175,7 @@ MATRIX = np.arange(3000.0).reshape(1000, 3)
     ],
 )
 def test_npy_layouts(tmp_path, monkeypatch, array, expected):
-    monkeypatch.setattr(npy, "WINDOW_BYTES", 1000)
+    monkeypatch.setattr(arrays, "WINDOW_BYTES", 1000)
     np.save(tmp_path / "trace.npy", array)
     table = fs.read(tmp_path / "trace.npy")
     np.testing.assert_equal({name: np.asarray(trace) for name, trace in table.items()}, expected)

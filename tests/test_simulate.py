@@ -12,7 +12,6 @@ from scipy import stats
 import fastsim as fs
 import reference
 from fastsim import models, progress
-from fastsim.cli import main
 from fastsim.cli import simulate as command
 from fastsim.models import MM1, Exponential, Series
 from fastsim.models.protocol import BuiltIn
@@ -240,17 +239,8 @@ def test_what_cannot_be_saved_or_extended(tmp_path):
 
 
 @pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(line):
-        try:
-            status = main(["simulate", *line.split()])
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return run
+def run(command):
+    return lambda line: command("simulate", *line.split())
 
 
 def test_the_command_has_every_parameter_of_every_model():

@@ -30,6 +30,8 @@ OPTIONS = {
     "regenerative": ("state",),
     "replication_deletion": (),
 }
+DEFAULT = "spectral"
+ONE_PROCESS = "It ran in one process, so the variation between processes is not in the interval."
 BATCHES = 30  # the upper end of Schmeiser's (1982) range of 10 to 30
 MOST_CELLS = MOST_KEPT - 2  # a longer trace is overlapped, or lagged, in steps of several observations
 TIME_STEPS = 48  # starts of overlapping batches within one span of time; divisible by lugsail's 3
@@ -54,28 +56,37 @@ class _Visits(Sampler):
 
 @dataclass(frozen=True)
 class Method:
-    name: str = "spectral"
+    name: str | None = None  # None for what suits the data
     batches: int | None = None
     batch_size: float | None = None
     lags: int | None = None
     state: float | None = None
 
     def __post_init__(self) -> None:
-        own: Sequence[str] = OPTIONS[arguments.choice("method", self.name, OPTIONS)]
+        own: Sequence[str] = (
+            () if self.name is None else OPTIONS[arguments.choice("method", self.name, OPTIONS)]
+        )
         for option, value in vars(self).items():
             if value is not None and option not in ("name", *own):
                 takers = " or ".join(f'"{name}"' for name, options in OPTIONS.items() if option in options)
-                raise ValueError(f'{option} applies to method={takers}, not to "{self.name}".')
+                raise ValueError(f'{option} applies to method={takers}, not to "{self.name or DEFAULT}".')
         if self.batches is not None and self.batch_size is not None:
             raise ValueError("Give batch_size or batches, not both.")
 
     @property
     def rereads(self) -> bool:
-        return bool(OPTIONS[self.name])
+        return bool(OPTIONS[self.name or DEFAULT])
 
-    def applied(self, analysis: Analysis, runs: Rereading) -> Passes[Analysis]:
-        """`analysis` with this method's mean."""
-        if self.name == "spectral":
+    def applied(self, analysis: Analysis, runs: Rereading, in_process: bool) -> Passes[Analysis]:
+        """`analysis` with this method's mean. `in_process` says that the runs are benchmark processes."""
+        if in_process and analysis.runs == 1:
+            analysis = replace(analysis, notes=(ONE_PROCESS,))
+        elif in_process and self.name is None:
+            # Processes differ as a rule, by their memory layout and their compiler's choices. Only the spread
+            # of their means measures that, and their disagreement is then no fault.
+            mean = long_run.replication_estimate(runs.steady.kept, 0, analysis.mean.confidence)
+            return with_mean(analysis, mean, dropped=("too_short", "runs_disagree"))
+        if self.name in (None, DEFAULT):
             return analysis
         steady, confidence, notes = runs.steady, analysis.mean.confidence, analysis.notes
         if self.name == "replication_deletion":

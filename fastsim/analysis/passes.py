@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from .. import arguments
 from ..accumulators.monitor import Monitor, Numbers, Warmup, checked_quantiles, joint_analysis, steady_state
 from ..accumulators.series import SeriesAccumulator
+from ..accumulators.state import State
 from ..inference.steady_state import Study
 from ..results import Analysis
 from .detail import details
@@ -34,7 +35,9 @@ class Options:
         return self.detailed or self.method.rereads
 
 
-def passes(options: Options, end_times: Sequence[float | None], can_reread: bool) -> Passes[Analysis]:
+def passes(
+    options: Options, end_times: Sequence[float | None], can_reread: bool, in_process: bool = False
+) -> Passes[Analysis]:
     """One pass for the mean. Quantiles take more where the runs can be read again, and else a sketch."""
     ps, thresholds = checked_quantiles(options.quantiles), arguments.several(options.thresholds)
     monitors = [
@@ -47,13 +50,15 @@ def passes(options: Options, end_times: Sequence[float | None], can_reread: bool
         )
         for _ in end_times
     ]
+    for monitor in monitors:
+        monitor._commit(State())  # these are never merged, so they need no replay
     yield monitors
     runs = Rereading(steady_state(monitors, end_times), end_times, options.nan_policy)
     analysis = joint_analysis(monitors, runs.steady)
     if ps and can_reread:
         exact = yield from Selection(runs).quantiles(ps, analysis.mean.confidence)
         analysis = replace(analysis, quantiles=exact)
-    analysis = yield from options.method.applied(analysis, runs)
+    analysis = yield from options.method.applied(analysis, runs, in_process)
     if options.detailed:
         analysis = replace(analysis, _study=Study(runs.steady, (yield from details(runs, options.max_lag))))
     return analysis

@@ -8,7 +8,7 @@ from .. import arguments
 from ..accumulators.monitor import Numbers, Warmup
 from ..accumulators.series import SeriesAccumulator
 from ..results import Analysis
-from ..sources import can_reread, rereadable
+from ..sources import Trace, can_reread, rereadable
 from .conditional import selected, selected_clock
 from .methods import Method
 from .passes import Options, drive, passes
@@ -24,9 +24,20 @@ def listed_runs(runs: Iterable[Any]) -> list[Any]:
     return listed
 
 
+def _as_filed(values: Any, times: Any, end_time: float | None) -> list[Run]:
+    """A series from a file may bring its own times, or hold several runs."""
+    if not isinstance(values, Trace):
+        return [(values, times, end_time)]
+    return [(run, values.times if times is None else times, end_time) for run in values.runs or [values]]
+
+
 def analyzed(runs: Sequence[Run], options: Options, where: Any = None) -> Analysis:
+    in_process = all(isinstance(values, Trace) and values.in_process for values, _, _ in runs)
+    runs = [run for given in runs for run in _as_filed(*given)]
     with ExitStack() as files:
         if where is not None:
+            if len(runs) > 1:
+                raise ValueError("where takes one run, but this series has several.")
             ((values, times, end),) = runs
             if times is not None:
                 where = rereadable(where, "where", files)
@@ -36,10 +47,10 @@ def analyzed(runs: Sequence[Run], options: Options, where: Any = None) -> Analys
             runs = [
                 (rereadable(x, "values", files), rereadable(t, "times", files), end) for x, t, end in runs
             ]
-        return _in_passes(runs, options)
+        return _in_passes(runs, options, in_process)
 
 
-def _in_passes(runs: Sequence[Run], options: Options) -> Analysis:
+def _in_passes(runs: Sequence[Run], options: Options, in_process: bool) -> Analysis:
     def feed(waiting: Mapping[None, Sequence[SeriesAccumulator[Any]]]) -> None:
         for index, (accumulator, (values, times, _)) in enumerate(zip(waiting[None], runs, strict=True)):
             try:
@@ -51,7 +62,7 @@ def _in_passes(runs: Sequence[Run], options: Options) -> Analysis:
                 raise ValueError(f"Run {index}: {error}") from error
 
     again = all(can_reread(values) and can_reread(times) for values, times, _ in runs)
-    return drive({None: passes(options, [end for _, _, end in runs], again)}, feed)[None]
+    return drive({None: passes(options, [end for _, _, end in runs], again, in_process)}, feed)[None]
 
 
 def analyze(
@@ -65,7 +76,7 @@ def analyze(
     end_time: float | None = None,
     nan_policy: str = "raise",
     where: Any = None,
-    method: str = "spectral",
+    method: str | None = None,
     batches: int | None = None,
     batch_size: float | None = None,
     lags: int | None = None,
@@ -109,7 +120,7 @@ def analyze_runs(
     confidence: float = 0.95,
     end_time: Numbers | None = None,
     nan_policy: str = "raise",
-    method: str = "spectral",
+    method: str | None = None,
 ) -> Analysis:
     """Estimate the common steady state of independent runs, of any lengths, as `analyze` does for one.
 

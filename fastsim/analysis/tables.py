@@ -1,15 +1,27 @@
-"""The analysis of several columns of a file, sharing each pass over it."""
+"""The analysis of the series in some files, sharing each pass over a file."""
 
+import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..accumulators.series import SeriesAccumulator
 from ..chunks import TooFew
-from ..io.table import Advance, Table
+from ..io.source import Advance
+from ..io.table import Table
 from ..results import Analysis
+from ..sources import Piece, Streamed
 from .passes import Options, drive, passes
 from .rereading import Passes
+
+Slot = tuple[int, str, int]  # a table, a series in it, and a run of that
+
+
+class Series(NamedTuple):
+    """Where one result's observations lie. Each of its runs is one slot, or several in a row."""
+
+    runs: list[list[Slot]]
+    in_process: bool
 
 
 @contextmanager
@@ -18,43 +30,50 @@ def _blaming(where: str, paths: Sequence[str]) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        if any(f"{path}, " in str(error) for path in paths):
+        if any(f"{path}, " in str(error) or str(error).startswith(f"{path} ") for path in paths):
             raise
         raise (TooFew if isinstance(error, TooFew) else ValueError)(f"{where}: {error}") from error
 
 
-def analyze_tables(
-    tables: Sequence[Table],
-    series: Mapping[str, Sequence[str]],
-    time: str | None,
-    options: Options,
-    start_pass: Callable[[], Advance],
-) -> dict[str, Analysis | TooFew]:
-    """Each table is an independent run. `series` gives each result's column in every table.
+def _values(table: Table, name: str, advance: Advance) -> Iterator[Piece]:
+    return (part.values for part in table.parts([name], advance))
 
-    A series with next to no values gets its error for a result, so that it does not stop the others.
-    """
+
+def _feed(table: Table, targets: Mapping[tuple[str, int], SeriesAccumulator[Any]], advance: Advance) -> None:
+    names = list(dict.fromkeys(name for name, _ in targets))
+    if len(targets) == 1 and not table.about[names[0]].timed:  # as one stream, its blocks run on all threads
+        with _blaming(f'{table.path}, column "{names[0]}"', [table.path]):
+            targets[names[0], 0].update(Streamed(functools.partial(_values, table, names[0], advance)))
+    elif targets:
+        for part in table.parts(names, advance):
+            with _blaming(f'{table.path}, column "{part.name}"', [table.path]):
+                targets[part.name, part.run].update(part.values, part.times)
+
+
+def analyze_tables(
+    tables: Sequence[Table], series: Mapping[str, Series], options: Options, start_pass: Callable[[], Advance]
+) -> dict[str, Analysis | TooFew]:
+    """A series with next to no values gets its error for a result, so that it does not stop the others."""
     paths = [table.path for table in tables]
+    if not (options.quantiles or options.rereads):
+        for table in tables:
+            table.source.expect_one_more_pass()
 
     def plan(name: str) -> Passes[Analysis | TooFew]:
+        runs, in_process = series[name]
         try:
             with _blaming(f'{", ".join(paths)}, column "{name}"', paths):
-                return (yield from passes(options, [None] * len(tables), can_reread=True))
+                return (yield from passes(options, [None] * len(runs), True, in_process))
         except TooFew as error:
             return error
 
     def feed(waiting: Mapping[str, Sequence[SeriesAccumulator[Any]]]) -> None:
-        advance = start_pass()
-        for run, table in enumerate(tables):
-            targets = {series[name][run]: accumulators[run] for name, accumulators in waiting.items()}
-            if time is None and len(targets) == 1:  # as one stream, its blocks run on all threads
-                ((column, accumulator),) = targets.items()
-                with _blaming(f'{table.path}, column "{column}"', paths):
-                    accumulator.update(table.trace(column, advance))
-                continue
-            for block in table.blocks(list(dict.fromkeys([*targets, *([time] if time else [])])), advance):
-                for column, accumulator in targets.items():
-                    with _blaming(f'{table.path}, column "{column}"', paths):
-                        accumulator.update(block[column], block[time] if time else None)
+        advance, targets = start_pass(), [dict[tuple[str, int], SeriesAccumulator[Any]]() for _ in tables]
+        for name, accumulators in waiting.items():
+            for slots, accumulator in zip(series[name].runs, accumulators, strict=True):
+                for index, column, run in slots:
+                    targets[index][column, run] = accumulator
+        for table, own in zip(tables, targets, strict=True):
+            _feed(table, own, advance)
 
     return drive({name: plan(name) for name in series}, feed)

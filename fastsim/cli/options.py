@@ -8,7 +8,7 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from .. import arguments
-from ..report import printable
+from ..markup import printable
 
 JSON_FORMAT = 1
 
@@ -74,3 +74,10 @@ def print_json(document: dict[str, Any]) -> None:
 def print_notes(notes: Iterable[str]) -> None:
     for note in dict.fromkeys(notes):
         print(f"note: {printable(note)}", file=sys.stderr)
+
+
+def write(path: str, content: bytes) -> None:
+    from ..storage import replacing
+
+    with replacing(path) as file:
+        file.write(content)

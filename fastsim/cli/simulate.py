@@ -189,9 +189,11 @@ def run(options: argparse.Namespace) -> int:
     if options.json:
         shared.print_json(result.to_dict())
     else:
-        from ..report.terminal import print_analyses
+        from ..report import sheets, terminal
 
-        print_analyses(result, result._truths())
+        terminal.show(
+            [sheets.facts(result, {}), sheets.estimates(result, {}, result._truths())], sheets.remarks(result)
+        )
     if options.model != "resume" and options.seed is None:
         shared.print_notes([f"--seed {result.seed} repeats this run."])
     if options.save:  # last, so that a failure here does not lose the results

@@ -97,7 +97,7 @@ def replication_estimate(kept: Iterable[Cells], cut: int, confidence: float) -> 
     if len(runs) < 2:
         raise ValueError('method="replication_deletion" needs at least two runs. Give them to analyze_runs.')
     if empty := [i for i, run in enumerate(runs) if not len(run) or run.weight == 0]:
-        raise ValueError(f"warmup={cut:,} leaves nothing of run {empty[0]}. Cut less, or leave that run out.")
+        raise ValueError(f"The warm-up leaves nothing of run {empty[0]}. Cut less, or leave that run out.")
     warnings, shortest = [], min(run.length for run in runs)
     if shortest < KEPT_PER_CUT * cut:
         cause = (

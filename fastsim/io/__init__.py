@@ -1,29 +1,137 @@
-"""Readers of trace files, one for each format."""
+"""Readers of trace files, one for each format. Those that need Polars load on first use."""
 
+import json
 import os
-import stat
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
+from .. import arguments
 from ..storage import FilePath
-from . import npy
-from .table import Table
+from . import arrays
+from .decoding import Text
+from .source import Source
+from .table import Columns, Table
 
-__all__ = ["Table", "read"]
+__all__ = ["Table", "read", "viewed"]
+
+_FRAMES = (
+    (b"PAR1", (".parquet", ".pq"), "Parquet file"),
+    (b"ARROW1", (".arrow", ".feather", ".ipc"), "Arrow file"),
+    (b"\xff\xff\xff\xff", (".arrows",), "Arrow stream"),
+)
+_JSON = re.compile(rb'(\s*+(#|//|```).*+\n)*+\s*+(\{\s*["}]|\[\s*[\[{\]]|\[[-\d\s.,eE+]*\]\s*(\n|$))')
 
 
-def read(path: FilePath, *, decimal: str | None = None, encoding: str | None = None) -> Table:
-    """Open a .npy file or a text table as a mapping from series name to a trace that stays on disk.
+def _is_json_lines(text: Text) -> bool:
+    """Whether the first line is whole in itself, and is not all."""
+    from .json_lines import REMARKS
 
-    For text, `decimal` ("." or ",") and `encoding` settle what the file leaves ambiguous.
+    first = (line.decode(errors="replace").strip() for line in text.sample.split(b"\n", 100))
+    lines = [line for line in first if line and not line.startswith(REMARKS)]
+    try:
+        json.loads(lines[0])
+    except (ValueError, RecursionError, IndexError):
+        return text.source.suffix in (".jsonl", ".ndjson")
+    return len(lines) > 1 or text.source.suffix in (".jsonl", ".ndjson")
+
+
+def _text_table(text: Text, decimal: str | None) -> Table:
+    from . import benchmarks, json_lines, omnetpp
+    from .text import TextTable
+
+    head = text.sample[: 2**16]
+    table: Table
+    if omnetpp.SIGNATURE.match(head):
+        table = omnetpp.VectorTable(text)
+    elif _JSON.match(head):
+        table = json_lines.JsonLines(text) if _is_json_lines(text) else benchmarks.BenchmarkTable(text)
+    else:
+        table = TextTable(text, decimal)
+    if text.guessed:
+        table.note(f"{table.path} is not UTF-8. Names were read as Windows-1252; --encoding changes that.")
+    return table
+
+
+def _table(source: Source, dtype: Any, decimal: str | None, encoding: str | None) -> Table:
+    """The content decides. The extension only words the error for a binary file that has lost its start."""
+    if dtype is not None:
+        return arrays.raw_table(source, dtype)
+    head = source.head(8)
+    if head.startswith(arrays.MAGIC):
+        return arrays.npy_table(source)
+    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return arrays.NpzTable(source)
+    for magic, _, kind in _FRAMES:
+        if head.startswith(magic) and not (
+            head.isascii() and head.decode().isprintable() and magic == b"PAR1"
+        ):
+            from .frames import FrameTable
+
+            return FrameTable(source, kind)
+    try:
+        return _text_table(Text(source, encoding), decimal)
+    except ValueError as error:
+        if source.suffix in (".npy", ".npz", *(suffix for _, suffixes, _ in _FRAMES for suffix in suffixes)):
+            raise ValueError(f"{source.name} is truncated, or is not a {source.suffix} file.") from error
+        raise
+
+
+def viewed(
+    table: Table,
+    columns: Sequence[str],
+    time: str | None,
+    time_format: str | None,
+    group_by: Sequence[str],
+    where: Mapping[str, Sequence[str]],
+) -> Table:
+    """Those `columns` under the other options, or the table itself if there are none."""
+    if time_format is not None and time is None:
+        raise ValueError("time_format needs the time column.")
+    if time is None and not group_by and not where:
+        return table
+    if not isinstance(table, Columns):
+        raise ValueError(
+            f"{table.path} holds separate series, so time, group-by and where do not apply to it."
+        )
+    from .views import View
+
+    return View(table, columns, time, time_format, group_by, where)
+
+
+def read(
+    path: FilePath,
+    *,
+    time: str | None = None,
+    group_by: str | Iterable[str] = (),
+    where: Mapping[str, Any] | None = None,
+    dtype: Any = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    time_format: str | None = None,
+) -> Table:
+    """Open a file, or "-" for standard input, as a mapping from series name to a trace that stays on disk.
+
+    time: a column of numbers or timestamps, by which `analyze` then weights each series.
+    group_by: columns whose values split each series. `where` keeps rows with a value, or one of several.
+    dtype: for raw binary. `decimal` ("." or ","), `encoding` and `time_format` settle what text leaves open.
 
     >>> fastsim.analyze(fastsim.read("queue.csv")["wait"])
     """
-    name = os.fspath(path)
-    if not stat.S_ISREG(os.stat(name).st_mode):
-        raise ValueError(f"{name} is not a regular file. Give the path of a .npy file or a text table.")
-    with open(name, "rb") as file:
-        magic = file.read(len(npy.MAGIC))
-    if magic == npy.MAGIC or name.lower().endswith(".npy"):
-        return npy.NpyTable(name)
-    from .text import TextTable  # on first use: it loads Polars
-
-    return TextTable(name, decimal, encoding)
+    table = _table(Source.at(os.fsdecode(path)), dtype, decimal, encoding)
+    if not table:
+        raise ValueError(f"{table.path} has no column of real numbers.")
+    if not isinstance(where, Mapping | None):
+        raise ValueError(f"where must map columns to values, such as {{'label': 'Login'}}, not be {where!r}.")
+    groups, filters = (
+        arguments.several(group_by),
+        {n: list(map(str, arguments.several(v))) for n, v in (where or {}).items()},
+    )
+    return viewed(
+        table,
+        [name for name in table if name != time and name not in groups],
+        time,
+        time_format,
+        groups,
+        filters,
+    )

@@ -1,9 +1,15 @@
-"""A text file in any common encoding and line end, as UTF-8 with \\n."""
+"""A text file in any common encoding and line end, as blocks of whole lines in UTF-8."""
 
 import codecs
-from collections.abc import Iterator
+import itertools
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
-from .table import Advance
+import numpy as np
+
+from fastsim_kernels.text import census
+
+from .source import Advance, Source
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -11,21 +17,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_OTHER_FORMATS = {
-    b"\x1f\x8b": "compressed with gzip",
-    b"BZh91AY": "compressed with bzip2",
-    b"\xfd7zXZ": "compressed with xz",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd",
-    b"PK\x03\x04": "a zip archive, such as .npz or .xlsx",
-    b"PAR1": "a Parquet file",
-    b"ARROW1": "an Arrow file",
-}
 FALLBACK = "cp1252"  # only names depend on this guess: numbers are ASCII in every code page
+SAMPLE_BYTES = 2**20
+BLOCK_BYTES = 2**23  # parsed at a time; larger blocks cost memory
+LONGEST_ROW = 2**24  # bytes
 
 
-def detect_encoding(path: str) -> str:
-    with open(path, "rb") as file:
-        head = file.read(2**16)
+def _detected(source: Source) -> str:
+    head = source.head(2**16)
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
@@ -33,34 +32,102 @@ def detect_encoding(path: str) -> str:
         ("utf-16-le", head[1::2], head[::2]),
         ("utf-16-be", head[::2], head[1::2]),
     ):
-        if zeros.count(0) > len(zeros) / 2 and others.count(0) <= len(others) / 100:
+        if (
+            zeros.count(0) > len(zeros) / 2
+            and sum(byte < 9 for byte in others[:2048]) <= len(others[:2048]) / 100
+        ):
             return encoding
-    kind = next((kind for magic, kind in _OTHER_FORMATS.items() if head.startswith(magic)), None)
-    if kind or sum(byte < 9 for byte in head[:4096]) > 2 + len(head[:4096]) / 100:
-        raise ValueError(f"{path} is {kind or 'a binary file'}. Give a .npy file or a plain text table.")
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return FALLBACK
-    return "utf-8"
+    if sum(byte < 9 for byte in head[:4096]) > 2 + len(head[:4096]) / 100:
+        raise ValueError(
+            f"{source.name} is a binary file of no known format. For raw numbers, give their --dtype."
+        )
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    bad, foreign = text.count("\ufffd"), len(text) - len(text.encode("ascii", "ignore"))
+    return FALLBACK if 4 * bad > foreign else "utf-8"  # a stray byte does not make a code page
 
 
-def utf8_blocks(
-    path: str, encoding: str, length: int, size: int, advance: Advance | None = None
-) -> Iterator[bytes]:
-    """The text of the file's first `length` bytes, cut anywhere, without a byte-order mark."""
-    decoder = None if encoding == "utf-8" else codecs.getincrementaldecoder(encoding)("replace")
-    held = b""  # a \r that may be the first half of \r\n
-    with open(path, "rb") as file:
-        first = True
-        while raw := file.read(min(size, length - file.tell())):
-            text = raw if decoder is None else decoder.decode(raw).encode()
-            text = text.removeprefix(codecs.BOM_UTF8) if first else held + text
-            first = False
-            held = b"\r" if text.endswith(b"\r") else b""
+class Lines(NamedTuple):
+    first: int  # the number of the first line
+    text: bytes
+    ends: int  # line ends in the text
+    marks: int  # how often the byte that was asked about occurs
+    final: bool  # whether the file's last line that is not blank is among them
+
+
+def _whole_lines(text: bytes, limit: int) -> int:
+    return text.rfind(b"\n", 0, limit) + 1
+
+
+class Text:
+    """The text of a source, with \\n for every line end and without a byte-order mark."""
+
+    def __init__(self, source: Source, encoding: str | None) -> None:
+        try:
+            self.encoding = codecs.lookup(encoding).name if encoding else _detected(source)
+            "".encode(self.encoding)
+        except (LookupError, UnicodeError):
+            raise ValueError(
+                f'encoding must name a text encoding, such as "cp1251", not {encoding!r}.'
+            ) from None
+        self.source, self.guessed = source, encoding is None and self.encoding == FALLBACK
+        self.sample, self.is_whole = b"", True
+        for block in self.blocks(SAMPLE_BYTES):
+            if len(self.sample) >= SAMPLE_BYTES and (
+                self.sample.count(b"\n") > 10 or len(self.sample) > LONGEST_ROW
+            ):
+                self.sample, self.is_whole = self.sample[: self.sample.rfind(b"\n") + 1] or self.sample, False
+                break
+            self.sample += block
+
+    def blocks(self, size: int, advance: Advance | None = None) -> Iterator[bytes]:
+        """Cut anywhere."""
+        decoder = None if self.encoding == "utf-8" else codecs.getincrementaldecoder(self.encoding)("replace")
+        held = b""  # a \r that may be the first half of \r\n
+        for i, raw in enumerate(itertools.chain(self.source.blocks(size, advance), [b""])):
+            try:
+                text = raw if decoder is None else decoder.decode(raw, final=not raw).encode(errors="replace")
+            except UnicodeError as error:
+                raise ValueError(f"{self.source.name} is not in {self.encoding} ({error}).") from error
+            text = held + text if i else text.removeprefix(codecs.BOM_UTF8)
+            held = b"\r" if raw and text.endswith(b"\r") else b""
             if b"\r" in text:
-                text = text.removesuffix(held).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-            yield text
-            if advance:
-                advance(len(raw))
-    yield (b"" if decoder is None else decoder.decode(b"", final=True).encode()) + (b"\n" if held else b"")
+                text = text.removesuffix(held)
+                pairs = text.count(b"\r\n") == text.count(b"\r")
+                text = (
+                    text.replace(b"\r", b"") if pairs else text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+                )
+            if text:
+                yield text
+
+    def too_long(self, line: int) -> ValueError:
+        return ValueError(
+            f"{self.source.name}, line {line}: a row or a quote goes on past the limit of 16 MiB."
+        )
+
+    def lines(
+        self,
+        advance: Advance | None = None,
+        first: int = 1,
+        mark: str = " ",
+        cut: Callable[[bytes, int], int] = _whole_lines,
+    ) -> Iterator[Lines]:
+        """From line `first` on. `cut(text, limit)` says where the last whole row before `limit` ends."""
+        line, rest = 1, b""
+        for block, following in itertools.pairwise(itertools.chain(self.blocks(BLOCK_BYTES, advance), [b""])):
+            rest += block
+            if line < first:
+                *skipped, rest = rest.split(b"\n", first - line)
+                line += len(skipped)
+            if len(rest) > LONGEST_ROW and rest.find(b"\n", 0, LONGEST_ROW) < 0:
+                raise self.too_long(line)
+            end = len(rest)
+            if following:  # the last line waits: it may turn out to be the last of the file
+                tail = rest[-4096:].rstrip()
+                end = cut(rest, max(end - 4096, 0) + len(tail) if tail else end)
+            if line >= first and end:
+                text, rest = rest[:end], rest[end:]
+                ends, marks = census(np.frombuffer(text, np.uint8), ord(mark))
+                yield Lines(line, text, ends, marks, not following)
+                line += ends
+            elif len(rest) > LONGEST_ROW:
+                raise self.too_long(line)

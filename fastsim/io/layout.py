@@ -7,16 +7,18 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+from . import headings
+from .table import MOST_SERIES, check_count
+
 SPACES = " "  # as a delimiter: any run of blanks
 DELIMITERS = ("\t", ";", ",", "|", SPACES)  # where two fit equally, the rarer in ordinary text wins
 ONE_COLUMN = "\t"  # any delimiter that a number cannot hold
 COMMENT = "#"
 SAMPLE_ROWS = 1000
-MOST_COLUMNS = 10_000
 BLANKS = frozenset(("", "NA", "N/A", "#N/A", "<NA>", "na", "n/a", "null", "NULL", "None"))
 
 GROUPING = "'\u2019\u00a0\u202f "  # between thousands, besides the point or the comma
-_CELL_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)")  # a spreadsheet's, not a comment
+CELL_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)")  # a spreadsheet's, not a comment
 _WHOLE = rf"([1-9]\d{{0,2}}([.,{GROUPING}]\d{{3}})+|\d+)"
 _DIGITS = rf"({_WHOLE}([.,]\d*)?|[.,]\d+)([eEdD][-+\u2212]?\d+)?"
 _NUMBER = re.compile(rf"[-+\u2212]?({_DIGITS}|nan|inf|infinity)", re.IGNORECASE)
@@ -39,7 +41,7 @@ def records(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterat
     numbered = enumerate(lines, first_line)
     for number, line in numbered:
         text = line.strip()
-        if not text or (text.startswith(COMMENT) and not _CELL_ERROR.match(text)):
+        if not text or (text.startswith(COMMENT) and not CELL_ERROR.match(text)):
             continue
         if '"' not in text:
             yield number, text.split() if delimiter == SPACES else [f.strip() for f in line.split(delimiter)]
@@ -69,6 +71,8 @@ class Layout:
     first_line: int  # of data
     decimal: str | None  # None if the sample does not show it
     title: list[int]  # lines above the data that are passed over
+    empty: list[int]  # columns without a value in the sample
+    grace: bool  # whether lines that begin with @ are passed over
 
 
 def _sample(lines: list[str], delimiter: str) -> list[Record]:
@@ -136,7 +140,7 @@ def _names(fields: list[str], width: int) -> list[str]:
 
 def _commented_names(lines: list[str], delimiter: str, width: int) -> list[str]:
     """The last comment above the data, if it has a word for each column, as numpy.savetxt writes it."""
-    last = next((line.strip() for line in reversed(lines) if line.strip()), "")
+    last = next((line.strip() for line in reversed(lines) if line.strip(" \t#-=*")), "")
     for separator in (delimiter, ",", SPACES) if last.startswith(COMMENT) else ():
         for _, fields in _sample([last.lstrip(COMMENT)], separator):
             if len(fields) == width and (width > 1 or " " not in fields[0]):
@@ -172,7 +176,15 @@ def _delimiter(path: str, lines: list[str], decimal: str | None) -> str:
 
 
 def detect_layout(path: str, lines: list[str], decimal: str | None) -> Layout:
-    if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):  # as Excel reads it
+    headings.check_not_in_sections(path, lines)
+    given, grace = lines, headings.is_grace(lines)
+    lines = ["" if line.startswith("@") else line for line in lines] if grace else lines
+    longest = max(lines[:SAMPLE_ROWS], key=len)
+    if len(longest) > MOST_SERIES and not longest.lstrip().startswith(COMMENT) and '"' not in longest:
+        check_count(
+            path, max(len(longest.split(mark or None)) for mark in ("", *"\t;|")), "columns", "Transpose it?"
+        )
+    if declared := re.fullmatch(r'"?sep=([\t -!#-~])"?\s*', lines[0]):  # as Excel reads it
         delimiter, lines = declared[1], ["", *lines[1:]]
     else:
         delimiter = _delimiter(path, lines, decimal)
@@ -180,16 +192,20 @@ def detect_layout(path: str, lines: list[str], decimal: str | None) -> Layout:
     width = _width(rows)
     if width == 0:
         raise ValueError(f"{path} holds no numbers" + (" in its first rows." if rows else ": it is empty."))
+    check_count(path, width, "columns", "Transpose it?")
     numeric = _numeric_columns(rows, width)
     named_by, start = _header_and_start(rows, width, numeric)
     if not numeric or start == len(rows):
         raise ValueError(f"{path} has no column of numbers.")
-    header = (
-        _commented_names(lines[: rows[0][0] - 1], delimiter, width) if named_by is None else rows[named_by][1]
-    )
+    above = given[: rows[0][0] - 1]
+    header = rows[named_by][1] if named_by is not None else headings.special_names(above, width)
+    if named_by is None and len(header) != width:
+        header = [] if grace else _commented_names(above, delimiter, width)
     while len(header) > width and not header[-1]:
         header = header[:-1]
-    if len(header) == width - 1 and numeric[0] > 0:
+    if width == 1 and re.search(r" = [-+.\d]", "".join(header)):
+        header, named_by = [], None  # a setting or a result, such as "n = 200"
+    elif len(header) == width - 1 and numeric[0] > 0:
         header = ["", *header]  # R leaves the column of row names unnamed
     elif named_by is not None and len(header) != width:
         if len(header) == 1 or (len(header) > width and (delimiter == SPACES or width == 1)):
@@ -201,11 +217,12 @@ def detect_layout(path: str, lines: list[str], decimal: str | None) -> Layout:
             )
         width = max(width, len(header))
     title = [rows[i][0] for i in range(start) if i != named_by]
-    if width > MOST_COLUMNS:
-        raise ValueError(f"{path} has {width:,} columns; the limit is {MOST_COLUMNS:,}. Transpose it?")
     named = [i < len(header) and header[i] != "" for i in range(width)]
-    numeric = [i for i in numeric if named[i] or any(any(fields[i : i + 1]) for _, fields in rows[start:])]
+    empty = [
+        i for i in range(width) if all("".join(fields[i : i + 1]) in BLANKS for _, fields in rows[start:])
+    ]
+    numeric = sorted(set(numeric) - {i for i in empty if not named[i]})
     if decimal is None:
         cells = [fields[i] for _, fields in rows[start:] for i in numeric[:50] if i < len(fields)]
         decimal = _decimal([cell for cell in cells if is_number(cell)])
-    return Layout(delimiter, _names(header, width), numeric, rows[start][0], decimal, title)
+    return Layout(delimiter, _names(header, width), numeric, rows[start][0], decimal, title, empty, grace)

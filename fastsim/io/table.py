@@ -1,57 +1,167 @@
 """What every reader returns."""
 
+import fnmatch
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
-from ..sources import Piece, Trace
+from ..sources import Piece, Streamed, Trace
+from .source import Advance, Source
 
-Advance = Callable[[int], None]  # told how many more bytes of the file have been read
+MOST_SERIES = 10_000  # columns, groups, vectors or benchmarks
+
+
+class Part(NamedTuple):
+    """Consecutive observations of one run of a series."""
+
+    name: str
+    run: int
+    values: Piece
+    times: Piece | None = None
+
+
+@dataclass(frozen=True)
+class About:
+    """What a file says of a series, besides its values."""
+
+    runs: int = 1
+    timed: bool = False
+    unit: str | None = None
+    higher_is_better: bool | None = None
+    in_process: bool = False  # each run is the iterations of one benchmark process
+
+
+def quoted(names: Iterable[str], most: int = 50) -> str:
+    listed = list(names)
+    return ", ".join(f'"{name}"' for name in listed[:most]) + (", ..." if len(listed) > most else "")
+
+
+def check_count(path: str, count: int, what: str, remedy: str) -> None:
+    if count > MOST_SERIES:
+        raise ValueError(f"{path} has {count:,} {what} or more; the limit is {MOST_SERIES:,}. {remedy}")
+
+
+def distinct(name: str, taken: Mapping[str, object]) -> str:
+    copies = 1
+    while (candidate := name if copies == 1 else f"{name} #{copies}") in taken:
+        copies += 1
+    return candidate
 
 
 class Table(Mapping[str, Trace]):
     """The series of one file, by name."""
 
-    def __init__(self, path: str, names: Sequence[str]) -> None:
-        self.path = path
-        self._names = list(names)
+    def __init__(self, source: Source, series: Mapping[str, About]) -> None:
+        self.source, self.path, self.about = source, source.name, dict(series)
         self.text_columns: list[str] = []
         self.notes: list[str] = []  # what the reader decided or left out, for the user to see
+        self.nameless = False  # whether its one series has a made-up name
+        self.ragged = True  # whether another run may well have other series
 
     @abstractmethod
-    def blocks(self, names: Sequence[str], advance: Advance | None = None) -> Iterator[dict[str, Piece]]:
-        """One pass over the file: the same rows of each named series, block after block."""
+    def parts(self, names: Sequence[str], advance: Advance | None = None) -> Iterator[Part]:
+        """One pass over the file."""
+
+    def note(self, text: str) -> None:
+        self.notes += [text] * (text not in self.notes)
+
+    def look_for(self, name: str) -> None:
+        """Called before a name is used, for a format whose first rows need not show every column."""
 
     def missing(self, name: str) -> str:
         """The message for a name that is not a series."""
-        if name in self.text_columns:
-            return f'{self.path}, column "{name}" holds text, not numbers.'
-        known = ", ".join(f'"{name}"' for name in self._names[:50]) + (", ..." if len(self) > 50 else "")
-        return f'{self.path} has no column "{name}". Its numeric columns are {known}.'
+        return f'{self.path} has no series "{name}". It has {quoted(self)}.'
+
+    def matching(self, wanted: Iterable[str]) -> list[str]:
+        """The series with these names, in which * stands for any text."""
+        names = []
+        for name in wanted:
+            self.look_for(name)
+            pattern = name.replace("[", "[[]").replace("?", "[?]")
+            if not (
+                found := [name] if name in self else [n for n in self if fnmatch.fnmatchcase(n, pattern)]
+            ):
+                raise ValueError(self.missing(name))
+            names += found
+        return list(dict.fromkeys(names))
 
     def __getitem__(self, name: str) -> Trace:
-        return self.trace(name, None)
-
-    def trace(self, name: str, advance: Advance | None) -> Trace:
-        if name not in self._names:
+        self.look_for(name)
+        if name not in self:
             raise KeyError(self.missing(name))
-        return _Column(self, name, advance)
+        return _Series(self, name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.about
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
+        return iter(self.about)
 
     def __len__(self) -> int:
-        return len(self._names)
+        return len(self.about)
 
     def __repr__(self) -> str:
         return f"<{self.path}: {', '.join(self)}>"
 
 
-class _Column(Trace):
-    def __init__(self, table: Table, name: str, advance: Advance | None) -> None:
-        self._table, self._name, self._advance = table, name, advance
+class Block(NamedTuple):
+    """The same rows of several columns. A raw piece holds text or any other type, perhaps in Polars."""
+
+    numbers: dict[str, Piece]
+    raw: dict[str, Piece]
+
+
+class Columns(Table):
+    """A table whose series are columns of common rows."""
+
+    def __init__(self, source: Source, names: Sequence[str], text_columns: Sequence[str] = ()) -> None:
+        check_count(source.name, len(names) + len(text_columns), "columns", "Transpose it?")
+        super().__init__(source, dict.fromkeys(names, About()))
+        self.text_columns, self.ragged = list(text_columns), False
+        self.empty_columns: list[str] = []  # in the first rows, so that nothing says whether they are numeric
+
+    @abstractmethod
+    def blocks(
+        self, names: Sequence[str], raw: Sequence[str] = (), advance: Advance | None = None
+    ) -> Iterator[Block]:
+        """One pass over the file."""
+
+    def first_rows(self, names: Sequence[str]) -> dict[str, Piece]:
+        return next((block.numbers for block in self.blocks(names)), {})
+
+    def parts(self, names: Sequence[str], advance: Advance | None = None) -> Iterator[Part]:
+        for block in self.blocks(names, (), advance):
+            yield from (Part(name, 0, piece) for name, piece in block.numbers.items())
+
+    def missing(self, name: str) -> str:
+        if name in self.text_columns:
+            return f'{self.path}, column "{name}" holds text, not numbers.'
+        others = f" The others are {quoted(self.text_columns)}." if self.text_columns else ""
+        return f'{self.path} has no column "{name}". Its numeric columns are {quoted(self)}.{others}'
+
+
+class _Series(Trace):
+    def __init__(self, table: Table, name: str) -> None:
+        self._table, self._name, about = table, name, table.about[name]
+        self.unit, self.higher_is_better, self.in_process = (
+            about.unit,
+            about.higher_is_better,
+            about.in_process,
+        )
+        if about.timed:
+            self.times = self._stream(lambda part: part.times)
+        if about.runs > 1:
+            self.runs = [self._run(run) for run in range(about.runs)]
+
+    def _stream(self, pick: Callable[[Part], Piece | None]) -> Trace:
+        return Streamed(lambda: filter(None, map(pick, self._table.parts([self._name]))))
+
+    def _run(self, run: int) -> Trace:
+        return self._stream(lambda part: part.values if part.run == run else None)
 
     def pieces(self) -> Iterator[Piece]:
-        return (block[self._name] for block in self._table.blocks([self._name], self._advance))
+        return (part.values for part in self._table.parts([self._name]))
 
     def __repr__(self) -> str:
-        return f'<{self._table.path}, column "{self._name}">'
+        return f'<{self._table.path}, series "{self._name}">'

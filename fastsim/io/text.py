@@ -1,32 +1,50 @@
-"""Text tables. Polars parses clean blocks; others are split line by line, to be forgiven or blamed."""
+"""Text tables. Polars parses blocks that are regular; others are split line by line, to forgive or blame."""
 
-import codecs
 import functools
 import itertools
-import os
 import re
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import polars as pl
 
+from fastsim_kernels.text import tidy
+
 from .. import arguments
 from ..sources import Piece
-from . import decoding
-from .layout import BLANKS, GROUPING, SPACES, OpenQuote, Record, detect_layout, records
-from .table import Advance, Table
+from ..threads import ordered_map
+from .decoding import LONGEST_ROW, Lines, Text
+from .frames import piece_of, raw_piece
+from .layout import (
+    BLANKS,
+    CELL_ERROR,
+    GROUPING,
+    SAMPLE_ROWS,
+    SPACES,
+    OpenQuote,
+    Record,
+    detect_layout,
+    records,
+)
+from .source import Advance
+from .table import Block, Columns
 
-SAMPLE_BYTES = 2**20
-BLOCK_BYTES = 2**23  # parsed at a time; larger blocks cost memory
-LONGEST_ROW = 2**24  # bytes
 SLOW_ROWS = 2**15  # rows held as Python strings at a time
+FEWEST_TIDIED = 2**16  # bytes; fewer are split sooner than the kernel loads
 
-_CUT_NUMBER = re.compile(r"[-+]?([\d.,]+[eE][-+]?|\.?)")  # such as 2.5e-
+CUT_NUMBER = re.compile(r"[-+]?([\d.,]+[eEdD][-+]?|\.?)")  # such as 2.5e-
+_SUMMARY = re.compile(r'[\s",;|]*((grand )?totals?|sum|mean|average)[\s:",;|]', re.IGNORECASE)
+_CELL_ERROR = re.compile(CELL_ERROR.pattern.encode())
 
 
-def _last_break(text: bytes) -> int:
+def dropped(path: str, line: int) -> str:
+    return f"{path}, line {line}: dropped this incomplete last line."
+
+
+def _last_break(text: bytes, limit: int) -> int:
     """The length of the longest run of whole rows at the start of `text`."""
-    end = text.rfind(b"\n") + 1
+    end = text.rfind(b"\n", 0, limit) + 1
     if b'"' not in text or text.count(b'"', 0, end) % 2 == 0:
         return end
     # An odd quote may be inside a field, or an inch mark in a comment or a word: only reading tells.
@@ -40,128 +58,172 @@ def _last_break(text: bytes) -> int:
     return end
 
 
-class TextTable(Table):
-    def __init__(self, path: str, decimal: str | None, encoding: str | None) -> None:
+class TextTable(Columns):
+    def __init__(self, text: Text, decimal: str | None) -> None:
         decimal = None if decimal is None else arguments.choice("decimal", decimal, (".", ","))
-        try:
-            self._encoding = codecs.lookup(encoding).name if encoding else decoding.detect_encoding(path)
-            "".encode(self._encoding)
-        except LookupError:
-            raise ValueError(
-                f'encoding must name a text encoding, such as "cp1251", not {encoding!r}.'
-            ) from None
-        self._length = os.path.getsize(path)  # fixed now, so that every pass over a growing file agrees
-        sample = b""
-        for block in decoding.utf8_blocks(path, self._encoding, self._length, SAMPLE_BYTES):
-            if len(sample) >= SAMPLE_BYTES and (sample.count(b"\n") > 10 or len(sample) > LONGEST_ROW):
-                sample = sample[: sample.rfind(b"\n") + 1]
-                break
-            sample += block
-        self._layout = layout = detect_layout(path, sample.decode(errors="replace").split("\n"), decimal)
-        super().__init__(path, [layout.names[i] for i in layout.numeric])
-        self.text_columns = [
-            name for name in layout.names if name not in self._names and not name.isdecimal()
+        path, sample = text.source.name, text.sample.decode(errors="replace").split("\n")
+        if len(sample) <= 10 and len(text.sample) > LONGEST_ROW and not text.is_whole:
+            raise text.too_long(len(sample))
+        self._text, self._layout = text, (layout := detect_layout(path, sample, decimal))
+        self._index = {name: i for i, name in enumerate(layout.names)}
+        numeric = dict.fromkeys(layout.names[i] for i in layout.numeric)
+        others = [
+            name for i, name in enumerate(layout.names) if name not in numeric and i not in layout.empty
         ]
+        super().__init__(text.source, list(numeric), others)
+        self.empty_columns = [layout.names[i] for i in layout.empty if layout.names[i] in numeric]
+        self.nameless = list(numeric) == ["1"]
         if layout.title:
-            lines = ", ".join(map(str, layout.title))
-            self.notes.append(f"{path}: passed over line {lines}, as a title or units.")
-        if encoding is None and self._encoding == decoding.FALLBACK and not "".join(self).isascii():
-            self.notes.append(
-                f"{path} is not UTF-8. Names were read as Windows-1252; --encoding changes that."
+            self.note(f"{path}: passed over line {', '.join(map(str, layout.title))}, as a title or units.")
+        labels = (_SUMMARY.match(line) for line in sample[layout.first_line - 1 :])
+        self._may_sum = sum(map(bool, labels)) <= text.is_whole  # or else such a word is an ordinary label
+
+    def blocks(
+        self, names: Sequence[str], raw: Sequence[str] = (), advance: Advance | None = None
+    ) -> Iterator[Block]:
+        lines = self._text.lines(advance, self._layout.first_line, self._layout.delimiter, _last_break)
+        for blocks in ordered_map(functools.partial(self._parse, names, raw), lines):
+            yield from blocks
+
+    def first_rows(self, names: Sequence[str]) -> dict[str, Piece]:
+        first = self._layout.first_line
+        sample = b"\n".join(
+            self._text.sample.split(b"\n", first + SAMPLE_ROWS)[first - 1 : first + SAMPLE_ROWS]
+        )
+        try:
+            rows = list(
+                self._rows(Lines(first, sample[: _last_break(sample + b"\n", len(sample))], 0, 0, False))
             )
+            return {name: self._parse_cells(rows, name) for name in names}
+        except ValueError:  # the pass will report it
+            return {}
 
-    def _row_blocks(self, advance: Advance | None) -> Iterator[tuple[int, bytes]]:
-        """Whole rows of data, each block with the number of its first line."""
-        line, rest = 1, b""
-        for block in decoding.utf8_blocks(self.path, self._encoding, self._length, BLOCK_BYTES, advance):
-            rest += block
-            if line < self._layout.first_line:
-                *skipped, rest = rest.split(b"\n", self._layout.first_line - line)
-                line += len(skipped)
-            if line >= self._layout.first_line and (end := _last_break(rest)):
-                yield line, rest[:end]
-                line += int(np.count_nonzero(np.frombuffer(rest, np.uint8, end) == ord("\n")))
-                rest = rest[end:]
-            elif len(rest) > LONGEST_ROW:
-                raise ValueError(f"{self.path}, line {line}: a row or a quote goes on for over 16 MiB.")
-        if rest:
-            yield line, rest
+    def _parse(self, names: Sequence[str], raw: Sequence[str], lines: Lines) -> Iterator[Block]:
+        """The quick ways run here, on a thread of the pool. The slow way is left to the caller's."""
+        if (found := self._quickly(names, raw, lines)) is None:
+            return self._slowly(names, raw, lines)
+        frame, numbers = found
+        pieces = {name: self._piece(name, frame[str(self._index[name])], numbers) for name in (*names, *raw)}
+        return iter([Block({name: pieces[name] for name in names}, {name: pieces[name] for name in raw})])
 
-    def blocks(self, names: Sequence[str], advance: Advance | None = None) -> Iterator[dict[str, Piece]]:
-        columns = {name: self._layout.names.index(name) for name in names}
-        for line, block in self._row_blocks(advance):
-            if (frame := self._parse_clean(block, columns)) is not None:
-                yield {name: self._piece(frame[name], range(line, line + len(frame))) for name in names}
-                continue
-            rows = self._rows(block, line)
-            while batch := list(itertools.islice(rows, SLOW_ROWS)):
-                yield {name: self._parse_cells(batch, name, column) for name, column in columns.items()}
+    def _quickly(
+        self, names: Sequence[str], raw: Sequence[str], lines: Lines
+    ) -> tuple[pl.DataFrame, Any] | None:
+        """The rows by Polars and their line numbers, if they are regular or can be tidied to be."""
+        text, ends, layout, width = lines.text, lines.ends, self._layout, len(self._layout.names)
+        if (self._points_in_doubt() and b"." in text) or set(names) & set(raw):
+            return None
+        if lines.final:  # its last line may be at fault in a column that Polars is not asked to parse
+            last = text.rstrip().rpartition(b"\n")[2].decode("latin-1")
+            cell = re.split(rf"[\s{re.escape(layout.delimiter)}]", last[-100:])[-1]
+            if CUT_NUMBER.fullmatch(cell or "?") or _SUMMARY.match(last):
+                return None
+        if not text.endswith(b"\n"):
+            text, ends = text + b"\n", ends + 1
+        commented = b"#" in text and (text.startswith(b"#") or bool(re.search(rb"\n[ \t]*#", text)))
+        plain = lines.marks == ends * (width - 1) and not commented and b'"' not in text
+        if plain and (frame := self._read(text, ends, names, raw, tidied=False)) is not None:
+            return frame, range(lines.first, lines.first + ends)
+        if len(text) < FEWEST_TIDIED or (commented and _CELL_ERROR.search(text)):
+            return None
+        out, starts = np.empty(len(text) + width, np.uint8), np.empty(ends, np.int64)
+        size, rows = tidy(np.frombuffer(text, np.uint8), ord(layout.delimiter), width, out, starts)
+        frame = self._read(out[:size].tobytes(), rows, names, raw, tidied=True) if rows > 0 else None
+        return None if frame is None else (frame, lines.first + starts[:rows])
 
-    def _piece(self, numbers: pl.Series, lines: Sequence[int]) -> Piece:
-        blank = numbers.is_null().to_numpy() if numbers.has_nulls() else None
-        return Piece(numbers.to_numpy(), blank, functools.partial(self._place, numbers.name, lines))
+    def _piece(self, name: str, cells: pl.Series, lines: Sequence[int]) -> Piece:
+        place = functools.partial(self._place, name, lines)
+        return (
+            raw_piece(cells.str.strip_chars().fill_null(""), place)
+            if cells.dtype == pl.String
+            else piece_of(cells, place)
+        )
 
     def _place(self, name: str, lines: Sequence[int], row: int) -> str:
         return f'{self.path}, line {lines[row]}, column "{name}"'
 
     def _points_in_doubt(self) -> bool:
+        """Polars would take a point for a decimal mark, but it may separate thousands."""
         return self._layout.decimal == "," or (self._layout.decimal is None and self._layout.delimiter == ";")
 
-    def _parse_clean(self, block: bytes, columns: dict[str, int]) -> pl.DataFrame | None:
-        """None unless each line is one full row of plainly written numbers."""
-        layout, raw = self._layout, np.frombuffer(block, np.uint8)
-        rows = np.count_nonzero(raw == ord("\n"))
-        if np.count_nonzero(raw == ord(layout.delimiter)) != rows * (len(layout.names) - 1):
-            return None
-        if not block.endswith(b"\n") or block.startswith(b"#") or (b"#" in block and b"\n#" in block):
-            return None
-        if self._points_in_doubt() and b"." in block:
-            return None  # Polars would take a point for a decimal mark, but it may separate thousands
-        wanted = set(columns.values())
+    def _read(
+        self, text: bytes, rows: int, names: Sequence[str], raw: Sequence[str], tidied: bool
+    ) -> pl.DataFrame | None:
+        """None unless there are that many full rows of plainly written numbers."""
+        layout, numeric = self._layout, {self._index[name] for name in names}
+        options: dict[str, Any] = {"quote_char": None}
+        if tidied:
+            blanks = [] if raw else [blank for blank in BLANKS if blank and blank.encode() in text]
+            options = {"null_values": blanks or None}
         try:
             frame = pl.read_csv(
-                block,
+                text,
                 has_header=False,
                 separator=layout.delimiter,
-                schema={str(i): pl.Float64 if i in wanted else pl.String for i in range(len(layout.names))},
+                schema={str(i): pl.Float64 if i in numeric else pl.String for i in range(len(layout.names))},
                 decimal_comma=layout.decimal == "," and layout.delimiter != ",",
                 encoding="utf8-lossy",
+                **options,
             )
         except pl.exceptions.PolarsError:
             return None
-        if len(frame) != rows or frame.select(pl.all_horizontal(pl.all().is_null()).any()).item():
-            return None
-        if layout.delimiter == SPACES and any(frame.null_count().row(0)):
-            return None
-        return pl.DataFrame({name: frame[str(column)] for name, column in columns.items()})
+        # Before tidying, a null may come from an empty row or from padding.
+        nulls = [str(i) for i in (range(frame.width) if layout.delimiter == SPACES else numeric)]
+        doubtful = not tidied and (any(frame[name].has_nulls() for name in nulls) or (raw and not numeric))
+        return None if len(frame) != rows or doubtful else frame
 
-    def _rows(self, block: bytes, first_line: int) -> Iterator[Record]:
+    def _slowly(self, names: Sequence[str], raw: Sequence[str], lines: Lines) -> Iterator[Block]:
+        rows = self._rows(lines)
+        while batch := list(itertools.islice(rows, SLOW_ROWS)):
+            numbers = [line for line, _ in batch]
+            labels = {name: self._piece(name, self._cells(batch, name), numbers) for name in raw}
+            yield Block({name: self._parse_cells(batch, name) for name in names}, labels)
+
+    def _rows(self, lines: Lines) -> Iterator[Record]:
         layout, width = self._layout, len(self._layout.names)
-        unfinished = not block.endswith(b"\n")
+        texts = lines.text.decode(errors="replace").rstrip("\n ").split("\n")
+        last = lines.first + len(texts) - 1 if lines.final else None
+        if layout.grace:
+            texts = ["" if text.startswith("@") else text for text in texts]
+            texts[-1] = "" if lines.final and texts[-1] == "&" else texts[-1]  # it closes the set
         try:
-            for line, fields in records(
-                block.decode(errors="replace").split("\n"), layout.delimiter, first_line
-            ):
+            for line, fields in records(texts, layout.delimiter, lines.first):
                 while len(fields) > width and not fields[-1]:
                     fields.pop()
                 if not any(fields) and width > 1:
                     continue
-                last = layout.numeric[-1] == width - 1 and fields[-1] and _CUT_NUMBER.fullmatch(fields[-1])
-                if unfinished and (len(fields) < width or last):
-                    note = f"{self.path}, line {line}: dropped this incomplete last line."
-                    self.notes += [note] * (note not in self.notes)
+                cut = (
+                    line == last
+                    and layout.numeric[-1] == width - 1
+                    and CUT_NUMBER.fullmatch(fields[-1] or "?")
+                )
+                if line == last and self._may_sum and _SUMMARY.match(texts[-1]):
+                    self.note(
+                        f"{self.path}, line {line}: passed over this last row, as a summary of the others."
+                    )
+                elif line == last and (len(fields) < width or cut):
+                    self.note(dropped(self.path, line))
                 elif len(fields) == width:
                     yield line, fields
                 else:
+                    how = "stops before" if len(fields) < width else "goes on after"
                     raise ValueError(
-                        f"{self.path}, line {line}: {len(fields)} field(s), but the table has {width}."
+                        f"{self.path}, line {line}: {len(fields)} field(s), but the table has {width}. "
+                        f'It {how} column "{layout.names[min(len(fields), width - 1)]}".'
                     )
         except OpenQuote as error:
-            raise ValueError(f"{self.path}, line {error.args[0]}: a quote is never closed.") from None
+            if error.args[0] != last:
+                raise ValueError(f"{self.path}, line {error.args[0]}: a quote is never closed.") from None
+            self.note(dropped(self.path, error.args[0]))
 
-    def _parse_cells(self, rows: list[Record], name: str, column: int) -> Piece:
-        layout, lines = self._layout, [line for line, _ in rows]
-        cells = pl.Series(name, [fields[column] for _, fields in rows], pl.String)
+    def _cells(self, rows: list[Record], name: str) -> pl.Series:
+        column = self._index[name]
+        return pl.Series([fields[column] for _, fields in rows], dtype=pl.String)
+
+    def _parse_cells(self, rows: list[Record], name: str) -> Piece:
+        layout, lines, cells = self._layout, [line for line, _ in rows], self._cells(rows, name)
+        if not self._points_in_doubt() and not (plain := cells.cast(pl.Float64, strict=False)).has_nulls():
+            return self._piece(name, plain, lines)
         mark = layout.decimal or "."
         separators = f"[{GROUPING}{'' if layout.decimal is None else ',.'[mark == ',']}]"
         text = cells.str.replace_all("\u2212", "-", literal=True).str.replace(
@@ -180,4 +242,4 @@ class TextTable(Table):
             if re.fullmatch(r"[-+]?\d+([.,]\d+)+", cell):
                 problem = 'depends on the decimal mark. Give it: --decimal "." or --decimal ",".'
             raise ValueError(f'{self._place(name, lines, row)}: "{cell[:60]}" {problem}')
-        return self._piece(numbers, lines)
+        return self._piece(name, numbers, lines)

@@ -11,11 +11,11 @@ from fastsim_kernels.jit import Floats
 from .. import extras
 from ..inference.precision import batch_errors
 from ..inference.student import t_quantile
+from ..markup import printable
 from ..results import Analysis, Estimate
 from ..summaries.cells import Cells
 from ..summaries.histogram import Histogram
 from ..warmup import ensemble_average
-from . import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

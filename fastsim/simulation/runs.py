@@ -10,7 +10,7 @@ from .. import arguments, storage
 from ..accumulators.monitor import Numbers, Warmup, checked_quantiles, checked_thresholds, checked_warmup
 from ..models.protocol import BuiltIn
 from ..progress import Progress
-from ..results import Analysis
+from ..results import Analysis, Estimate, html_of
 from ..sources import Array
 from ..threads import ordered_map, thread_count
 from . import control
@@ -116,12 +116,18 @@ class Simulation(Mapping[str, Analysis]):
         ]
         return {"seed": self.seed, "n": self.n, "replications": self.replications, "series": series}
 
-    def __repr__(self) -> str:
+    def _described(self) -> tuple[str, dict[str, Estimate]]:
         runs = f" in each of {self.replications:,} runs" if self.replications > 1 else ""
-        lines = [f"{self.n:,} steps{runs}, seed {self.seed}"]
-        for name, analysis in self.items():
-            lines += [f"{name} {label}: {estimate}" for label, estimate in analysis.estimates().items()]
-        return "\n".join(lines)
+        estimates = {f"{name} {label}": e for name, a in self.items() for label, e in a.estimates().items()}
+        return f"{self.n:,} steps{runs}, seed {self.seed}", estimates
+
+    def _repr_html_(self) -> str:
+        title, estimates = self._described()
+        return html_of(estimates, [title])
+
+    def __repr__(self) -> str:
+        title, estimates = self._described()
+        return "\n".join([title, *(f"{label}: {estimate}" for label, estimate in estimates.items())])
 
 
 def _goal(

@@ -10,7 +10,7 @@ from fastsim_kernels import checks, moments
 from fastsim_kernels.jit import Floats, Indices
 from fastsim_kernels.moments import COLUMNS, LENGTH, MAX, MEAN, MEAN_LOW, MIN, SQUARES, WEIGHT
 
-from ..chunks import Chunk, Suspect, too_large
+from ..chunks import Chunk, Suspect, TooFew, too_large
 from ..storage import storable
 from .grid import Grid
 
@@ -137,7 +137,7 @@ class Cells:
     def lasting(self) -> "Cells":
         """These cells, provided that some value has held for some time."""
         if self.weight == 0:
-            raise ValueError("No time has passed, so nothing can be weighted by time. Give a later time.")
+            raise TooFew("No time has passed, so nothing can be weighted by time. Give a later time.")
         return self
 
     @property

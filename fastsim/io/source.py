@@ -1,0 +1,149 @@
+"""The bytes of a file or a pipe, decompressed, as often as they are needed."""
+
+import functools
+import importlib
+import io
+import os
+import re
+import stat
+import sys
+import tempfile
+import weakref
+from collections.abc import Callable, Iterator
+from pathlib import PurePath
+from typing import IO, Any
+
+Advance = Callable[[int], None]  # told how many more bytes of the file have been read
+
+STANDARD_INPUT = "-"
+_ZSTD = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
+_COMPRESSIONS = {
+    "gzip": rb"\x1f\x8b\x08",
+    "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
+    "lzma": rb"\xfd7zXZ\x00",
+    _ZSTD: rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
+}
+_PACKED = (".gz", ".bz2", ".xz", ".zst", ".zstd")
+
+
+class _Tape:
+    """A pipe, with a temporary copy of what has been read, unless no further pass will need that."""
+
+    def __init__(self, pipe: IO[bytes]) -> None:
+        self._pipe, self.keeping, self._copied, self._lost = pipe, True, 0, False
+        self._copy = tempfile.TemporaryFile()  # noqa: SIM115
+        weakref.finalize(self, self._copy.close)
+
+    def read(self, position: int, size: int) -> bytes:
+        if position < self._copied:
+            if self._lost:
+                raise RuntimeError("A pipe was read again after its last pass.")
+            self._copy.seek(position)
+            return self._copy.read(size)
+        data = self._pipe.read(size)
+        if self.keeping:
+            self._copy.seek(self._copied)
+            self._copied += self._copy.write(data)
+        self._lost |= bool(data) and not self.keeping
+        return data
+
+
+class _Replay(io.RawIOBase):
+    def __init__(self, tape: _Tape) -> None:
+        self._tape, self._position = tape, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def tell(self) -> int:
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._tape.read(self._position, len(buffer))
+        buffer[: len(data)] = data
+        self._position += len(data)
+        return len(data)
+
+
+def _opened(path: str) -> IO[bytes]:
+    return open(path, "rb")
+
+
+class Source:
+    """`name` is for messages. `size` is fixed now, so that every pass over a growing file agrees."""
+
+    def __init__(
+        self, name: str, opener: Callable[[], IO[bytes]], size: int | None, path: str | None = None
+    ) -> None:
+        self.name, self.size, self._opener = name, size, opener
+        self._tape: _Tape | None = None
+        self._compression = None
+        head = self.head(16)
+        self._compression = next(
+            (module for module, magic in _COMPRESSIONS.items() if re.match(magic, head)), None
+        )
+        self.plain_path = None if self._compression else path  # where the bytes lie as they are
+        packed = PurePath(name)
+        bare = packed.with_suffix("") if packed.suffix.lower() in _PACKED else packed
+        self.stem, self.suffix = bare.stem, bare.suffix.lower()
+
+    @classmethod
+    def at(cls, path: str) -> "Source":
+        if path == STANDARD_INPUT:
+            if sys.stdin is None or sys.stdin.isatty():
+                raise ValueError("Standard input is a terminal or closed. Pipe data in, or name a file.")
+            return cls._piped("stdin", sys.stdin.buffer)
+        status = os.stat(path)
+        if stat.S_ISFIFO(status.st_mode):
+            return cls._piped(path, open(path, "rb"))
+        if not stat.S_ISREG(status.st_mode):
+            raise ValueError(f"{path} is not a regular file or a pipe.")
+        whole = os.path.abspath(path)
+        return cls(path, functools.partial(_opened, whole), status.st_size, whole)
+
+    @classmethod
+    def _piped(cls, name: str, pipe: IO[bytes]) -> "Source":
+        tape = _Tape(pipe)
+        source = cls(name, lambda: io.BufferedReader(_Replay(tape)), None)
+        source._tape = tape
+        return source
+
+    def expect_one_more_pass(self) -> None:
+        """Spares a pipe its copy."""
+        if self._tape is not None:
+            self._tape.keeping = False
+
+    def head(self, size: int) -> bytes:
+        return next(self.blocks(size), b"")
+
+    def blocks(self, size: int, advance: Advance | None = None, skip: int = 0) -> Iterator[bytes]:
+        """Each but the last has `size` bytes."""
+        try:
+            with self._opener() as stored:
+                stream = (
+                    importlib.import_module(self._compression).open(stored) if self._compression else stored
+                )
+                left = sys.maxsize if self._compression or self.size is None else self.size
+                left, reported = left - len(stream.read(skip)), 0
+                while data := stream.read(min(size, left)):
+                    left -= len(data)
+                    yield data
+                    if advance:
+                        advance(stored.tell() - reported)
+                        reported = stored.tell()
+        except EOFError as error:
+            raise ValueError(f"{self.name} is truncated: its compressed data end too soon.") from error
+        except Exception as error:  # each decompressor has errors of its own
+            if isinstance(error, ImportError) or getattr(error, "errno", None):
+                raise
+            raise ValueError(f"{self.name} is damaged ({error}).") from error
+
+    def local(self) -> str:
+        """The path of the plain bytes, for formats that are not read in order. It may be a temporary copy."""
+        if self.plain_path is None:
+            handle, path = tempfile.mkstemp(prefix="fastsim-")
+            weakref.finalize(self, os.unlink, path)
+            with open(handle, "wb") as copy:
+                copy.writelines(self.blocks(2**22))
+            self.plain_path = path
+        return self.plain_path

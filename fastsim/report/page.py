@@ -1,0 +1,175 @@
+"""The report: one HTML page that needs no other file, and runs no script."""
+
+import base64
+import io
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from ..analysis.changes import Change, Changes
+from ..markup import Sheet, escaped, html_list, html_table
+from ..results import Analysis
+from ..version import VERSION
+from . import drawing, sheets
+
+MOST_DRAWN = 100  # series; each takes about half a second and 100 kB
+
+STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1b1b1b; background: #fff; max-width: 74rem;
+  margin: 0 auto; padding: 1rem 1.25rem 3rem }
+h1, h2, h3, p, li, td.name { overflow-wrap: anywhere }
+h1 { font-size: 1.6rem; margin-bottom: 0 }
+h2 { font-size: 1.25rem; margin-top: 2.2rem; padding-top: 1rem; border-top: 1px solid #ddd }
+h3 { font-size: 1rem; margin-bottom: 0 }
+.lead { font-size: 1.15rem; padding: .6rem 1rem; background: #f3f6f9; border-left: 4px solid #0072b2 }
+.faint { color: #5c5c5c; font-size: .9rem }
+.scroll { overflow-x: auto; margin: 1rem 0 }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: .93rem }
+th, td { padding: .25rem .7rem; border-bottom: 1px solid #e4e4e4; white-space: nowrap }
+th { border-bottom: 2px solid #999 }
+td.name:first-child { white-space: normal; min-width: 10rem }
+.good { color: #116329 }
+.bad { color: #b3261e; font-weight: 600 }
+img { max-width: 100%; height: auto }
+"""
+READING = (
+    "The trace should hold its level after the cut, and the running mean should stay in its band. The "
+    "autocorrelation should fall to 0 early, and the standard error should level off as batches grow."
+)
+
+
+def _image(figure: Figure, kind: str, description: str) -> str:
+    image = io.BytesIO()
+    with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout")  # the browser draws names
+        figure.savefig(
+            image,
+            format=kind.removesuffix("+xml"),
+            dpi=90,
+            metadata={"Software": None} if kind == "png" else None,
+        )
+    data = base64.b64encode(image.getvalue()).decode()
+    return f'<img alt="{escaped(description)}" src="data:image/{kind};base64,{data}">'
+
+
+def _diagnostics(name: str, analysis: Analysis) -> str:
+    figure = Figure(figsize=(13, 6))
+    grid = figure.add_gridspec(2, 3, left=0.07, right=0.99, top=0.95, bottom=0.09, hspace=0.36, wspace=0.3)
+    drawing.trace(analysis, figure.add_subplot(grid[0, :2]))
+    plots = (drawing.histogram, drawing.running_mean, drawing.correlogram, drawing.batch_sizes)
+    for draw, place in zip(plots, range(2, 6), strict=True):
+        draw(analysis, figure.add_subplot(grid[place]))
+    return _image(figure, "png", f"Trace, histogram, running mean, correlogram and batch errors of {name}")
+
+
+def _page(title: str, lead: str, body: Sequence[str], notes: Sequence[str]) -> bytes:
+    policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+    parts = [
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">',
+        f"<title>{escaped(title)}</title><style>{STYLE}</style></head><body>",
+        f'<h1>{escaped(title)}</h1><p class="lead">{escaped(lead)}</p>',
+        *body,
+        "<h2>Notes on the input</h2>" * bool(notes) + html_list(notes),
+        f'<p class="faint">Made by fastsim {VERSION}.</p></body></html>\n',
+    ]
+    return "\n".join(parts).encode()
+
+
+def _scrolled(*tables: Sheet) -> str:
+    return "".join(f'<div class="scroll">{html_table(table)}</div>' for table in tables)
+
+
+def _guide(count: int) -> str:
+    limit = f" Only the {MOST_DRAWN} that most need a look are drawn." if count > MOST_DRAWN else ""
+    return f'<p class="faint">Diagnostic plots follow. {READING}{limit}</p>'
+
+
+def _in_words(analysis: Analysis, unit: str | None) -> str:
+    factor, unit = sheets.handy_unit(analysis.mean.value, unit)
+    value, low, high = sheets.scaled(analysis.mean, factor).digits()
+    text = f"The mean is {value} {unit}".strip()
+    text += f", and with {100 * analysis.mean.confidence:g}% confidence from {low} to {high}. "
+    text += (
+        f"The first {analysis.warmup:,} observations were cut as warm-up. "
+        if analysis.warmup
+        else "No warm-up was cut. "
+    )
+    return text + (
+        "Nothing was found that would break this interval."
+        if analysis.mean.reliable
+        else "Do not rely on this interval:"
+    )
+
+
+def analysis_page(
+    paths: Sequence[str], analyses: Mapping[str, Analysis], units: sheets.Units, notes: Sequence[str]
+) -> bytes:
+    doubted = [name for name, a in analyses.items() if not all(e.reliable for e in a.estimates().values())]
+    lead = "Every estimate passed its checks."
+    if doubted:
+        lead = f"In {len(doubted):,} of {len(analyses):,} series an estimate is not reliable. See why below."
+    body = [
+        _scrolled(sheets.estimates(analyses, units, {}), sheets.facts(analyses, units)),
+        _guide(len(analyses)),
+    ]
+    drawn = set(list(dict.fromkeys([*doubted, *analyses]))[:MOST_DRAWN])
+    for name, analysis in analyses.items():
+        body.append(f"<h2>{escaped(name)}</h2><p>{escaped(_in_words(analysis, units.get(name)))}</p>")
+        body.append(
+            html_list(sheets.remarks({name: analysis}))
+            + (_diagnostics(name, analysis) if name in drawn else "")
+        )
+    return _page(f"Analysis of {', '.join(paths[:4])}{', ...' * (len(paths) > 4)}", lead, body, notes)
+
+
+def _change_in_words(change: Change, margin: float) -> str:
+    ratio, verdict = change.comparison.ratio, change.comparison.verdict
+    value, low, high = ratio.digits()
+    size = f"The candidate's {change.statistic} is {value} times the baseline's, from {low} to {high}. "
+    meaning = {
+        "equivalent": f"Any change is within {100 * margin:g}%.",
+        "undecided": "These runs cannot tell whether it has changed"
+        + f" by over {100 * margin:g}%" * bool(margin)
+        + ".",
+    }.get(verdict, f"It is {sheets.verdict(change)}.")
+    return size * math.isfinite(ratio.value) + meaning + " This may not hold:" * (not ratio.reliable)
+
+
+def _ratios(changes: Sequence[Change]) -> str:
+    files, statistics = (len({getattr(c, key) for c in changes}) > 1 for key in ("file", "statistic"))
+    ratios = {
+        c.name + f", {c.statistic}" * statistics + f", {c.file}" * files: c.comparison.ratio for c in changes
+    }
+    figure = Figure(figsize=(11, 1.1 + 0.28 * len(ratios)), layout="constrained")
+    drawing.intervals(ratios, "candidate / baseline", 1.0, figure.subplots())
+    return _image(figure, "svg+xml", "The ratios with their intervals")
+
+
+def comparison_page(found: Changes, notes: Sequence[str]) -> bytes:
+    urgent = sorted(found.changes, key=lambda change: (not change.regression, change.comparison.reliable))
+    drawn = set(list(dict.fromkeys((c.name, c.file) for c in urgent))[: MOST_DRAWN // 2])
+    body = [
+        _scrolled(sheets.comparisons(found)),
+        _ratios([c for c in found.changes if (c.name, c.file) in drawn]),
+    ]
+    body += [html_list([f"{name} is not in {file}." for name, file in found.unmatched]), _guide(0)]
+    groups: dict[tuple[str, str], list[Change]] = {}
+    for change in found.changes:
+        groups.setdefault((change.name, change.file), []).append(change)
+    if len(groups) > len(drawn):
+        body.append(f'<p class="faint">Only the {len(drawn)} series that most need a look are drawn.</p>')
+    for (name, file), changes in groups.items():
+        body.append(f"<h2>{escaped(name)}</h2>")
+        for change in changes:
+            reasons = [str(warning) for warning in change.comparison.ratio.warnings]
+            body.append(f"<p>{escaped(_change_in_words(change, found.margin))}</p>{html_list(reasons)}")
+        body.append(html_list(list(dict.fromkeys(changes[0].before.notes + changes[0].after.notes))))
+        if (name, file) in drawn:
+            for label, analysis in ((found.baseline, changes[0].before), (file, changes[0].after)):
+                body.append(f"<h3>{escaped(label)}</h3>{_diagnostics(name, analysis)}")
+    return _page(f"Comparison with {found.baseline}", sheets.conclusion(found), body, notes)

@@ -113,3 +113,23 @@ def test_a_method_by_name(run, analysed):
     assert_same(found, fs.analyze(X, method="lugsail", batches=20))
     np.save("states.npy", np.arange(999) % 4 // 3)
     assert "Cycles begin at 0, the most visited value" in run("states.npy", "--method", "regenerative")[1]
+
+
+@pytest.mark.parametrize("style", [[], ["--json"]])
+def test_a_closed_pipe_does_not_lose_the_saved_run(run, style):
+    line = [
+        sys.executable,
+        "-m",
+        "fastsim",
+        "simulate",
+        "ar1",
+        "--seed",
+        "1",
+        "--save",
+        "run.fastsim",
+        *style,
+    ]
+    with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 0)
+    assert fs.load("run.fastsim").n == 10**6

@@ -89,11 +89,8 @@ def test_a_tighter_precision_goes_on_as_if_unbroken(replications):
     tight = fs.simulate(MM1(0.5), relative_precision=0.02, **options)
     loose = fs.simulate(MM1(0.5), relative_precision=0.1, **options)
     assert loose.n < tight.n
-    assert (
-        dict(loose.extend(relative_precision=0.02))
-        == dict(tight)
-        == dict(fs.simulate(MM1(0.5), tight.n, **options))
-    )
+    assert dict(loose.extend(relative_precision=0.02)) == dict(tight)
+    assert tight["wait"].mean.value == fs.simulate(MM1(0.5), tight.n, **options)["wait"].mean.value
     assert tight.extend(relative_precision=0.05).n == tight.n
 
 

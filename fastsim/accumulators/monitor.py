@@ -16,6 +16,8 @@ Warmup = int | Literal["auto"]
 Numbers = float | Iterable[float]
 
 FEWEST_TO_STOP = 100  # observations; fewer can look precise by chance
+# Without this floor, a queue that stopped itself at 15% covered 91 to 93%: a calm stretch ends the run.
+EFFECTIVE_TO_STOP = 400
 LOOK_AGAIN = 1.08  # growth of a run between two looks at its precision
 
 
@@ -95,7 +97,8 @@ class Monitor(_Profiler):
     def is_precise(self, *, half_width: float | None = None, relative_precision: float | None = None) -> bool:
         """Whether every estimate is reliable and this precise. It is cheap enough to ask after each `add`.
 
-        After a no, the run is analysed again only once it has grown by 8%.
+        It takes 400 effective observations at least. After a no, the run is analysed again only once it
+        has grown by 8%.
         """
         asked, due = self._asked
         if asked == (half_width, relative_precision) and self.n < due:
@@ -103,9 +106,12 @@ class Monitor(_Profiler):
         absolute, relative = arguments.precision(half_width, relative_precision)
         least = int(max(self._recipe.origin, 0)) + FEWEST_TO_STOP
         state = self._flush()
-        ready = state.n >= least and (state.last is None or state.last[TIMES] > state.first_time)
-        if ready and all(e._meets(absolute, relative) for e in self.analysis().estimates().values()):
-            return True
+        if state.n >= least and (state.last is None or state.last[TIMES] > state.first_time):
+            found = self.analysis()
+            if found.ess >= EFFECTIVE_TO_STOP and all(
+                estimate._meets(absolute, relative) for estimate in found.estimates().values()
+            ):
+                return True
         self._asked = (half_width, relative_precision), max(least, int(self.n * LOOK_AGAIN))
         return False
 

@@ -18,6 +18,10 @@ class Measured(NamedTuple):
     about: Mapping[str, About]
     nameless: bool = False  # whether its one series has a made-up name
 
+    @property
+    def units(self) -> dict[str, str | None]:
+        return {name: about.unit for name, about in self.about.items()}
+
 
 @dataclass(frozen=True)
 class Change:

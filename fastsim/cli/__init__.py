@@ -2,7 +2,6 @@
 
 import argparse
 import io
-import os
 import sys
 from collections.abc import Sequence
 
@@ -10,7 +9,7 @@ from .. import __version__
 from ..markup import printable
 from . import analyze, compare, simulate
 
-BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
+BAD_INPUT, INTERRUPTED = 2, 130
 
 
 def _message(error: Exception) -> str:
@@ -30,10 +29,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     try:
         status: int = options.run(options)
-        sys.stdout.flush()
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails too
-        return PIPE_CLOSED
     except (ValueError, OSError, ImportError) as error:
         print(f"fastsim: {printable(_message(error))}", file=sys.stderr)
         return BAD_INPUT

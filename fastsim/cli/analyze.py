@@ -1,10 +1,13 @@
 """`fastsim analyze`."""
 
 import argparse
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from . import options as shared
 from . import reading
+
+if TYPE_CHECKING:
+    from ..analysis.changes import Measured
 
 
 def add_command(commands: Any) -> None:
@@ -21,30 +24,29 @@ def add_command(commands: Any) -> None:
     reading.add_options(parser)
 
 
+def _show(found: "Measured", as_json: bool) -> None:
+    analyses, about = found.analyses, found.about
+    if as_json:
+        series = [
+            {"name": name, "unit": about[name].unit, "higher_is_better": about[name].higher_is_better}
+            | analysis.to_dict()
+            for name, analysis in analyses.items()
+        ]
+        return shared.print_json({"series": series})
+    from ..report import sheets, terminal
+
+    tables = [sheets.facts(analyses, found.units), sheets.estimates(analyses, found.units, {})]
+    return terminal.show(tables, sheets.remarks(analyses))
+
+
 def run(options: argparse.Namespace) -> int:
     reading.check_files(options.files, options.report)
     found, notes = reading.measure("", options.files, options)
-    analyses, units = found.analyses, {name: about.unit for name, about in found.about.items()}
     shared.print_notes(notes)
-    if options.json:
-        series = [
-            {
-                "name": name,
-                "unit": units[name],
-                "higher_is_better": found.about[name].higher_is_better,
-                **a.to_dict(),
-            }
-            for name, a in analyses.items()
-        ]
-        shared.print_json({"series": series})
-    else:
-        from ..report import sheets, terminal
-
-        terminal.show(
-            [sheets.facts(analyses, units), sheets.estimates(analyses, units, {})], sheets.remarks(analyses)
-        )
+    with shared.printing():
+        _show(found, options.json)
     if options.report:
         from ..report.page import analysis_page
 
-        shared.write(options.report, analysis_page(options.files, analyses, units, notes))
+        shared.write(options.report, analysis_page(options.files, found.analyses, found.units, notes))
     return 0

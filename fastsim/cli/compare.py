@@ -82,7 +82,8 @@ def run(options: argparse.Namespace) -> int:
         if not any(change.file == side.label for change in found.changes):
             has = ". ".join(f"{m.label} has {quoted(m.analyses, 10)}" for m in (measured[0], side))
             raise ValueError(f"No series has the same name in both. {has}.")
-    _show(found, options)
+    with shared.printing():
+        _show(found, options)
     if options.report:
         from ..report.page import comparison_page
 

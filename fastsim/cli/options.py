@@ -1,9 +1,11 @@
 """Options that several commands share. Nothing here loads NumPy, so that --help is quick."""
 
 import argparse
+import contextlib
 import json
+import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
@@ -74,6 +76,16 @@ def print_json(document: dict[str, Any]) -> None:
 def print_notes(notes: Iterable[str]) -> None:
     for note in dict.fromkeys(notes):
         print(f"note: {printable(note)}", file=sys.stderr)
+
+
+@contextlib.contextmanager
+def printing() -> Iterator[None]:
+    """A reader that leaves early, as `head` does, must not cost a saved file or a gate's status."""
+    try:
+        yield
+        sys.stdout.flush()
+    except (BrokenPipeError, SystemExit):  # Rich turns the one into the other
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails too
 
 
 def write(path: str, content: bytes) -> None:

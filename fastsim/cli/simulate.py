@@ -184,16 +184,19 @@ def _simulation(options: argparse.Namespace) -> "Simulation":
     return simulate(model, **goal, **{name: given[name] for name in SETTINGS if name in given})
 
 
+def _show(result: "Simulation", as_json: bool) -> None:
+    if as_json:
+        return shared.print_json(result.to_dict())
+    from ..report import sheets, terminal
+
+    tables = [sheets.facts(result, {}), sheets.estimates(result, {}, result._truths())]
+    return terminal.show(tables, sheets.remarks(result))
+
+
 def run(options: argparse.Namespace) -> int:
     result = _simulation(options)
-    if options.json:
-        shared.print_json(result.to_dict())
-    else:
-        from ..report import sheets, terminal
-
-        terminal.show(
-            [sheets.facts(result, {}), sheets.estimates(result, {}, result._truths())], sheets.remarks(result)
-        )
+    with shared.printing():
+        _show(result, options.json)
     if options.model != "resume" and options.seed is None:
         shared.print_notes([f"--seed {result.seed} repeats this run."])
     if options.save:  # last, so that a failure here does not lose the results

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,11 @@ FEWEST_EFFECTIVE = 40  # effective batches that a symmetric series needs
 PER_SQUARED_SKEW = 32  # and the further need of a skewed one, after Cochran's rule
 MOST_SKEW = 2.5  # more than this comes from single outliers, which the skewed interval allows for
 DIFFER_LEVEL = 0.98  # of the F test between runs; false alarms then match those of SLOW_CHANCE
+# For a process known to mix. These were set on stopped M/M/1 runs, with other seeds than docs/coverage.md.
+EFFECTIVE_PER_FREQUENCY = 10  # a queue's spectrum is within a few percent of flat that far
+FEWEST_FLAT = 48
+MOST_SHARPENING = 1.15  # a fit that exceeds the plain average by more has seen something slow
+STOPPING_ALLOWANCE = 4  # over the degrees of freedom: a run tends to stop when its error is underestimated
 
 
 def batch_errors(batches: Cells, scale: float, weight: float) -> Floats:
@@ -50,6 +55,7 @@ class Precision:
     shortfall: float  # above 1, how many times longer the runs should be
     runs_differ: bool  # by more than the noise within them explains
     fit: spectrum.Fit
+    amplitudes: Floats  # the roots of the spectrum, from frequency 1
 
     @classmethod
     def of(cls, runs: Sequence[Cells]) -> "Precision":
@@ -90,7 +96,18 @@ class Precision:
                 shortfall = max(shortfall, times_longer)
         skew = _skewness(errors, max(SKEW_WINDOWS / effective_runs, 8))
         events = max(abs(skew), unwindowed, 1e-9) ** -2
-        return cls(spread.stderr * scale, spread.df, skew, events, shortfall, runs_differ, fit)
+        amplitudes = np.sqrt(power) * scale
+        return cls(spread.stderr * scale, spread.df, skew, events, shortfall, runs_differ, fit, amplitudes)
+
+    def sharpened(self, variance: float) -> "Precision":
+        """For one run that stopped itself, of a process with no hidden slow component to allow for."""
+        count = int(min(variance / self.stderr / self.stderr / EFFECTIVE_PER_FREQUENCY, len(self.amplitudes)))
+        if count < FEWEST_FLAT:
+            return self
+        plain = math.hypot(*self.amplitudes[:count]) / math.sqrt(count)
+        if self.stderr > MOST_SHARPENING * plain:
+            return self
+        return replace(self, stderr=plain * (1 + STOPPING_ALLOWANCE / count), df=float(count))
 
     def multiple(self, confidence: float) -> float:
         """How many standard errors a symmetric interval spans on each side."""

@@ -48,6 +48,10 @@ class SteadyState:
         self._precision = Precision.of(self._batches) if self._variance else None
         self._rhat = diagnostics.split_rhat(self._batches) if len(runs) > 1 else None
 
+    def sharpen(self) -> None:
+        if self._precision is not None and len(self.profiles) == 1:
+            self._precision = self._precision.sharpened(self._variance)
+
     @property
     def ess(self) -> float:
         if self._precision is None:

@@ -42,8 +42,8 @@ def _axes(ax: "Axes | None", x: str, y: str) -> "Axes":
     return ax
 
 
-def _legend(ax: "Axes") -> "Axes":
-    ax.legend(loc="upper right", fontsize="small", framealpha=0.85, edgecolor="none")
+def _legend(ax: "Axes", place: Any = "upper right") -> "Axes":
+    ax.legend(loc=place, fontsize="small", framealpha=0.85, edgecolor="none")
     return ax
 
 
@@ -173,7 +173,7 @@ def batch_sizes(analysis: Analysis, ax: "Axes | None") -> "Axes":
     ax.axhline(naive, color=FAINT, linestyle=":", label="if independent")
     ax.set_xscale("log")
     ax.set_ylim(bottom=0)
-    return _legend(ax)
+    return _legend(ax, "lower right")
 
 
 def histogram(analysis: Analysis, ax: "Axes | None") -> "Axes":

@@ -5,11 +5,12 @@ import functools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from ..accumulators.monitor import FEWEST_TO_STOP
+from ..accumulators.monitor import EFFECTIVE_TO_STOP, FEWEST_TO_STOP
 from ..chunks import TooFew
 from ..inference import caveats
 from ..results import Analysis, Estimate
 from ..threads import Mapper
+from .adapters import is_compiled
 from .engine import JOB, PER_OCTAVE, Engine, Run, Stretch
 from .tallies import Tally, analysis_of
 
@@ -23,6 +24,7 @@ class Goal:
     relative: float = 0.0
     target: str | None = None  # the metric; None for the first
     statistic: str | None = None  # such as "p99"; None for every estimate
+    correlated: bool = True
 
     @property
     def sequential(self) -> bool:
@@ -39,7 +41,8 @@ class Goal:
             if self.statistic not in estimates:
                 raise ValueError(f"statistic must be one of {list(estimates)}, not {self.statistic!r}.")
             estimates = {self.statistic: estimates[self.statistic]}
-        return [e for e in estimates.values() if not e._meets(self.absolute, self.relative)]
+        early = self.correlated and analysis.ess < EFFECTIVE_TO_STOP
+        return [e for e in estimates.values() if early or not e._meets(self.absolute, self.relative)]
 
     def wanted(self, estimate: Estimate) -> float:
         return self.absolute or self.relative * abs(estimate.value)
@@ -57,12 +60,13 @@ class Goal:
         return replace(analysis, mean=marked(analysis.mean), quantiles=quantiles, exceedances=exceedances)
 
 
-def analysis(engine: Engine, runs: Sequence[Run], name: str) -> Analysis:
+def analysis(engine: Engine, goal: Goal, runs: Sequence[Run], name: str) -> Analysis:
     if not all(name in run.tallies for run in runs):
         raise TooFew(f'A run gave no observation of "{name}". Run longer.')
     tallies = [Tally.join(run.tallies[name], engine.settings) for run in runs]
     try:
-        return analysis_of(tallies, engine.settings, engine.model.independent)
+        sharp = goal.sequential and is_compiled(engine.model)
+        return analysis_of(tallies, engine.settings, engine.model.independent, sharp)
     except ValueError as error:
         raise TooFew(f'"{name}": {error}') from error
 
@@ -108,7 +112,7 @@ class Controller:
         if position.rows[name] < (self.engine.settings.warmup or 0) + FEWEST_TO_STOP / len(runs):
             return goal.steps
         try:
-            unmet = goal.unmet(analysis(self.engine, runs, name))
+            unmet = goal.unmet(analysis(self.engine, goal, runs, name))
         except TooFew:
             return goal.steps
         factors = [max(min(e.half_width / (goal.wanted(e) or 1e-300), 1e9) ** 2, 1.1) for e in unmet]

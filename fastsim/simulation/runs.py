@@ -149,9 +149,9 @@ def _goal(
     if budget is None:
         budget = BUDGET if is_compiled(model) else CALLS_BUDGET if isinstance(model, Calls) else OWN_BUDGET
     steps = arguments.count("budget", budget, 2 * runs, MOST_STEPS) // runs
-    if precision is not None:
-        return Goal(steps, arguments.positive("precision", precision), 0.0, target, statistic)
-    return Goal(steps, 0.0, arguments.positive("relative_precision", relative), target, statistic)
+    absolute = 0.0 if precision is None else arguments.positive("precision", precision)
+    share = 0.0 if relative is None else arguments.positive("relative_precision", relative)
+    return Goal(steps, absolute, share, target, statistic, not model.independent)
 
 
 def _carried_out(
@@ -172,7 +172,7 @@ def _carried_out(
 
         mapper = ordered_map if is_compiled(engine.model) and thread_count() > 1 else None
         paused, ends = Controller(engine, goal, mapper, record, bar.show).run(runs)
-        analyses = {name: control.analysis(engine, ends, name) for name in ends[0].position.rows}
+        analyses = {name: control.analysis(engine, goal, ends, name) for name in ends[0].position.rows}
         target = goal.metric(list(analyses))
         if goal.sequential:
             analyses[target] = goal.flagged(analyses[target])

@@ -112,11 +112,11 @@ def _place(name: str, start: int, row: int) -> str:
     return f'observation {start + row:,} of "{name}"'
 
 
-def analysis_of(runs: Sequence[Tally], settings: Settings, independent: bool) -> Analysis:
-    steady, confidence = (
-        SteadyState([run.profile for run in runs], settings.warmup, runs[0].timed),
-        settings.confidence,
-    )
+def analysis_of(runs: Sequence[Tally], settings: Settings, independent: bool, sharp: bool) -> Analysis:
+    steady = SteadyState([run.profile for run in runs], settings.warmup, runs[0].timed)
+    confidence = settings.confidence
+    if sharp:
+        steady.sharpen()
     analysis = steady.analysis(
         confidence, settings.thresholds, sketched(steady, settings.quantiles, confidence), 0
     )

@@ -24,6 +24,10 @@ class TooFew(ValueError):
     """A series has too few observations to say anything."""
 
 
+def changed() -> ValueError:
+    return ValueError("The data changed between two passes. Analyse a copy, or use a Monitor.")
+
+
 def too_large() -> ValueError:
     return ValueError("The values are too large to square in float64. Rescale them to below 1e150.")
 
@@ -128,11 +132,13 @@ class Rows:
         return f"index {self.index + row} of {name}" if place is None else place(row)
 
 
-def side_by_side(series: Mapping[str, Any], most: int) -> Iterator[Rows]:
-    """Rows of the named series, `most` at a time or fewer, however each of them is chunked."""
+def side_by_side(series: Mapping[str, Any], most: int, index: int = 0) -> Iterator[Rows]:
+    """Rows of the named series, `most` at a time or fewer, however each of them is chunked.
+
+    `index` is that of the first row, if the series are part of a whole.
+    """
     streams = {name: filter(len, sources.pieces(data, name)) for name, data in series.items()}
     current: dict[str, tuple[Piece, int]] = {}  # a piece, and how much of it is used
-    index = 0
     while True:
         for name, stream in streams.items():
             if name not in current and (piece := next(stream, None)) is not None:

@@ -63,6 +63,10 @@ class Trace(ABC):
     @abstractmethod
     def pieces(self) -> Iterator[Piece]: ...
 
+    def partitions(self, mapper: Any) -> "tuple[object, Sequence[Trace]] | None":
+        """Consecutive parts that other processes can read, and what those that line up with them share."""
+        return None
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         """The whole series in memory, with NaN for blank cells."""
         return np.concatenate([piece.values for piece in self.pieces()] or [np.empty(0)], dtype=dtype)
@@ -121,6 +125,16 @@ def as_array(data: Any, name: str) -> Array:
     return np.where(data.mask, np.nan, values) if np.ma.is_masked(data) else values
 
 
+def is_dask(data: Any) -> bool:
+    return hasattr(data, "__dask_graph__") and hasattr(data, "to_delayed")
+
+
+def dask_partitions(data: Any, name: str) -> list[Any]:
+    if data.ndim != 1:
+        raise _not_flat(name, f"it has {data.ndim} dimensions")
+    return list(data.to_delayed())
+
+
 def _is_column(data: Any) -> bool:
     return hasattr(data, "__array__") and hasattr(data, "__len__") and not isinstance(data, Trace)
 
@@ -175,6 +189,8 @@ def pieces(data: Any, name: str) -> Iterator[Piece]:
         return data.pieces()
     if isinstance(data, str | bytes | bytearray) or hasattr(data, "__fspath__"):
         raise ValueError(f"{name} must hold real numbers, not text. To analyse a file, open it with read().")
+    if is_dask(data):
+        return (piece for part in dask_partitions(data, name) for piece in pieces(part.compute(), name))
     if _is_column(data):
         return _slices(data, name)
     if isinstance(data, Mapping):

@@ -1,5 +1,6 @@
-"""The thread pool that kernels run on."""
+"""Where work runs: on the thread pool of the kernels, or on an executor that the user brings."""
 
+import functools
 import os
 import threading
 from collections import deque
@@ -13,6 +14,8 @@ Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]  # such as map and ordered_map
+
+UNKNOWN_WORKERS = 16  # assumed of an executor that does not say, or of a cluster that is still empty
 
 _lock = threading.Lock()
 _chosen: int | None = None
@@ -59,10 +62,33 @@ def ordered_map(work: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[
     """Like `map`, with a few jobs running ahead on the pool. Errors too arrive in the order of the jobs."""
     threads = thread_count()
     if threads == 1:
-        yield from map(work, jobs)
-        return
+        return map(work, jobs)
+    return _ahead(lambda call: _executor(threads).submit(call), 2 * threads, 2, work, jobs)
+
+
+def mapper_on(executor: Any) -> Mapper:
+    """An `ordered_map` that runs on a Dask client, or on any executor of `concurrent.futures`."""
+    if not callable(getattr(executor, "submit", None)):
+        raise ValueError(
+            f"executor must be a Dask client or a concurrent.futures executor, not {executor!r:.60}."
+        )
+    if hasattr(executor, "nthreads"):  # Dask would take like calls for the same
+        submit, workers = functools.partial(executor.submit, pure=False), sum(executor.nthreads().values())
+    else:
+        submit, workers = executor.submit, getattr(executor, "_max_workers", 0)
+    return functools.partial(_ahead, submit, 2 * (workers or UNKNOWN_WORKERS), 1)
+
+
+def _ahead(
+    submit: Callable[[Callable[[], Result]], Future[Result]],
+    most: int,
+    fewest: int,
+    work: Callable[[Job], Result],
+    jobs: Iterable[Job],
+) -> Iterator[Result]:
+    """Up to `most` jobs are under way. Fewer than `fewest` in all are not worth a hand-over."""
     source = iter(jobs)
-    held: list[Job] = []  # the first job waits for a second: alone, it is not worth a hand-over
+    held: list[Job] = []
     running: deque[Future[Result]] = deque()
     failure: Exception | None = None
     try:
@@ -74,10 +100,10 @@ def ordered_map(work: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[
             except Exception as error:
                 failure = error
                 break
-            if running or len(held) > 1:
-                running.extend(_executor(threads).submit(work, job) for job in held)
+            if running or len(held) >= fewest:
+                running.extend(submit(functools.partial(work, job)) for job in held)
                 held.clear()
-            if len(running) > 2 * threads:
+            if len(running) > most:
                 yield running.popleft().result()
         yield from map(work, held)
         while running:

@@ -41,7 +41,7 @@ class BatchMeans(SeriesAccumulator[Cells]):
     array([2., 7.])
     """
 
-    _replays = True
+    _on_grid = _replays = True
 
     def __init__(
         self,

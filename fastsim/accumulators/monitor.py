@@ -36,7 +36,7 @@ def checked_warmup(warmup: Warmup) -> int | None:
 
 
 class _Profiler(SeriesAccumulator[Profile]):
-    _replays = True
+    _on_grid = _replays = True
     _recipe: Recipe
 
     def _summarise(self, chunk: Chunk, first_time: float) -> Profile:

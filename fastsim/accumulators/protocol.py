@@ -4,7 +4,7 @@ import math
 import struct
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
@@ -25,12 +25,12 @@ from ..chunks import (
     side_by_side,
     too_large,
 )
+from ..partitions import partitioned
 from ..threads import ordered_map
-from .state import Row, State
+from .spread import Spread
+from .state import LOOSE, Row, State
 
 Summary = TypeVar("Summary")
-
-LOOSE = 16  # summaries that may wait to be joined in one go
 
 _kinds: dict[str, type["Accumulator[Any]"]] = {}
 
@@ -38,6 +38,7 @@ _kinds: dict[str, type["Accumulator[Any]"]] = {}
 class Accumulator(ABC, Generic[Summary]):
     """A streaming statistic. A subclass says how to summarise a chunk and how to join summaries."""
 
+    _on_grid = False  # whether `_join` regroups on a grid, and so needs the summaries from the very start
     _replays: ClassVar[bool] = False
     _chunk_size = sources.IN_PLACE * sources.CHUNK  # slower kernels set less, to keep all threads busy
 
@@ -67,6 +68,14 @@ class Accumulator(ABC, Generic[Summary]):
         """The other constructor arguments."""
         return {"nan_policy": self._nan_policy}
 
+    def _twin(self) -> Self:
+        """An empty one with the same options."""
+        return type(self)(**self._options() | self._own_options())
+
+    def _condensed(self, summaries: Sequence[Summary], rows: int) -> Sequence[Summary]:
+        """The summaries of that many rows from within a trace, as they are to leave a worker."""
+        return summaries if self._on_grid else [self._join(summaries)]
+
     @property
     def n(self) -> int:
         """Observations taken in, the omitted ones apart."""
@@ -89,9 +98,8 @@ class Accumulator(ABC, Generic[Summary]):
         theirs = later._flush()
         with self._lock:
             state = self._flush()
-            if theirs.n:
-                state = self._appended(state, theirs)
-            self._commit(replace(state, omitted=state.omitted + theirs.omitted))
+            joined = self._appended(state, theirs) if theirs.n else state
+            self._commit(replace(joined, omitted=state.omitted + theirs.omitted))
         return self
 
     def save(self, path: storage.FilePath) -> None:
@@ -112,7 +120,10 @@ class Accumulator(ABC, Generic[Summary]):
         first = next(iter(series))
         given = {name: data for name, data in series.items() if data is not None or name == first}
         with self._lock:
-            self._commit(self._extended(self._flush(), given))
+            if (partitions := partitioned(given, None)) is None:
+                self._commit(self._extended(self._flush(), given))
+            else:
+                Spread(partitions).feed({None: self})
         return self
 
     def _add_row(self, row: dict[str, Any]) -> None:
@@ -182,23 +193,24 @@ class Accumulator(ABC, Generic[Summary]):
                 f"so it cannot go on with {' and '.join(columns)}."
             )
 
-    def _extended(self, state: State, series: dict[str, Any]) -> State:
+    def _extended(self, state: State, series: Mapping[str, Any], within: bool = False) -> State:
+        """`within` is for a worker, which has a thread to itself and no summaries from before `state`."""
         self._check_columns(state, tuple(series))
         summaries = list(state.summaries)
         most = min(self._chunk_size, sources.CHUNK) if self._nan_policy == "omit" else self._chunk_size
 
         def jobs() -> Iterator[tuple[Rows, State, float]]:
             nonlocal state
-            for given in side_by_side(series, most):
+            for given in side_by_side(series, most, state.n + state.omitted if within else 0):
                 rows = given.without_gaps(self._nan_policy == "omit")
                 before = state
                 state = state.advanced(rows, omitted=len(given) - len(rows))
                 if len(rows):
                     yield rows, before, state.first_time
 
-        for parts in ordered_map(lambda job: self._summarise_rows(*job), jobs()):
+        for parts in (map if within else ordered_map)(lambda job: self._summarise_rows(*job), jobs()):
             summaries += parts
-            if len(summaries) >= LOOSE:
+            if len(summaries) >= LOOSE and not within:
                 summaries = [self._join(summaries)]
         return replace(state, summaries=tuple(summaries))
 
@@ -229,13 +241,7 @@ class Accumulator(ABC, Generic[Summary]):
         if state.last is not None:
             summaries.append(self._step(state.last, later.first_time, state.n - 1, state.first_time))
         summaries += later.summaries
-        return replace(
-            later,
-            summaries=(self._join(summaries),) if summaries else (),
-            n=state.n + later.n,
-            omitted=state.omitted,
-            first_time=state.first_time if state.n else later.first_time,
-        )
+        return replace(state.followed_by(later), summaries=(self._join(summaries),) if summaries else ())
 
 
 def restored(saved: dict[str, Any], path: storage.FilePath) -> Any:

@@ -15,6 +15,7 @@ Row = dict[str, float]
 # so that a short piece merges by replay, exactly.
 REPLAY = 2**16
 REPLAY_PARTS = 16  # more are joined, so that many tiny updates stay cheap
+LOOSE = 16  # summaries that may wait to be joined in one go
 
 
 @storage.storable
@@ -41,6 +42,12 @@ class State:
         first_time = float(rows.columns()[TIMES][0]) if timed and not self.n else self.first_time
         last = rows.last() if timed else None
         return State(self.summaries, n, self.omitted + omitted, tuple(rows.pieces), first_time, last, replay)
+
+    def followed_by(self, later: "State") -> "State":
+        """The counts and the open row after those of `later`, without summaries."""
+        seen = later if later.n else self
+        first_time = self.first_time if self.n else later.first_time
+        return State((), self.n + later.n, self.omitted + later.omitted, seen.columns, first_time, seen.last)
 
     def replayed(self) -> dict[str, Array]:
         """The observations as they came."""

@@ -9,6 +9,10 @@ from ..io.table import About
 from ..results import Analysis, Comparison, Estimate
 from .comparison import blamed
 
+# An unreliable estimate must clear a risk this much smaller. Without it, runs of 20 correlated timings gave
+# 6% false alarms.
+DOUBT = 5
+
 
 class Measured(NamedTuple):
     """The results from one file, or from several runs of it."""
@@ -100,7 +104,7 @@ def changes(
             pairs += [
                 (name, candidate.label, statistic, about, before, after) for statistic in before.estimates()
             ]
-    level, judged = 1 - (1 - confidence) / max(len(pairs), 1), []
+    risk, judged = (1 - confidence) / max(len(pairs), 1), []
     for name, file, statistic, about, before, after in pairs:
         x, y = before.estimates()[statistic], after.estimates()[statistic]
         pair = Pair(
@@ -109,6 +113,7 @@ def changes(
             "correlation-aware welch",
             (*blamed("baseline", x), *blamed("candidate", y)),
         )
+        level = 1 - (risk if x.reliable and y.reliable else risk / DOUBT)
         better = higher_is_better if about.higher_is_better is None else about.higher_is_better
         judged.append(
             Change(

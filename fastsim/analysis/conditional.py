@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import arguments
 from ..chunks import TIMES, Rows, side_by_side
-from ..sources import CHUNK, Array, Piece, Streamed, Trace, can_reread
+from ..sources import CHUNK, Array, Piece, Streamed, Trace, can_reread, is_dask
 
 
 def _mask(rows: Rows) -> Array:
@@ -27,7 +27,10 @@ def _taken(rows: Rows, name: str) -> Piece:
     )
 
 
-def selected(data: Any, where: Any, name: str = "data") -> Trace:
+def selected(data: Any, where: Any, name: str = "data") -> Any:
+    if is_dask(data) and is_dask(where) and where.dtype == bool and type(where) is type(data):
+        return data[where]
+
     def pieces() -> Iterator[Piece]:
         return (_taken(rows, name) for rows in side_by_side({name: data, "where": where}, CHUNK))
 

@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -30,11 +31,14 @@ class Detail:
 
 
 class Detailer(SeriesAccumulator[Detail]):
-    _chunk_size = CHUNK
+    _chunk_size, _on_grid = CHUNK, True
 
-    def __init__(self, cell_size: int, max_lag: int) -> None:
-        super().__init__()
+    def __init__(self, cell_size: float, max_lag: int, nan_policy: str = "raise") -> None:
+        super().__init__(nan_policy=nan_policy)
         self._grid, self._max_lag = Grid(float(cell_size)), max_lag
+
+    def _options(self) -> dict[str, Any]:
+        return {"cell_size": self._grid.size, "max_lag": self._max_lag}
 
     def _summarise(self, chunk: Chunk, first_time: float) -> Detail:
         cells = Cells.by_count(chunk, self._grid.bounds(chunk.start, len(chunk)))

@@ -28,6 +28,7 @@ class Options:
     method: Method = field(default_factory=Method)
     detailed: bool = False  # whether to gather what the diagnostic plots need
     max_lag: int | None = None  # for those
+    executor: Any = None
 
     @property
     def rereads(self) -> bool:

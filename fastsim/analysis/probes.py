@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,10 @@ from ..summaries.histogram import Histogram
 from ..summaries.profile import sift
 
 MOST_KEPT = 2**23  # values near all pivots together; more are binned, and take another pass to narrow
+UNFAIR = 4  # times its share of them that one partition may send; they come in bursts
 BINS = 2**10  # to narrow by; the table stays near L1
+
+Sifting = tuple[Floats, list[Histogram]]
 
 
 class Probe(NamedTuple):
@@ -34,6 +37,9 @@ class Sampler(SeriesAccumulator[Floats]):
     def __init__(self, step: float, cut: int, nan_policy: str) -> None:
         super().__init__(nan_policy=nan_policy)
         self._step_size, self._cut = step, cut
+
+    def _options(self) -> dict[str, Any]:
+        return {"step": self._step_size, "cut": self._cut}
 
     def _summarise(self, chunk: Chunk, first_time: float) -> Floats:
         kept = chunk.after(self._cut)
@@ -53,7 +59,7 @@ def _gathered(parts: Sequence[Histogram], most: int) -> Histogram:
     return whole.reduced(BINS) if whole.shift or len(whole) > most else whole
 
 
-class Sieve(SeriesAccumulator[tuple[Floats, list[Histogram]]]):
+class Sieve(SeriesAccumulator[Sifting]):
     """For each probe, every cell's weight on both sides of the pivot, and the values near it."""
 
     def __init__(self, probes: Sequence[Probe], edges: Floats, nan_policy: str) -> None:
@@ -61,11 +67,20 @@ class Sieve(SeriesAccumulator[tuple[Floats, list[Histogram]]]):
         self._probes, self._edges = np.array(probes), edges.astype(np.int64)
         self._chunk_size = max(2**16, 16 * CHUNK // max(len(probes), 4))  # bounds what a chunk can find
 
-    def _summarise(self, chunk: Chunk, first_time: float) -> tuple[Floats, list[Histogram]]:
+    def _options(self) -> dict[str, Any]:
+        return {"probes": self._probes, "edges": self._edges}
+
+    def _condensed(self, summaries: Sequence[Sifting], rows: int) -> Sequence[Sifting]:
+        """Values far beyond a fair share of those that can be kept would be binned on arrival anyway."""
+        fair = MOST_KEPT // (2 * len(self._probes)) * rows // int(self._edges[-1])
+        table, around = self._join(summaries)
+        return [(table, [_gathered([found], max(BINS, UNFAIR * fair)) for found in around])]
+
+    def _summarise(self, chunk: Chunk, first_time: float) -> Sifting:
         bounds = np.clip(self._edges - chunk.start, 0, len(chunk))
         return sift(chunk, bounds, self._probes, room=min(len(chunk), 2**14 + len(chunk) // 32))
 
-    def _join(self, summaries: Sequence[tuple[Floats, list[Histogram]]]) -> tuple[Floats, list[Histogram]]:
+    def _join(self, summaries: Sequence[Sifting]) -> Sifting:
         tables, around = zip(*summaries, strict=True)
         most = MOST_KEPT // (2 * len(self._probes))
         return sum(tables[1:], tables[0]), [_gathered(parts, most) for parts in zip(*around, strict=True)]

@@ -5,15 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from ..accumulators.series import SeriesAccumulator
-from ..chunks import Chunk
+from ..chunks import Chunk, changed
 from ..inference.steady_state import SteadyState
 
 Result = TypeVar("Result")
 Passes = Generator[Sequence[SeriesAccumulator[Any]], None, Result]  # each pass fills one accumulator a run
-
-
-def changed() -> ValueError:
-    return ValueError("The data changed between two passes. Analyse a copy, or use a Monitor.")
 
 
 class AfterCut(SeriesAccumulator[tuple[Result, ...]]):
@@ -22,7 +18,10 @@ class AfterCut(SeriesAccumulator[tuple[Result, ...]]):
     def __init__(self, inner: SeriesAccumulator[Result], cut: int, elapsed: float, nan_policy: str) -> None:
         super().__init__(nan_policy=nan_policy)
         self._inner, self._cut, self._elapsed = inner, cut, elapsed
-        self._chunk_size = inner._chunk_size
+        self._chunk_size, self._on_grid = inner._chunk_size, inner._on_grid
+
+    def _options(self) -> dict[str, Any]:
+        return {"inner": self._inner, "cut": self._cut, "elapsed": self._elapsed}
 
     def _summarise(self, chunk: Chunk, first_time: float) -> tuple[Result, ...]:
         if not len(kept := chunk.after(self._cut)):

@@ -1,14 +1,18 @@
 """The steady-state analysis of one run or of several."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from .. import arguments
 from ..accumulators.monitor import Numbers, Warmup
 from ..accumulators.series import SeriesAccumulator
+from ..accumulators.spread import Spread, ship
+from ..chunks import TIMES
+from ..partitions import partitioned
 from ..results import Analysis
 from ..sources import Trace, can_reread, rereadable
+from ..threads import mapper_on
 from .conditional import selected, selected_clock
 from .methods import Method
 from .passes import Options, drive, passes
@@ -50,16 +54,34 @@ def analyzed(runs: Sequence[Run], options: Options, where: Any = None) -> Analys
         return _in_passes(runs, options, in_process)
 
 
+@contextmanager
+def _blaming(run: int, runs: int) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        if runs == 1:
+            raise
+        raise ValueError(f"Run {run}: {error}") from error
+
+
 def _in_passes(runs: Sequence[Run], options: Options, in_process: bool) -> Analysis:
+    series = [{"values": values} | ({} if times is None else {TIMES: times}) for values, times, _ in runs]
+    mapper = None if options.executor is None else mapper_on(options.executor)
+    spreads = [found and Spread(found) for found in (partitioned(run, options.executor) for run in series)]
+
     def feed(waiting: Mapping[None, Sequence[SeriesAccumulator[Any]]]) -> None:
-        for index, (accumulator, (values, times, _)) in enumerate(zip(waiting[None], runs, strict=True)):
-            try:
-                if not accumulator.update(values, times).n:
+        accumulators = dict[Hashable, SeriesAccumulator[Any]](enumerate(waiting[None]))
+        shipped = [(index, run) for index, run in enumerate(series) if mapper and not spreads[index]]
+        if mapper and shipped:
+            ship(accumulators, shipped, mapper)
+        for index, (accumulator, spread) in enumerate(zip(waiting[None], spreads, strict=True)):
+            with _blaming(index, len(runs)):
+                if spread:
+                    spread.feed({None: accumulator})
+                elif not mapper:
+                    accumulator.update(**series[index])
+                if not accumulator.n:
                     accumulator._summary()  # says why there is nothing
-            except ValueError as error:
-                if len(runs) == 1:
-                    raise
-                raise ValueError(f"Run {index}: {error}") from error
 
     again = all(can_reread(values) and can_reread(times) for values, times, _ in runs)
     return drive({None: passes(options, [end for _, _, end in runs], again, in_process)}, feed)[None]
@@ -81,14 +103,15 @@ def analyze(
     batch_size: float | None = None,
     lags: int | None = None,
     state: float | None = None,
+    executor: Any = None,
 ) -> Analysis:
     """Estimate the steady state of one run, with intervals that allow for its correlation.
 
     The run is assumed to become stationary, with a finite variance. Where it seems not to, or is too
     short to tell, an estimate is not `reliable` and its `warnings` say why.
 
-    data: a sequence, an array, a pandas, Polars or Arrow column, a trace from `read`, or an iterable
-        of chunks.
+    data: a sequence, an array, a pandas, Polars or Arrow column, a Dask array or series, a trace from
+        `read`, or an iterable of chunks.
     times: if given, each value holds until the next time and the last until `end_time`, and every
         statistic is weighted by time.
     quantiles: probabilities. The values are exact, unless `data` can be read only once.
@@ -99,6 +122,7 @@ def analyze(
         and `n` and `warmup` count selected observations.
     method: for the mean, in place of the default: "batch_means", "overlapping_batch_means" or "lugsail",
         with `batches` or `batch_size`; "lag_window", with `lags`; or "regenerative", with `state`.
+    executor: a Dask client or a `concurrent.futures` executor, whose workers then summarise the data.
 
     >>> result = analyze(waits, quantiles=[0.99])
     >>> result.mean.low, result.mean.high, result.mean.reliable
@@ -106,7 +130,7 @@ def analyze(
     if where is not None and method == "regenerative":
         raise ValueError("where would hide the regenerations. Give the sums to Regenerative.update_cycles.")
     chosen = Method(method, batches, batch_size, lags, state)
-    options = Options(quantiles, thresholds, warmup, confidence, nan_policy, chosen)
+    options = Options(quantiles, thresholds, warmup, confidence, nan_policy, chosen, executor=executor)
     return analyzed([(data, times, end_time)], options, where)
 
 
@@ -121,6 +145,7 @@ def analyze_runs(
     end_time: Numbers | None = None,
     nan_policy: str = "raise",
     method: str | None = None,
+    executor: Any = None,
 ) -> Analysis:
     """Estimate the common steady state of independent runs, of any lengths, as `analyze` does for one.
 
@@ -137,5 +162,7 @@ def analyze_runs(
     ends *= len(values) if len(ends) == 1 else 1
     if len(clocks) != len(values) or len(ends) != len(values) or len({clock is None for clock in clocks}) > 1:
         raise ValueError(f"times and end_time must have an entry for each of the {len(values)} runs.")
-    options = Options(quantiles, thresholds, warmup, confidence, nan_policy, Method(method))
+    options = Options(
+        quantiles, thresholds, warmup, confidence, nan_policy, Method(method), executor=executor
+    )
     return analyzed(list(zip(values, clocks, ends, strict=True)), options)

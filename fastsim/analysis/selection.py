@@ -9,13 +9,14 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from ..chunks import changed
 from ..inference.quantiles import RankInterval, rank_of
 from ..results import Estimate
 from ..summaries.histogram import Histogram
 from ..threads import ordered_map
 from . import probes
 from .probes import Flank, Probe, Sampler, Sieve, Sifted
-from .rereading import Passes, Rereading, changed
+from .rereading import Passes, Rereading
 
 # A larger sample leaves fewer values to keep, but past the most it cost more time than it saved.
 FEWEST_SAMPLED, MOST_SAMPLED, SAMPLE_STEP = 2**13, 2**19, 16

@@ -6,11 +6,14 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from ..accumulators.series import SeriesAccumulator
-from ..chunks import TooFew
+from ..accumulators.spread import Key, Spread, Targets, ship
+from ..chunks import TIMES, TooFew
 from ..io.source import Advance
 from ..io.table import Table
+from ..partitions import Partitions
 from ..results import Analysis
 from ..sources import Piece, Streamed
+from ..threads import Mapper, mapper_on
 from .passes import Options, drive, passes
 from .rereading import Passes
 
@@ -50,6 +53,32 @@ def _feed(table: Table, targets: Mapping[tuple[str, int], SeriesAccumulator[Any]
                 targets[part.name, part.run].update(part.values, part.times)
 
 
+def _opened(names: Sequence[str], table: Table, notes: list[str]) -> Iterator[tuple[Key, Mapping[str, Any]]]:
+    for name, run, values, times in table.parts(names):
+        yield (name, run), {"values": values} | ({} if times is None else {TIMES: times})
+    notes += table.notes
+
+
+def _remote(table: Table, names: Sequence[str], mapper: Mapper) -> Callable[[Targets], None]:
+    """A pass in which workers read the file themselves, if they can."""
+    sections = table.sections(mapper)
+    spread = Spread(Partitions(sections, mapper), functools.partial(_opened, names))
+
+    def feed(targets: Targets) -> None:
+        try:
+            with _blaming(table.path, [table.path]):
+                if sections:
+                    spread.feed(targets)
+                else:
+                    ship(targets, (part for part in _opened(names, table, []) if part[0] in targets), mapper)
+        except FileNotFoundError as error:
+            raise ValueError(f"A worker cannot find {error.filename}. All need it at that path.") from error
+        for note in spread.notes:
+            table.note(note)
+
+    return feed
+
+
 def analyze_tables(
     tables: Sequence[Table], series: Mapping[str, Series], options: Options, start_pass: Callable[[], Advance]
 ) -> dict[str, Analysis | TooFew]:
@@ -58,6 +87,15 @@ def analyze_tables(
     if not (options.quantiles or options.rereads):
         for table in tables:
             table.source.expect_one_more_pass()
+
+    remote = []
+    if options.executor is not None:
+        mapper, slots = (
+            mapper_on(options.executor),
+            [s for runs, _ in series.values() for run in runs for s in run],
+        )
+        for i, table in enumerate(tables):
+            remote.append(_remote(table, list(dict.fromkeys(name for j, name, _ in slots if j == i)), mapper))
 
     def plan(name: str) -> Passes[Analysis | TooFew]:
         runs, in_process = series[name]
@@ -68,12 +106,15 @@ def analyze_tables(
             return error
 
     def feed(waiting: Mapping[str, Sequence[SeriesAccumulator[Any]]]) -> None:
-        advance, targets = start_pass(), [dict[tuple[str, int], SeriesAccumulator[Any]]() for _ in tables]
+        advance, targets = start_pass(), [dict[Any, SeriesAccumulator[Any]]() for _ in tables]
         for name, accumulators in waiting.items():
             for slots, accumulator in zip(series[name].runs, accumulators, strict=True):
                 for index, column, run in slots:
                     targets[index][column, run] = accumulator
-        for table, own in zip(tables, targets, strict=True):
-            _feed(table, own, advance)
+        for index, own in enumerate(targets):
+            if not remote:
+                _feed(tables[index], own, advance)
+            elif own:
+                remote[index](own)
 
     return drive({name: plan(name) for name in series}, feed)

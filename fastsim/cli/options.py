@@ -9,10 +9,11 @@ from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from .. import arguments
+from .. import arguments, extras
 from ..markup import printable
 
 JSON_FORMAT = 1
+CONNECT_SECONDS, WORKER_SECONDS = 10, 600  # a batch system may take minutes to start a worker
 
 
 def checked(parse: Callable[[str], Any]) -> Callable[[str], Any]:
@@ -67,6 +68,29 @@ def add_statistics(parser: argparse.ArgumentParser) -> Any:
     confidence = checked(lambda text: arguments.probability("it", float(text)))
     add("--confidence", type=confidence, default=0.95, metavar="C", help="default: 0.95")
     return group
+
+
+def add_scheduler(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+
+@contextlib.contextmanager
+def cluster(address: str | None) -> Iterator[Any]:
+    """A client of the Dask scheduler at `address`, or None without one."""
+    if address is None:
+        yield None
+        return
+    distributed = extras.require("distributed", "dask")
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise ValueError(f"No Dask scheduler answers at {address}: {error}") from error
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=WORKER_SECONDS)
+            yield client
+        except (TimeoutError, distributed.KilledWorker, distributed.CancelledError) as error:
+            raise ValueError(f"The cluster at {address} could not do the work: {error}") from error
 
 
 def print_json(document: dict[str, Any]) -> None:

@@ -65,6 +65,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--encoding", metavar="NAME", help="of a text file (default: detected)")
     add("--time-format", metavar="FORM", help="of timestamps, such as %%d/%%m/%%Y %%H:%%M:%%S")
     parser.add_argument("--report", metavar="OUT.html", help="also write a page with diagnostic plots")
+    shared.add_scheduler(parser)
 
 
 def check_files(inputs: Sequence[str], report: str | None) -> None:
@@ -160,8 +161,8 @@ def measure(label: str, paths: Sequence[str], options: argparse.Namespace) -> tu
     selections = [_selected(table, options) for table in opened]
     tables, series = [table for table, _ in selections], _matched(selections, options)
     size = sum(table.source.size or 0 for table in tables)
-    with Progress("Reading") as progress:
-        settings = Options(*given, method, detailed=options.report is not None)
+    with shared.cluster(options.scheduler) as client, Progress("Reading") as progress:
+        settings = Options(*given, method, detailed=options.report is not None, executor=client)
         outcomes = analyze_tables(tables, series, settings, lambda: progress.start_pass(size))
     results = {name: outcome for name, outcome in outcomes.items() if not isinstance(outcome, ValueError)}
     failures = {name: outcome for name, outcome in outcomes.items() if isinstance(outcome, ValueError)}

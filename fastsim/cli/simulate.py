@@ -131,6 +131,7 @@ def _add_goal(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--statistic", metavar="NAME", help="for the precision, such as p99 (default: all)")
     parser.add_argument("--save", metavar="FILE", help="keep the run, for `fastsim simulate resume`")
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
+    shared.add_scheduler(parser)
 
 
 def add_command(commands: Any) -> None:
@@ -163,7 +164,7 @@ def add_command(commands: Any) -> None:
     _add_goal(resume)
 
 
-def _simulation(options: argparse.Namespace) -> "Simulation":
+def _simulation(options: argparse.Namespace, executor: Any) -> "Simulation":
     from .. import models
     from ..saved import load
     from ..simulation.runs import Simulation, simulate
@@ -174,14 +175,16 @@ def _simulation(options: argparse.Namespace) -> "Simulation":
     if options.model == "resume":
         if not isinstance(saved := load(options.file), Simulation):
             raise ValueError(f"{options.file} holds a {type(saved).__name__}, not a simulation.")
-        return saved if open_ended else saved.extend(**goal)
+        return saved if open_ended else saved.extend(**goal, executor=executor)
     if options.out and options.save and os.path.realpath(options.out) == os.path.realpath(options.save):
         raise ValueError("--out and --save name the same file.")
     kind, _, parameters = MODELS[options.model]
     model = getattr(models, kind)(**{name: given[name] for name in parameters if name in given})
     if open_ended and not (model.independent and options.replications):
         goal["n"] = DEFAULT_STEPS
-    return simulate(model, **goal, **{name: given[name] for name in SETTINGS if name in given})
+    return simulate(
+        model, executor=executor, **goal, **{name: given[name] for name in SETTINGS if name in given}
+    )
 
 
 def _show(result: "Simulation", as_json: bool) -> None:
@@ -194,7 +197,8 @@ def _show(result: "Simulation", as_json: bool) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    result = _simulation(options)
+    with shared.cluster(options.scheduler) as client:
+        result = _simulation(options, client)
     with shared.printing():
         _show(result, options.json)
     if options.model != "resume" and options.seed is None:

@@ -2,21 +2,23 @@
 
 import functools
 import io
+import itertools
 import math
 import mmap
 import os
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
-from typing import IO, Any, BinaryIO
+from typing import IO, Any, BinaryIO, Self
 
 import numpy as np
 from numpy.lib import format as npy_format
 
 from ..chunks import side_by_side
 from ..sources import CHUNK, Array, Piece, Streamed
+from ..threads import Mapper
 from .source import Advance, Source
-from .table import Block, Columns, Part, check_count, distinct
+from .table import Block, Columns, Part, check_count, distinct, spans
 
 MAGIC = b"\x93NUMPY"
 LONGEST_HEADER = 2**20  # room for the most fields
@@ -46,6 +48,7 @@ class ArrayTable(Columns):
         self._dtype, self._offset = dtype, offset
         self.rows: int | None = None if shape is None else shape[0]
         self._width = math.prod((shape or ())[1:])
+        self._span: tuple[int, int] | None = None  # the rows of a section
         self._by_column = by_column and self._width > 1
         check_count(path, self._width, "columns", "Transpose it?")
         kinds = {name: field[0].kind for name, field in fields.items()}
@@ -63,6 +66,9 @@ class ArrayTable(Columns):
             source.local()
         if source.plain_path:
             self.rows = self._checked_rows(os.path.getsize(source.plain_path) - offset)
+
+    def sections(self, mapper: Mapper) -> Sequence[Self]:
+        return [self._but(_span=span) for span in spans(self.rows or 0, self.source.section_count())]
 
     def _checked_rows(self, size: int) -> int:
         row_bytes = self._width * self._dtype.itemsize
@@ -101,9 +107,10 @@ class ArrayTable(Columns):
     ) -> Iterator[list[Array]]:
         assert self.rows is not None
         with open(path, "rb") as file:
-            for start in range(0, self.rows, step):
+            first, stop = self._span or (0, self.rows)
+            for start in range(first, stop, step):
                 self._checked_rows(os.fstat(file.fileno()).st_size - self._offset)  # a lost page would crash
-                count = min(step, self.rows - start)
+                count = min(step, stop - start)
                 if self._by_column:
                     yield [self._window(file, (int(name) - 1) * self.rows + start, count) for name in names]
                 else:
@@ -129,9 +136,9 @@ class ArrayTable(Columns):
         step = max(1, min(CHUNK, WINDOW_BYTES // (self._width * self._dtype.itemsize)))
         wanted, path = [*names, *raw], self.source.plain_path
         arrays = self._mapped(path, wanted, step, advance) if path else self._streamed(wanted, step, advance)
-        for i, columns in enumerate(arrays):
+        for start, columns in zip(itertools.count(self._span[0] if self._span else 0, step), arrays):
             pieces = {
-                name: Piece(values, place=functools.partial(self._place, name, i * step))
+                name: Piece(values, place=functools.partial(self._place, name, start))
                 for name, values in zip(wanted, columns, strict=True)
             }
             yield Block({name: pieces[name] for name in names}, {name: pieces[name] for name in raw})

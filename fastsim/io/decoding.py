@@ -1,7 +1,9 @@
 """A text file in any common encoding and line end, as blocks of whole lines in UTF-8."""
 
 import codecs
+import copy
 import itertools
+import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -9,6 +11,7 @@ import numpy as np
 
 from fastsim_kernels.text import census
 
+from ..threads import Mapper
 from .source import Advance, Source
 
 _MARKS = (
@@ -71,6 +74,12 @@ class Text:
             ) from None
         self.source, self.guessed = source, encoding is None and self.encoding == FALLBACK
         self.sample, self.is_whole = b"", True
+        self._skip, self._line, self._last = (
+            0,
+            1,
+            True,
+        )  # of a section: its first byte and line, and its place
+        self._sections: list[Text] | None = None
         for block in self.blocks(SAMPLE_BYTES):
             if len(self.sample) >= SAMPLE_BYTES and (
                 self.sample.count(b"\n") > 10 or len(self.sample) > LONGEST_ROW
@@ -83,7 +92,7 @@ class Text:
         """Cut anywhere."""
         decoder = None if self.encoding == "utf-8" else codecs.getincrementaldecoder(self.encoding)("replace")
         held = b""  # a \r that may be the first half of \r\n
-        for i, raw in enumerate(itertools.chain(self.source.blocks(size, advance), [b""])):
+        for i, raw in enumerate(itertools.chain(self.source.blocks(size, advance, self._skip), [b""])):
             try:
                 text = raw if decoder is None else decoder.decode(raw, final=not raw).encode(errors="replace")
             except UnicodeError as error:
@@ -99,6 +108,39 @@ class Text:
             if text:
                 yield text
 
+    def _section(self, start: int, stop: int, line: int = 1) -> "Text":
+        section = copy.copy(self)
+        section.source, section.sample, section._sections = self.source.until(stop), b"", None
+        section._skip, section._line, section._last = start, line, stop == self.source.size
+        return section
+
+    def _counts(self) -> tuple[int, int]:
+        """Of line ends and of quotes."""
+        counts = [census(np.frombuffer(block, np.uint8), ord('"')) for block in self.blocks(BLOCK_BYTES)]
+        return sum(ends for ends, _ in counts), sum(quotes for _, quotes in counts)
+
+    def sections(self, mapper: Mapper) -> list["Text"]:
+        """Cut at line ends outside quotes. The workers count both, in a pass that parses nothing."""
+        count, size = self.source.section_count(), self.source.size or 0
+        if not count or self.encoding not in ("utf-8", FALLBACK):
+            return []
+        if self._sections is None:
+            cuts = {0, size}
+            for near in (size * i // count for i in range(1, count)):
+                ahead = next(self.source.blocks(2**16, skip=near), b"")
+                if found := re.search(rb"\n(?=[^\n]*\S[^\n]*\n)", ahead):  # never the last row alone
+                    cuts.add(near + found.end())
+            pieces = list(itertools.pairwise(sorted(cuts)))
+            counts = mapper(Text._counts, (self._section(*piece) for piece in pieces))
+            sections, start, first, line, quotes = [], 0, 1, 1, 0
+            for (_, stop), (ends, more) in zip(pieces, counts, strict=True):
+                line, quotes = line + ends, quotes + more
+                if quotes % 2 == 0 or stop == size:
+                    sections.append(self._section(start, stop, first))
+                    start, first = stop, line
+            self._sections = sections
+        return self._sections
+
     def too_long(self, line: int) -> ValueError:
         return ValueError(
             f"{self.source.name}, line {line}: a row or a quote goes on past the limit of 16 MiB."
@@ -112,7 +154,7 @@ class Text:
         cut: Callable[[bytes, int], int] = _whole_lines,
     ) -> Iterator[Lines]:
         """From line `first` on. `cut(text, limit)` says where the last whole row before `limit` ends."""
-        line, rest = 1, b""
+        line, rest = self._line, b""
         for block, following in itertools.pairwise(itertools.chain(self.blocks(BLOCK_BYTES, advance), [b""])):
             rest += block
             if line < first:
@@ -127,7 +169,7 @@ class Text:
             if line >= first and end:
                 text, rest = rest[:end], rest[end:]
                 ends, marks = census(np.frombuffer(text, np.uint8), ord(mark))
-                yield Lines(line, text, ends, marks, not following)
+                yield Lines(line, text, ends, marks, self._last and not following)
                 line += ends
             elif len(rest) > LONGEST_ROW:
                 raise self.too_long(line)

@@ -6,13 +6,14 @@ import io
 import os
 import struct
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import polars as pl
 
 from ..sources import Array, Piece
+from ..threads import Mapper
 from .source import Advance, Source
-from .table import Block, Columns
+from .table import Block, Columns, spans
 
 BATCH_VALUES = 2**21  # in all the columns of a batch
 BATCH_BYTES = 2**24
@@ -78,7 +79,7 @@ class FrameTable(Columns):
     def __init__(self, source: Source, kind: str) -> None:
         self.path, self._kind, self._local = source.name, kind, source.local()
         with self._reading():
-            self.rows = None
+            self.rows, self._first = None, 0
             if kind == "Arrow stream":
                 schema = next(_stream_frames(self._local)).schema
             else:
@@ -92,6 +93,10 @@ class FrameTable(Columns):
         super().__init__(
             source, *([n for n in self._columns if (n in numeric) == wanted] for wanted in (True, False))
         )
+
+    def sections(self, mapper: Mapper) -> Sequence[Self]:
+        count = 0 if self.rows is None else self.source.section_count()
+        return [self._but(_first=start, rows=stop - start) for start, stop in spans(self.rows or 0, count)]
 
     @contextlib.contextmanager
     def _reading(self) -> Iterator[None]:
@@ -119,9 +124,8 @@ class FrameTable(Columns):
             elif most:
                 yield self._scan().select(columns).head(most).collect()
             else:
-                yield from (
-                    self._scan().select(columns).collect_batches(chunk_size=BATCH_VALUES // len(columns))
-                )
+                rows = self._scan().slice(self._first, self.rows).select(columns)
+                yield from rows.collect_batches(chunk_size=BATCH_VALUES // len(columns))
 
     def _place(self, name: str, start: int, index: int) -> str:
         return f'{self.path}, index {start + index}, column "{name}"'
@@ -140,7 +144,7 @@ class FrameTable(Columns):
     def blocks(
         self, names: Sequence[str], raw: Sequence[str] = (), advance: Advance | None = None
     ) -> Iterator[Block]:
-        start = 0
+        start = self._first
         for frame in self._frames([*names, *raw], None):
             yield self._block(frame, names, raw, start)
             start += len(frame)

@@ -4,7 +4,7 @@ import functools
 import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -12,7 +12,7 @@ import polars as pl
 from fastsim_kernels.text import json_depth
 
 from ..sources import Piece, as_number
-from ..threads import ordered_map
+from ..threads import Mapper, ordered_map
 from .decoding import Lines, Text
 from .frames import piece_of, raw_piece
 from .layout import BLANKS
@@ -104,6 +104,9 @@ class JsonLines(Columns):
         self.about |= dict.fromkeys(numeric, About())
         self.text_columns = [name for name in self._paths if name not in self.about]
         self.empty_columns = [name for name, path in self._paths.items() if not any(votes[path])]
+
+    def sections(self, mapper: Mapper) -> Sequence[Self]:
+        return [self._but(_text=text, _sample=[]) for text in self._text.sections(mapper)]
 
     def look_for(self, name: str) -> None:
         if name not in self._paths and not self._complete:

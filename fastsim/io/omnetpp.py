@@ -5,12 +5,13 @@ import re
 import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 import polars as pl
 
 from ..sources import Array, Piece
-from ..threads import ordered_map
+from ..threads import Mapper, ordered_map
 from .decoding import Lines, Text
 from .source import Advance
 from .table import About, Part, Table, check_count, distinct
@@ -70,6 +71,9 @@ class VectorTable(Table):
             raise ValueError(
                 f"{self.path} declares no vector. Turn on vector-recording, and give the .vec file."
             )
+
+    def sections(self, mapper: Mapper) -> Sequence[Self]:
+        return [self._but(_text=text) for text in self._text.sections(mapper)]
 
     def _declare(self, entry: str) -> None:
         keyword = entry.split()[0]

@@ -1,5 +1,6 @@
 """The bytes of a file or a pipe, decompressed, as often as they are needed."""
 
+import copy
 import functools
 import importlib
 import io
@@ -16,6 +17,8 @@ from typing import IO, Any
 Advance = Callable[[int], None]  # told how many more bytes of the file have been read
 
 STANDARD_INPUT = "-"
+# Bytes. A section should outweigh its hand-over, and a file that is not huge should still keep workers busy.
+SMALLEST_SECTION, LARGEST_SECTION, FEW_SECTIONS = 2**25, 2**30, 256
 _ZSTD = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
 _COMPRESSIONS = {
     "gzip": rb"\x1f\x8b\x08",
@@ -77,12 +80,13 @@ class Source:
     ) -> None:
         self.name, self.size, self._opener = name, size, opener
         self._tape: _Tape | None = None
-        self._compression = None
+        self._compression, self.in_place = None, False
         head = self.head(16)
         self._compression = next(
             (module for module, magic in _COMPRESSIONS.items() if re.match(magic, head)), None
         )
         self.plain_path = None if self._compression else path  # where the bytes lie as they are
+        self.in_place = self.plain_path is not None  # and not in a temporary copy
         packed = PurePath(name)
         bare = packed.with_suffix("") if packed.suffix.lower() in _PACKED else packed
         self.stem, self.suffix = bare.stem, bare.suffix.lower()
@@ -108,6 +112,12 @@ class Source:
         source._tape = tape
         return source
 
+    def section_count(self) -> int:
+        """Into how many parts to cut it for other processes."""
+        if not (self.in_place and self.size):
+            return 0
+        return max(self.size // LARGEST_SECTION, min(self.size // SMALLEST_SECTION, FEW_SECTIONS), 1)
+
     def expect_one_more_pass(self) -> None:
         """Spares a pipe its copy."""
         if self._tape is not None:
@@ -124,7 +134,8 @@ class Source:
                     importlib.import_module(self._compression).open(stored) if self._compression else stored
                 )
                 left = sys.maxsize if self._compression or self.size is None else self.size
-                left, reported = left - len(stream.read(skip)), 0
+                reported = stream.seek(skip) if self.in_place else 0
+                left -= reported or len(stream.read(skip))
                 while data := stream.read(min(size, left)):
                     left -= len(data)
                     yield data
@@ -137,6 +148,12 @@ class Source:
             if isinstance(error, ImportError) or getattr(error, "errno", None):
                 raise
             raise ValueError(f"{self.name} is damaged ({error}).") from error
+
+    def until(self, size: int) -> "Source":
+        """Its first `size` bytes."""
+        head = copy.copy(self)
+        head.size = size
+        return head
 
     def local(self) -> str:
         """The path of the plain bytes, for formats that are not read in order. It may be a temporary copy."""

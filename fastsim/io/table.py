@@ -1,12 +1,15 @@
 """What every reader returns."""
 
+import copy
 import fnmatch
+import itertools
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
-from ..sources import Piece, Streamed, Trace
+from ..sources import Piece, Trace
+from ..threads import Mapper
 from .source import Advance, Source
 
 MOST_SERIES = 10_000  # columns, groups, vectors or benchmarks
@@ -42,6 +45,10 @@ def check_count(path: str, count: int, what: str, remedy: str) -> None:
         raise ValueError(f"{path} has {count:,} {what} or more; the limit is {MOST_SERIES:,}. {remedy}")
 
 
+def spans(rows: int, count: int) -> list[tuple[int, int]]:
+    return list(itertools.pairwise(rows * i // max(count, 1) for i in range(count + 1)))
+
+
 def distinct(name: str, taken: Mapping[str, object]) -> str:
     copies = 1
     while (candidate := name if copies == 1 else f"{name} #{copies}") in taken:
@@ -62,6 +69,15 @@ class Table(Mapping[str, Trace]):
     @abstractmethod
     def parts(self, names: Sequence[str], advance: Advance | None = None) -> Iterator[Part]:
         """One pass over the file."""
+
+    def sections(self, mapper: Mapper) -> Sequence[Self]:
+        """Consecutive parts of the table that other processes can read, or none if only this one can."""
+        return ()
+
+    def _but(self, **attributes: Any) -> Self:
+        section = copy.copy(self)
+        vars(section).update(attributes, notes=[])
+        return section
 
     def note(self, text: str) -> None:
         self.notes += [text] * (text not in self.notes)
@@ -142,26 +158,24 @@ class Columns(Table):
 
 
 class _Series(Trace):
-    def __init__(self, table: Table, name: str) -> None:
-        self._table, self._name, about = table, name, table.about[name]
-        self.unit, self.higher_is_better, self.in_process = (
-            about.unit,
-            about.higher_is_better,
-            about.in_process,
-        )
-        if about.timed:
-            self.times = self._stream(lambda part: part.times)
-        if about.runs > 1:
-            self.runs = [self._run(run) for run in range(about.runs)]
+    """The `field` of a series' parts: of one run, or of all."""
 
-    def _stream(self, pick: Callable[[Part], Piece | None]) -> Trace:
-        return Streamed(lambda: filter(None, map(pick, self._table.parts([self._name]))))
-
-    def _run(self, run: int) -> Trace:
-        return self._stream(lambda part: part.values if part.run == run else None)
+    def __init__(self, table: Table, name: str, field: str = "values", run: int | None = None) -> None:
+        self._table, self._name, self._field, self._run, about = table, name, field, run, table.about[name]
+        if (field, run) == ("values", None):
+            self.unit, self.higher_is_better = about.unit, about.higher_is_better
+            self.in_process = about.in_process
+            self.times = _Series(table, name, "times") if about.timed else None
+            self.runs = [_Series(table, name, run=i) for i in range(about.runs)] if about.runs > 1 else None
 
     def pieces(self) -> Iterator[Piece]:
-        return (part.values for part in self._table.parts([self._name]))
+        parts = self._table.parts([self._name])
+        return (getattr(part, self._field) for part in parts if self._run in (None, part.run))
+
+    def partitions(self, mapper: Mapper) -> tuple[object, Sequence[Trace]] | None:
+        if not (sections := self._table.sections(mapper)):
+            return None
+        return self._table, [_Series(section, self._name, self._field, self._run) for section in sections]
 
     def __repr__(self) -> str:
         return f'<{self._table.path}, series "{self._name}">'

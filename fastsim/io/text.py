@@ -4,7 +4,7 @@ import functools
 import itertools
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -13,7 +13,7 @@ from fastsim_kernels.text import tidy
 
 from .. import arguments
 from ..sources import Piece
-from ..threads import ordered_map
+from ..threads import Mapper, ordered_map
 from .decoding import LONGEST_ROW, Lines, Text
 from .frames import piece_of, raw_piece
 from .layout import (
@@ -77,6 +77,9 @@ class TextTable(Columns):
             self.note(f"{path}: passed over line {', '.join(map(str, layout.title))}, as a title or units.")
         labels = (_SUMMARY.match(line) for line in sample[layout.first_line - 1 :])
         self._may_sum = sum(map(bool, labels)) <= text.is_whole  # or else such a word is an ordinary label
+
+    def sections(self, mapper: Mapper) -> Sequence[Self]:
+        return [self._but(_text=text) for text in self._text.sections(mapper)]
 
     def blocks(
         self, names: Sequence[str], raw: Sequence[str] = (), advance: Advance | None = None

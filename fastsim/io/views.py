@@ -2,12 +2,13 @@
 
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
 
 from ..sources import Array, Piece
+from ..threads import Mapper
 from .source import Advance
 from .table import About, Block, Columns, Part, Table, check_count, distinct, quoted
 from .timestamps import seconds
@@ -83,6 +84,7 @@ class View(Table):
             where,
         )
         self.notes, self.text_columns, self.ragged = table.notes, table.text_columns, bool(group_by)
+        self._partial = False  # a section, in which no row need match
         self._homes: dict[str, tuple[str, Group]] = {}
         groups = self._groups(len(columns)) if group_by else [()]
         for column in columns:
@@ -92,6 +94,12 @@ class View(Table):
                     group,
                 )
         self.about = dict.fromkeys(self._homes, About(timed=time is not None))
+
+    def sections(self, mapper: Mapper) -> Sequence[Self]:
+        sections = [self._but(_table=table, _partial=True) for table in self._table.sections(mapper)]
+        for section in sections:
+            section.notes = section._table.notes
+        return sections
 
     def missing(self, name: str) -> str:
         return super().missing(name) if self._group_by or name in self._table else self._table.missing(name)
@@ -117,7 +125,7 @@ class View(Table):
     ) -> Iterator[tuple[Block, dict[Group, Array | None]]]:
         """Each block, with the rows of each group. None stands for all."""
         seen: dict[str, dict[str, None]] = {name: {} for name in self._where}
-        matched = not self._where
+        matched = self._partial or not self._where
         for block in self._table.blocks(
             names, list(dict.fromkeys([*raw, *self._group_by, *self._where])), advance
         ):

@@ -137,8 +137,6 @@ class Controller:
             runs = later
         if (rest := goal.steps - position.steps) == 0:
             return runs, runs
-        ends = []
-        for run in runs:
-            self.record(stretch := engine.step(copy.deepcopy(run.position), rest))
-            ends.append(run.then(stretch, engine.settings))
-        return runs, ends
+        stretches = list((self.mapper or map)(functools.partial(engine.part, rest), runs))
+        self.record(stretches[0])
+        return runs, [run.then(last, engine.settings) for run, last in zip(runs, stretches, strict=True)]

@@ -8,7 +8,7 @@ arrives, and the work is done again if it fails. No result therefore depends on 
 import copy
 import functools
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -114,29 +114,37 @@ class Engine:
     def advanced(self, until: int, run: Run) -> Run:
         return functools.reduce(lambda r, s: r.then(s, self.settings), self.in_turn(run.position, until), run)
 
-    def _guess(self, known: Position, until: int, steps: int) -> tuple[Position, list[Stretch]]:
-        """A job's stretches from `steps` on, and the position that they assume."""
-        model, length = self.model, self.length(known.stretch)
-        stretch, state = known.stretch + (steps - known.steps) // length, known.state
+    def _guess(self, known: Position, job: tuple[int, int, int]) -> tuple[Position, list[Stretch]]:
+        """The stretches from one of them until a number of steps, and the position that they assume."""
+        model, state, (stretch, steps, until) = self.model, known.state, job
         if steps > known.steps and not model.independent:
-            state, _ = self._advance(model._cold(), known.replication, stretch - 1, length)
+            state, _ = self._advance(model._cold(), known.replication, stretch - 1, self.length(stretch - 1))
         rows = {name: model._rows(name, steps, state) for name in known.rows}
         assumed = Position(known.replication, stretch, steps, state, rows)
-        return assumed, list(self.in_turn(assumed, min(steps + JOB * length, until)))
+        return assumed, list(self.in_turn(assumed, until))
+
+    def _jobs(self, at: Position, until: int) -> Iterator[tuple[int, int, int]]:
+        stretch, steps, count = at.stretch, at.steps, JOB if is_compiled(self.model) else 1
+        while steps + (length := self.length(stretch)) <= until:
+            yield stretch, steps, min(steps + count * length, until)
+            stretch, steps = stretch + count, steps + count * length
 
     def stretches(self, at: Position, until: int, mapper: Mapper | None) -> Iterator[Stretch]:
-        """As `in_turn`. Once stretches have their full length, the `mapper` shares them out."""
-        longest = self.model._stretches[1]
+        """As `in_turn`. The `mapper` shares them out, once they are long enough to be worth it."""
+        shortest = self.model._stretches[1] if is_compiled(self.model) else 0
         for stretch in self.in_turn(at, until):
             yield stretch
             at = stretch.end
-            if mapper and self.model._forgets and self.length(at.stretch) == longest:
+            if mapper and self.model._forgets and self.length(at.stretch) >= shortest:
                 break
         else:
             return
-        jobs: Iterable[int] = range(at.steps, until - longest + 1, JOB * longest)
-        for assumed, guessed in mapper(functools.partial(self._guess, at, until), jobs):
+        for assumed, guessed in mapper(functools.partial(self._guess, at), self._jobs(at, until)):
             held = assumed.rows == at.rows and _same(assumed.state, at.state)
             for stretch in guessed if held else itertools.islice(self.in_turn(at, until), len(guessed)):
                 yield stretch
                 at = stretch.end
+
+    def part(self, steps: int, run: Run) -> Stretch:
+        """The first `steps` of the next stretch. The run can still go on from before it."""
+        return self.step(copy.deepcopy(run.position), steps)

@@ -12,7 +12,7 @@ from ..models.protocol import BuiltIn
 from ..progress import Progress
 from ..results import Analysis, Estimate, html_of
 from ..sources import Array
-from ..threads import ordered_map, thread_count
+from ..threads import Mapper, mapper_on, ordered_map, thread_count
 from . import control
 from .adapters import Calls, adapted, is_compiled
 from .control import Controller, Goal
@@ -77,6 +77,7 @@ class Simulation(Mapping[str, Analysis]):
         target: str | None = None,
         statistic: str | None = None,
         progress: bool = True,
+        executor: Any = None,
     ) -> "Simulation":
         """Go on to `n` steps in all, or to a precision. The result is that of an unbroken run."""
         if self._model is None:
@@ -89,7 +90,7 @@ class Simulation(Mapping[str, Analysis]):
             raise ValueError(
                 f"{given} counts from the start, so it must cover the {self.n:,} steps already run."
             )
-        return _carried_out(Engine(self._model, self._settings), goal, self._runs, progress)
+        return _carried_out(Engine(self._model, self._settings), goal, self._runs, progress, executor)
 
     def save(self, path: storage.FilePath) -> None:
         """Write it for `fastsim.load`, without its traces. An old file is replaced whole or not at all."""
@@ -155,8 +156,16 @@ def _goal(
 
 
 def _carried_out(
-    engine: Engine, goal: Goal, runs: Sequence[Run], progress: bool, trace: bool = False, out: Any = None
+    engine: Engine,
+    goal: Goal,
+    runs: Sequence[Run],
+    progress: bool,
+    executor: Any,
+    trace: bool = False,
+    out: Any = None,
 ) -> Simulation:
+    mapper: Mapper | None = ordered_map if is_compiled(engine.model) and thread_count() > 1 else None
+    mapper = mapper if executor is None else mapper_on(executor)
     recorders: dict[tuple[str, bool], Recorder] = {}  # by metric, and whether it goes to the file
     with contextlib.ExitStack() as stack:
         file = None if out is None else stack.enter_context(storage.replacing(out))
@@ -170,7 +179,6 @@ def _carried_out(
                         series
                     )
 
-        mapper = ordered_map if is_compiled(engine.model) and thread_count() > 1 else None
         paused, ends = Controller(engine, goal, mapper, record, bar.show).run(runs)
         analyses = {name: control.analysis(engine, goal, ends, name) for name in ends[0].position.rows}
         target = goal.metric(list(analyses))
@@ -204,6 +212,7 @@ def simulate(
     trace: bool = False,
     out: storage.FilePath | None = None,
     progress: bool = True,
+    executor: Any = None,
 ) -> Simulation:
     """Run a model for `n` steps, or until its estimates are reliable and precise, in bounded memory.
 
@@ -216,6 +225,7 @@ def simulate(
     metrics: which to record; fewer are faster.
     method: "spectral", "regenerative" or "replication_deletion".
     trace: whether to return every observation, in `traces`. `out` writes those of `target` to a .npy file.
+    executor: a Dask client or a `concurrent.futures` executor to run on. It changes no bit of the result.
 
     >>> result = simulate(models.MM1(arrival_rate=0.5), relative_precision=0.01, seed=1)
     >>> result["wait"].mean.half_width < 0.0101, result.exact["wait"]
@@ -254,4 +264,6 @@ def simulate(
         method,
     )
     engine = Engine(model, settings, None if trace or out is not None else ())
-    return _carried_out(engine, goal, [engine.start(i) for i in range(runs)], progress, bool(trace), out)
+    return _carried_out(
+        engine, goal, [engine.start(i) for i in range(runs)], progress, executor, bool(trace), out
+    )

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -74,6 +74,12 @@ class Histogram:
 
     def __len__(self) -> int:
         return len(self.lows)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Weights of 1 do not travel."""
+        if self._unweighted:
+            return Histogram.unbinned, (self.lows,)
+        return Histogram, (self.lows, self.highs, self.weights, self.shift)
 
     def reduced(self, capacity: int) -> "Histogram":
         return _binned(

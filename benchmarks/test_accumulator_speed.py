@@ -4,11 +4,7 @@ Nothing is asserted about time. conftest.py prints the ratios; each test checks 
 """
 
 import functools
-import time
-import timeit
-from concurrent.futures import ThreadPoolExecutor
 
-import numba
 import numpy as np
 import polars as pl
 import pytest
@@ -16,19 +12,12 @@ from river import stats as river_stats
 from statsmodels.tsa.stattools import acovf
 
 import fastsim as fs
-from fastsim.threads import thread_count
-from processes import PROCESSES
 
-N = 2**27  # 1 GiB of float64
+TABLE = "Accumulators", "value"
+N = 2**27  # all of `waits`
 N_LAGS = 2**24  # statsmodels would take half a minute a round at the full length
 N_ADD = 10**6
 PS = (0.5, 0.9, 0.99)
-
-
-@pytest.fixture(scope="module")
-def waits():
-    """M/M/1 at 0.9: correlated, skewed, and a cycle every ten observations."""
-    return PROCESSES["M/M/1 0.9"].draw(np.random.default_rng(1), N)[0]
 
 
 @pytest.fixture(scope="module")
@@ -36,45 +25,15 @@ def times():
     return np.cumsum(np.random.default_rng(2).exponential(size=N))
 
 
-@numba.njit(nogil=True, fastmath=True)
-def vector_sum(x):
-    total = 0.0
-    for i in range(x.size):
-        total += x[i]
-    return total
-
-
-@pytest.fixture
-def measure(benchmark):
-    """A shared machine's speed drifts, so quick yardsticks are timed again before every round."""
-
-    def run(name, n, work, rounds=7, reads=(), peers=None):
-        parts = [part for x in reads for part in np.array_split(x, thread_count())]
-        yardsticks = dict(peers or {})
-        if reads:
-            yardsticks["read limit"] = lambda: sum(pool.map(vector_sum, parts))
-        seconds = {key: [] for key in yardsticks}
-
-        def time_yardsticks():
-            for key, yardstick in yardsticks.items():
-                seconds[key].append(timeit.timeit(yardstick, number=1))
-                if key.startswith(("NumPy", "statsmodels")):
-                    time.sleep(0.2)  # BLAS threads spin on after a call, and would take the next one's cores
-
-        with ThreadPoolExecutor(thread_count()) as pool:
-            result = benchmark.pedantic(work, setup=time_yardsticks, rounds=rounds, warmup_rounds=1)
-        benchmark.extra_info.update(
-            name=name, n=n, beside={key: np.median(s[1:]) for key, s in seconds.items()}
-        )
-        return result
-
-    return run
-
-
-def test_moments(measure, waits):
-    peers = {"Polars var": pl.Series(waits).var}
-    variance = measure("Moments", N, lambda: fs.Moments().update(waits).variance, 21, [waits], peers)
-    assert variance == pytest.approx(peers["Polars var"]())
+@pytest.mark.parametrize("layout", ["float64", "one thread", "float32", "column of a matrix"])
+def test_moments(measure, waits, layout):
+    memory = waits.astype(np.float32) if layout == "float32" else waits
+    x = memory.reshape(-1, 4)[:, 1] if "column" in layout else memory
+    peers = {"Polars var": pl.Series(x).var} if x is memory else {"NumPy var": lambda: x.var(ddof=1)}
+    threads = 1 if layout == "one thread" else None
+    name = "Moments" + f", {layout}" * (layout != "float64")
+    variance = measure(name, len(x), lambda: fs.Moments().update(x).variance, 15, [memory], peers, threads)
+    assert variance == pytest.approx(x.var(ddof=1, dtype=np.float64))
 
 
 @pytest.mark.parametrize("size", [None, 1000, 100])
@@ -87,8 +46,10 @@ def test_batch_means(measure, waits, size):
     assert estimate.value == pytest.approx(waits.mean())
 
 
-def test_analyze(measure, waits):
-    result = measure("analyze", N, lambda: fs.analyze(waits), 21, [waits])
+@pytest.mark.parametrize("threads", [None, 1])
+def test_analyze(measure, waits, threads):
+    name = "analyze" + ", one thread" * bool(threads)
+    result = measure(name, N, lambda: fs.analyze(waits), 21, [waits], threads=threads)
     assert result.mean.value == pytest.approx(waits[result.warmup :].mean())
 
 
@@ -114,9 +75,9 @@ def test_quantiles(measure, waits, exact):
 def test_lags(measure, waits, lags):
     x = waits[:N_LAGS]
     direct, by_fft = (functools.partial(acovf, x, nlag=lags, fft=fft) for fft in (False, True))
-    peers = {"statsmodels direct": direct} | (
-        {"statsmodels FFT": by_fft} if lags > 32 else {}
-    )  # else 25x slower
+    peers = {"statsmodels direct": direct}
+    if lags > 32:  # else it is 25 times slower
+        peers["statsmodels FFT"] = by_fft
     rounds = 3 if lags > 32 else 9
     found = measure(
         f"{lags:,} lags",
@@ -185,3 +146,11 @@ def test_add(measure, waits, name):
         return variance.get()
 
     assert measure(name, N_ADD, ours, 9, peers={"river Var": river}) == pytest.approx(river())
+
+
+@pytest.mark.parametrize("n", [10**3, 10**4, 10**5])
+def test_small_moments(measure, waits, n):
+    x = waits[:n]
+    peers = {"Polars var": pl.Series(x).var, "NumPy var": lambda: x.var(ddof=1)}
+    variance = measure(f"Moments, {n:,} values", n, lambda: fs.Moments().update(x).variance, 301, peers=peers)
+    assert variance == pytest.approx(x.var(ddof=1))

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import signal
 
 import fastsim as fs
 import reference
@@ -51,3 +52,15 @@ def test_undefined_correlations_are_errors():
         fs.Autocorrelation(2).update([3, 3, 3, 9]).acf(method="pearson")
     with pytest.raises(ValueError, match="max_lag must be"):
         fs.Autocorrelation(0)
+
+
+@pytest.mark.parametrize("max_lag", [65, 256, 257, 1024, 4096, 16384])
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_long_traces_in_lanes(max_lag, dtype):
+    x = (5 + reference.ar1(64 * 4 ** int(np.ceil(np.log2(max_lag) / 2)) + 1001, 0.999)).astype(dtype)
+    y = x - x.mean(dtype=np.float64)
+    expected = signal.correlate(y, y, method="fft")[len(x) - 1 :][: max_lag + 1]
+    assert fs.Autocorrelation(max_lag).update(x).acf() == pytest.approx(expected / expected[0], abs=1e-13)
+    x[-1] = np.inf
+    with pytest.raises(ValueError, match=f"index {len(x) - 1} "):
+        fs.Autocorrelation(max_lag).update(x)

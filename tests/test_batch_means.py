@@ -123,3 +123,20 @@ def test_bad_arguments():
         fs.BatchMeans(batch_size=2).update([1, 2, 3]).estimate()
     with pytest.raises(ValueError, match="too small for times"):
         fs.BatchMeans(batch_size=1e-9).update([1, 2], [0, 1e3])
+
+
+@pytest.mark.parametrize("size", [1, 7, 8, 100])
+def test_folded_batches_across_seams(monkeypatch, small_chunks, rng, size):
+    monkeypatch.setattr(batch_means, "MOST_KEPT", 50)
+    x = 1e9 + rng.normal(size=60_003)
+    batches = fs.BatchMeans(batch_size=size).update(x[:9]).update(x[9:30_001])
+    batches.merge(fs.BatchMeans(batch_size=size, offset=30_001).update(x[30_001:]))
+    assert (batches.batches, batches.mean - 1e9) == (
+        x.size // size,
+        pytest.approx((x - 1e9).mean(), abs=2e-7),
+    )
+    expected = means_of(x - 1e9, size).std(ddof=1) * np.sqrt(size / x.size)
+    assert batches.estimate().stderr == pytest.approx(expected, rel=1e-9)
+    x[50_000] = np.nan
+    with pytest.raises(ValueError, match="index 50000 "):
+        fs.BatchMeans(batch_size=size).update(x)

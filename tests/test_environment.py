@@ -151,3 +151,35 @@ def test_heavy_libraries_load_on_first_use_only():
         print([name for name in ("polars", "rich", "matplotlib", "scipy.stats") if name in sys.modules])
     """
     assert python(code) == "[]\n[]"
+
+
+def test_a_first_run_says_that_it_compiles_and_compiles_little(tmp_path):
+    np.save(tmp_path / "x.npy", np.arange(50.0) % 7)
+    line = [sys.executable, "-m", "fastsim", "analyze", tmp_path / "x.npy"]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    first, second = (subprocess.run(line, env=environment, capture_output=True, check=True) for _ in range(2))
+    assert (first.stderr.count(b"compiling"), second.stderr, first.stdout) == (1, b"", second.stdout)
+    assert {file.name.split(".")[0] for file in tmp_path.glob("cache/**/*.nbi")} == {"moments"}
+
+
+@pytest.mark.parametrize("line", ["", "analyze", "compare", "simulate mm1"])
+def test_help_loads_nothing_heavy(line):
+    code = f"""
+        import sys, fastsim.cli
+        sys.argv[1:] = "{line} --help".split()
+        try:
+            fastsim.cli.main()
+        finally:
+            print([name for name in ("numpy", "numba", "polars", "scipy") if name in sys.modules])
+    """
+    assert python(code).endswith("\n[]")
+
+
+@pytest.mark.parametrize(
+    ("module", "option", "extra"),
+    [("matplotlib", "--report", "plot"), ("distributed", "--scheduler", "dask")],
+)
+def test_a_missing_extra_says_what_to_install(refused, monkeypatch, module, option, extra):
+    np.save("x.npy", [1, 2, 4])
+    monkeypatch.setitem(sys.modules, module, None)
+    assert f"pip install '.[{extra}]'" in refused("analyze", "x.npy", option, "x")

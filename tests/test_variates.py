@@ -95,3 +95,19 @@ def test_streams_depend_on_their_key_alone():
     busy = models.Streams(0)
     unit.draw(busy, "b", 99)
     assert unit.draw(busy, "a", 4096).tolist() == drawn[0].tolist()
+
+
+def test_coin_flips_have_their_chance_and_stay_coupled():
+    def flips(chance):
+        source = models.Streams(1)
+        words = source._fill("coins", 2**20, variates.coin_flips, chance, source._state("ties"))
+        return np.unpackbits(words.view(np.uint8))
+
+    for chance in (0.0, 1e-6, 0.3, 0.5, 1 - 1e-6, 1.0):  # the rare ones are decided by the spare digits
+        found = flips(chance)
+        assert stats.binomtest(int(found.sum()), found.size, chance).pvalue > 1e-4
+    low, high = flips(0.3), flips(0.31)
+    assert not np.any(low > high)
+    for lag in (1, 64, 512):
+        pairs = low[: -2 * lag].reshape(-1, 2, lag)
+        assert stats.binomtest(int(np.sum(pairs[:, 0] & pairs[:, 1])), pairs.size // 2, 0.09).pvalue > 1e-4

@@ -16,6 +16,7 @@ from ..inference.classical import batch_means_estimate
 from ..results import Estimate
 from ..summaries.cells import Cells
 from ..summaries.grid import Grid, doubled_size
+from ..summaries.lags import rough_mean
 from .series import SeriesAccumulator
 from .state import State
 
@@ -57,8 +58,6 @@ class BatchMeans(SeriesAccumulator[Cells]):
         self._size = None if batch_size is None else arguments.positive("batch_size", batch_size)
         self._batches = None if batches is None else arguments.count("batches", batches, 2, MOST_BATCHES)
         self._offset = arguments.not_negative("offset", offset)
-        if self._size is not None:
-            self._chunk_size = min(self._chunk_size, math.ceil(self._size) * (MOST_KEPT - 1))
 
     def _options(self) -> dict[str, Any]:
         return {"batch_size": self._size, "batches": self._batches}
@@ -68,6 +67,8 @@ class BatchMeans(SeriesAccumulator[Cells]):
 
     def _check_columns(self, state: State, columns: tuple[str, ...]) -> None:
         super()._check_columns(state, columns)
+        if self._size is not None and TIMES in columns:  # by time, each batch takes a row until it is joined
+            self._chunk_size = min(self._chunk_size, math.ceil(self._size) * (MOST_KEPT - 1))
         for name, value in (("batch_size", self._size or 1), ("offset", self._offset)):
             if TIMES not in columns and value % 1:
                 raise ValueError(f"Without times, {name} counts observations and must be whole, not {value}.")
@@ -78,6 +79,12 @@ class BatchMeans(SeriesAccumulator[Cells]):
 
     def _summarise(self, chunk: Chunk, first_time: float) -> Cells:
         if chunk.times is None:
+            if (
+                self._size
+                and chunk.start + len(chunk) > (MOST_KEPT + 2) * self._size
+                and len(chunk) > 8 * self._size
+            ):
+                return self._folded(chunk, int(self._size))
             grid = self._grid(chunk.start + len(chunk), timed=False)
             return Cells.by_count(chunk, grid.bounds(chunk.start, len(chunk)))
         begin, end = float(chunk.times[0]), float(chunk.times[-1])
@@ -86,13 +93,21 @@ class BatchMeans(SeriesAccumulator[Cells]):
             raise ValueError(f"batch_size={grid.size:g} is too small for times from {begin:g} to {end:g}.")
         return Cells.by_time(chunk, grid.edges(begin, end))
 
+    def _folded(self, chunk: Chunk, size: int) -> Cells:
+        """As `_join` would leave them, without a row for each batch on the way."""
+        begin = size - int(chunk.start + self._offset) % size
+        end = begin + (len(chunk) - begin - 1) // size * size
+        inner = Cells.folded(chunk.part(begin, end), size, rough_mean(chunk.values))
+        first, last = (Cells.by_count(chunk.part(*span)) for span in ((0, begin), (end, len(chunk))))
+        return Cells.chain([first, inner, last])
+
     def _join(self, summaries: Sequence[Cells]) -> Cells:
         if len(summaries) == 1:
             return summaries[0]
         cells = Cells.chain(summaries)
         # Cells are regrouped, never split, so the finer grid of times serves for counts as well.
         cells = cells.regroup(self._grid(cells.lengths.sum(), timed=True))
-        if self._size is None or len(cells) <= MOST_KEPT:
+        if self._size is None or (len(cells) <= MOST_KEPT and not _shared(cells, self._size).size):
             return cells
         return Cells.chain([cells[:1], _as_points(cells[1:-1], self._size).pooled(), cells[-1:]])
 

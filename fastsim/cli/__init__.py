@@ -1,6 +1,8 @@
 """The command line. Results go to stdout; notes, progress and errors to stderr."""
 
 import argparse
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -8,14 +10,25 @@ from collections.abc import Sequence
 from .. import __version__
 from ..markup import printable
 from . import analyze, compare, simulate
+from .options import print_notes
 
 BAD_INPUT, INTERRUPTED = 2, 130
+COMPILING = "compiling for this machine. Later runs will start sooner."
 
 
 def _message(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
     return str(error).replace('nan_policy="omit"', "--nan-policy omit")
+
+
+def _own_the_process() -> None:
+    # Numba loads very many objects that last. Searching them for cycles took a fifth of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    from fastsim_kernels.jit import before_compiling
+
+    before_compiling(lambda: print_notes([COMPILING]))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -28,6 +41,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     try:
+        if argv is None:
+            _own_the_process()
         status: int = options.run(options)
     except (ValueError, OSError, ImportError) as error:
         print(f"fastsim: {printable(_message(error))}", file=sys.stderr)

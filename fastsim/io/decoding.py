@@ -92,7 +92,10 @@ class Text:
         """Cut anywhere."""
         decoder = None if self.encoding == "utf-8" else codecs.getincrementaldecoder(self.encoding)("replace")
         held = b""  # a \r that may be the first half of \r\n
-        for i, raw in enumerate(itertools.chain(self.source.blocks(size, advance, self._skip), [b""])):
+        stored = self.source.blocks(
+            size, advance, self._skip, by_lines=True
+        )  # which saves `lines` two copies
+        for i, raw in enumerate(itertools.chain(stored, [b""])):
             try:
                 text = raw if decoder is None else decoder.decode(raw, final=not raw).encode(errors="replace")
             except UnicodeError as error:
@@ -163,7 +166,9 @@ class Text:
             if len(rest) > LONGEST_ROW and rest.find(b"\n", 0, LONGEST_ROW) < 0:
                 raise self.too_long(line)
             end = len(rest)
-            if following:  # the last line waits: it may turn out to be the last of the file
+            if following[:4096].strip() and rest.endswith(b"\n"):
+                end = cut(rest, end)
+            elif following:  # the last line waits: it may turn out to be the last of the file
                 tail = rest[-4096:].rstrip()
                 end = cut(rest, max(end - 4096, 0) + len(tail) if tail else end)
             if line >= first and end:

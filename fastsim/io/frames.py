@@ -8,6 +8,7 @@ import struct
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Self, cast
 
+import numpy as np
 import polars as pl
 
 from ..sources import Array, Piece
@@ -22,9 +23,12 @@ _RECORD_BATCH = 3  # among the kinds of Arrow message
 
 def piece_of(numbers: pl.Series, place: Callable[[int], str]) -> Piece:
     """A null is a blank cell."""
-    if numbers.dtype not in (pl.Float32, pl.Float64):
+    blank = numbers.is_null().to_numpy() if numbers.has_nulls() else None
+    if numbers.dtype not in (pl.Float32, pl.Float64) and not (numbers.dtype == pl.Int64 and blank is None):
         numbers = numbers.cast(pl.Float64)
-    return Piece(numbers.to_numpy(), numbers.is_null().to_numpy() if numbers.has_nulls() else None, place)
+    parts = [part.to_numpy() for part in numbers.get_chunks()]  # NumPy joins and converts them in one sweep
+    dtype = np.float32 if numbers.dtype == pl.Float32 else np.float64
+    return Piece(parts[0] if len(parts) == 1 else np.concatenate(parts, dtype=dtype), blank, place)
 
 
 def raw_piece(cells: pl.Series, place: Callable[[int], str]) -> Piece:

@@ -73,6 +73,7 @@ class Layout:
     title: list[int]  # lines above the data that are passed over
     empty: list[int]  # columns without a value in the sample
     grace: bool  # whether lines that begin with @ are passed over
+    whole: frozenset[int]  # columns with only integers in the sample
 
 
 def _sample(lines: list[str], delimiter: str) -> list[Record]:
@@ -154,7 +155,8 @@ def _decimal(cells: list[str]) -> str | None:
 
 
 def _delimiter(path: str, lines: list[str], decimal: str | None) -> str:
-    samples = {delimiter: _sample(lines, delimiter) for delimiter in DELIMITERS}
+    head = "".join(lines)  # one that does not occur cannot split anything
+    samples = {mark: _sample(lines, mark) for mark in DELIMITERS if mark == ONE_COLUMN or mark in head}
     delimiter = max(samples, key=lambda delimiter: _fit(samples[delimiter]))
     rows, width = samples[delimiter], _width(samples[delimiter])
     if width < 2:
@@ -177,7 +179,7 @@ def _delimiter(path: str, lines: list[str], decimal: str | None) -> str:
 
 def detect_layout(path: str, lines: list[str], decimal: str | None) -> Layout:
     headings.check_not_in_sections(path, lines)
-    given, grace = lines, headings.is_grace(lines)
+    given, grace = lines, headings.is_grace(lines[:SAMPLE_ROWS])
     lines = ["" if line.startswith("@") else line for line in lines] if grace else lines
     longest = max(lines[:SAMPLE_ROWS], key=len)
     if len(longest) > MOST_SERIES and not longest.lstrip().startswith(COMMENT) and '"' not in longest:
@@ -225,4 +227,6 @@ def detect_layout(path: str, lines: list[str], decimal: str | None) -> Layout:
     if decimal is None:
         cells = [fields[i] for _, fields in rows[start:] for i in numeric[:50] if i < len(fields)]
         decimal = _decimal([cell for cell in cells if is_number(cell)])
-    return Layout(delimiter, _names(header, width), numeric, rows[start][0], decimal, title, empty, grace)
+    whole = frozenset(i for i in numeric if all("".join(f[i : i + 1]).isdigit() for _, f in rows[start:]))
+    names = _names(header, width)
+    return Layout(delimiter, names, numeric, rows[start][0], decimal, title, empty, grace, whole)

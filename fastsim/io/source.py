@@ -72,6 +72,14 @@ def _opened(path: str) -> IO[bytes]:
     return open(path, "rb")
 
 
+def _to_line_end(file: IO[bytes], least: int) -> int:
+    start = file.tell()
+    file.seek(start + least)
+    more = len(file.readline(4096))
+    file.seek(start)
+    return least + more
+
+
 class Source:
     """`name` is for messages. `size` is fixed now, so that every pass over a growing file agrees."""
 
@@ -126,8 +134,10 @@ class Source:
     def head(self, size: int) -> bytes:
         return next(self.blocks(size), b"")
 
-    def blocks(self, size: int, advance: Advance | None = None, skip: int = 0) -> Iterator[bytes]:
-        """Each but the last has `size` bytes."""
+    def blocks(
+        self, size: int, advance: Advance | None = None, skip: int = 0, by_lines: bool = False
+    ) -> Iterator[bytes]:
+        """Each but the last has `size` bytes, or `by_lines` the few more that end a line, if that is free."""
         try:
             with self._opener() as stored:
                 stream = (
@@ -136,7 +146,8 @@ class Source:
                 left = sys.maxsize if self._compression or self.size is None else self.size
                 reported = stream.seek(skip) if self.in_place else 0
                 left -= reported or len(stream.read(skip))
-                while data := stream.read(min(size, left)):
+                aligned = by_lines and self.in_place
+                while data := stream.read(min(_to_line_end(stream, size) if aligned else size, left)):
                     left -= len(data)
                     yield data
                     if advance:

@@ -75,8 +75,10 @@ class TextTable(Columns):
         self.nameless = list(numeric) == ["1"]
         if layout.title:
             self.note(f"{path}: passed over line {', '.join(map(str, layout.title))}, as a title or units.")
-        labels = (_SUMMARY.match(line) for line in sample[layout.first_line - 1 :])
-        self._may_sum = sum(map(bool, labels)) <= text.is_whole  # or else such a word is an ordinary label
+        body = sample[layout.first_line - 1 :][:SAMPLE_ROWS]
+        at_end = text.is_whole and len(body) < SAMPLE_ROWS
+        self._may_sum = sum(bool(_SUMMARY.match(line)) for line in body) <= at_end  # else it is a mere label
+        self._whole = layout.whole
 
     def sections(self, mapper: Mapper) -> Sequence[Self]:
         return [self._but(_text=text) for text in self._text.sections(mapper)]
@@ -158,18 +160,21 @@ class TextTable(Columns):
         if tidied:
             blanks = [] if raw else [blank for blank in BLANKS if blank and blank.encode() in text]
             options = {"null_values": blanks or None}
+        whole, kinds = self._whole, (pl.Float64, pl.Int64)  # integers parse faster, for as long as they last
+        schema = {str(i): kinds[i in whole] if i in numeric else pl.String for i in range(len(layout.names))}
         try:
             frame = pl.read_csv(
                 text,
                 has_header=False,
                 separator=layout.delimiter,
-                schema={str(i): pl.Float64 if i in numeric else pl.String for i in range(len(layout.names))},
+                schema=schema,
                 decimal_comma=layout.decimal == "," and layout.delimiter != ",",
                 encoding="utf8-lossy",
                 **options,
             )
         except pl.exceptions.PolarsError:
-            return None
+            self._whole = frozenset()
+            return self._read(text, rows, names, raw, tidied) if whole else None
         # Before tidying, a null may come from an empty row or from padding.
         nulls = [str(i) for i in (range(frame.width) if layout.delimiter == SPACES else numeric)]
         doubtful = not tidied and (any(frame[name].has_nulls() for name in nulls) or (raw and not numeric))

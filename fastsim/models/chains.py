@@ -49,21 +49,16 @@ class Aloha(BuiltIn):
         return np.zeros(-(-self.nodes // WORD), np.uint64)
 
     def _flips(self, streams: Streams, name: str, n: int, probability: float) -> Words:
-        rows = [
-            streams._fill(
-                f"{name} {first}", n, variates.coin_flips, probability, min(WORD, self.nodes - first)
-            )
-            for first in range(0, self.nodes, WORD)
-        ]
-        return (rows[0][np.newaxis] if len(rows) == 1 else np.array(rows)).view(np.uint64)
+        words = -(-n // (WORD // self.nodes)) if self.nodes <= WORD else n * -(-self.nodes // WORD)
+        flips = streams._fill(name, words, variates.coin_flips, probability, streams._state(f"{name}, ties"))
+        return flips.view(np.uint64)
 
     def advance(self, state: Words, streams: Streams, n: int, wanted: Collection[str] | None = None) -> Step:
         gains = self._flips(streams, "messages", n, self.new_message)
         sends = self._flips(streams, "sending", n, 1 - self.refrain)
         nodes, (active, successes) = state.copy(), streams._room("counts", 2 * n, np.float32).reshape(2, n)
-        (processes.aloha_in_a_word if len(nodes) == 1 else processes.aloha)(
-            nodes, gains, sends, active, successes
-        )
+        kernel = processes.aloha_in_a_word if len(nodes) == 1 else processes.aloha
+        kernel(self.nodes, nodes, gains, sends, active, successes)
         return nodes, {"active": active, "throughput": successes}
 
     def distribution(self) -> Floats:

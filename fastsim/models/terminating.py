@@ -8,6 +8,7 @@ import numpy as np
 
 from fastsim_kernels import processes, queues
 from fastsim_kernels.jit import Floats
+from fastsim_kernels.simd import LANES
 
 from .. import arguments
 from ..storage import storable
@@ -15,10 +16,10 @@ from .distributions import Deterministic, Distribution, Exponential, Gamma, dist
 from .parameters import optional, span, whole
 from .protocol import BuiltIn, Step
 from .queues import MOST_SERVERS
-from .streams import Streams, padded
+from .streams import Streams
 
 MOST_EVENTS = 10**5  # buses or customers in a replication, on average
-HEADWAYS_AT_ONCE = 2**15  # 256 KiB, within L2
+HEADWAYS_AT_ONCE = 2**16  # 512 KiB, within L2
 # Each day has its own column of variates, so that it meets the same ones in every design.
 DAYS_AT_ONCE, CUSTOMERS_AT_ONCE = 256, 64
 
@@ -52,12 +53,11 @@ class BusStop(BuiltIn):
         _check_events("observed_at", self.observed_at, self.headway)
 
     def advance(self, state: None, streams: Streams, n: int, wanted: Collection[str] | None = None) -> Step:
-        waits, done = streams._room("waits", padded(n)), 0
-        waits.fill(0.0)
-        while done < len(waits):
+        waits, clocks, places, done = streams._room("waits", n), np.zeros(LANES), np.arange(LANES), False
+        while not done:
             headways = self.headway._padded(streams, "headways", HEADWAYS_AT_ONCE)
-            done = processes.next_buses(headways, self.observed_at, waits, done)
-        return None, {"wait": waits[:n], "long_wait": waits[:n] > self.threshold}
+            done = processes.next_buses(headways, self.observed_at, clocks, places, waits)
+        return None, {"wait": waits, "long_wait": waits > self.threshold}
 
     def long_run_wait(self) -> float:
         """The mean wait at a random time. The inspection paradox: it exceeds half the mean headway."""

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fastsim_kernels import checks, moments
+from fastsim_kernels import batches, checks, moments
 from fastsim_kernels.jit import Floats, Indices
 from fastsim_kernels.moments import COLUMNS, LENGTH, MAX, MEAN, MEAN_LOW, MIN, SQUARES, WEIGHT
 
@@ -30,6 +30,15 @@ class Cells:
         bounds = np.array([0, len(chunk)]) if bounds is None else bounds
         table = np.empty((len(bounds) - 1, COLUMNS))
         if not moments.fill_by_count(chunk.values, chunk.times, bounds, table):
+            raise Suspect
+        return cls(table)
+
+    @classmethod
+    def folded(cls, chunk: Chunk, size: int, centre: float) -> "Cells":
+        """One cell for whole batches of `size`, with only the spread between them."""
+        table = np.zeros((1, COLUMNS))
+        batches.fold(chunk.values, size, centre, table)
+        if not np.isfinite(table).all():
             raise Suspect
         return cls(table)
 

@@ -4,13 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastsim_kernels import lags
+from fastsim_kernels import lags, spectra
 from fastsim_kernels.jit import Floats, Values
+from fastsim_kernels.simd import LANES
 
 from ..chunks import Chunk, Suspect, for_kernel
 from ..storage import storable
 
-MOST_DIRECT = 128  # measured: direct sums cost 1 ns per 32 lags, and the FFT about 5 ns for any number
+# Measured: direct sums cost 1 ns per 32 lags, transforms in lanes 2 to 3 ns, and SciPy's 5 to 7 ns.
+FEWEST_IN_LANES, MOST_DIRECT = 65, 128
+IN_LANES, FEWEST_BLOCKS = (4**4, 4**5, 4**6, 4**7), 64  # block sizes; shorter traces would be mostly padding
 FFT_POINTS = 2**15  # transformed at once: with their spectra they stay in L2
 
 
@@ -19,6 +22,20 @@ def rough_mean(values: Values) -> float:
     sample = values[:: len(values) // 64 | 1].astype(np.float64)
     with np.errstate(invalid="ignore", over="ignore"):
         return float(sample[0] + np.mean(sample - sample[0]))
+
+
+def _in_lanes(values: Values, centre: float, size: int) -> tuple[float, Floats]:
+    """The products up to the lag `size`, a power of 4."""
+    turns = np.exp(-1j * np.pi / size * np.arange(2 * size)).view(np.float64)
+    room = np.zeros(6 * size * spectra.WIDTH + LANES)
+    skip = -(room.ctypes.data // 8) % LANES  # a load across two cache lines costs double
+    rows = room[skip : skip - LANES].reshape(6, -1)
+    total = spectra.cross_spectra(values, centre, turns, rows[:4], rows[4:])
+    if not np.isfinite(rows[4:]).all():
+        raise Suspect
+    scrambled = rows[4:].reshape(2, size, 2, LANES).sum(axis=3).view(np.complex128)
+    digits = scrambled.reshape(2, *[4] * (size.bit_length() // 2))
+    return total, np.fft.ifft(digits.T.ravel()).real  # reversing the digits puts the frequencies in order
 
 
 def _by_fft(values: Values, centre: float, max_lag: int) -> tuple[float, Floats]:
@@ -32,9 +49,9 @@ def _by_fft(values: Values, centre: float, max_lag: int) -> tuple[float, Floats]
     total = 0.0
     for start in range(0, len(values), rows * half):
         total += lags.pad_blocks(values, start, centre, blocks)
-        spectra = fft.rfft(blocks).view(np.float64)
-        lags.add_spectra(spectra, previous, power, cross)
-        previous = spectra[-1]
+        found = fft.rfft(blocks).view(np.float64)
+        lags.add_spectra(found, previous, power, cross)
+        previous = found[-1]
     if not np.isfinite(power).all():
         raise Suspect
     shifted = cross.view(np.complex128) * np.resize([1.0, -1.0], half + 1)  # a delay of half the length
@@ -45,7 +62,11 @@ def _products(values: Values, centre: float, max_lag: int) -> tuple[float, Float
     """The sum of deviations from `centre`, and the sums of their products at lags 0 to max_lag."""
     reach = min(max_lag, len(values) - 1)
     products = np.zeros(max_lag + lags.TILE + 1)
-    if reach > MOST_DIRECT:
+    size = next((size for size in IN_LANES if reach <= size <= len(values) / FEWEST_BLOCKS), None)
+    if reach >= FEWEST_IN_LANES and size:
+        total, found = _in_lanes(values, centre, size)
+        products[: reach + 1] = found[: reach + 1]
+    elif reach > MOST_DIRECT:
         total, products[: reach + 1] = _by_fft(values, centre, reach)
     else:
         total = lags.direct(values, centre, products[: reach + -reach % lags.TILE + 1])

@@ -5,9 +5,25 @@ ratio, so that Var(C - r D) does not cancel when the mean dwarfs the spread.
 """
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
-from .jit import Floats, Values, kernel
-from .simd import LANES, fma, highest, load, maximum, prefetch, splat, total
+from .jit import Bytes, Floats, Values, kernel
+from .simd import (
+    LANES,
+    fma,
+    highest,
+    last,
+    load,
+    lowest,
+    maximum,
+    minimum,
+    partial_sums,
+    prefetch,
+    splat,
+    store,
+    total,
+    within,
+)
 
 # Sums over cycles of 1, D, Y, D D, Y D and Y Y; then the largest D and the largest |C|.
 COUNT, D, Y, DD, YD, YY, LONGEST, LARGEST, SIZE = range(9)
@@ -35,6 +51,32 @@ def add_cycles(y: Floats, d: Floats, centre: float, sums: Floats) -> None:
 
 
 @kernel
+def _scan(
+    x: Values, times: Floats | None, keys: Values, key: float, centre: float, running: Floats, masks: Bytes
+) -> bool:
+    """running[i] takes the Y of all before i, and `masks` a bit for each beginning. Do the times rise?"""
+    whole, before, shortest = x.size - x.size % LANES, splat(0.0), splat(0.0)
+    masks[:], running[0] = 0, 0.0
+    for i in range(0, whole, LANES):
+        prefetch(x, i)
+        terms = load(x, i) - splat(centre)
+        if times is not None:
+            prefetch(times, i)
+            durations = load(times, i + 1) - load(times, i)
+            terms, shortest = terms * durations, minimum(shortest, durations)
+        terms = partial_sums(terms)
+        store(running, i + 1, before + terms)
+        before = before + last(terms)
+        masks[np.uint64(i // LANES)] = within(splat(key), load(keys, i), splat(key))
+    ordered: bool = lowest(shortest) >= 0
+    for i in range(whole, x.size):
+        duration = 1.0 if times is None else times[i + 1] - times[i]
+        running[i + 1], ordered = running[i] + (x[i] - centre) * duration, ordered and duration >= 0
+        masks[i // LANES] |= (keys[i] == key) << i % LANES
+    return ordered
+
+
+@kernel
 def split(
     x: Values, times: Floats | None, keys: Values, key: float, centre: float, sums: Floats
 ) -> tuple[bool, float, float, float, float]:
@@ -42,36 +84,31 @@ def split(
 
     Returns whether any began, then (Y, D) before the first beginning and (Y, D) after the last.
     """
-    running_at, clock_at = np.empty(BLOCK + 1), np.empty(BLOCK + 1)
-    y, d = np.empty(BLOCK + LANES), np.empty(BLOCK + LANES)
+    running, masks = np.empty(BLOCK + 1), np.empty(BLOCK // LANES, np.uint8)
+    y, d, words = np.empty(BLOCK + LANES), np.empty(BLOCK + LANES), masks.view(np.uint64)
     begun, ordered = False, True
     head_y = head_d = open_y = open_d = 0.0
     for start in range(0, x.size, BLOCK):
         stop = min(start + BLOCK, x.size)
-        running, found = 0.0, np.uint64(0)
-        origin = 0.0 if times is None else times[start]
-        clock = origin
-        # Cycle ends are unpredictable: always write, and advance only at one, rather than branch.
-        for i in range(np.uint64(start), np.uint64(stop)):
-            prefetch(x, i)
-            running_at[found], clock_at[found] = running, clock
-            found += np.uint64(keys[i] == key)
-            if times is None:
-                running += x[i] - centre
-                clock += 1.0
-            else:
-                after = times[i + np.uint64(1)]
-                running += (x[i] - centre) * (after - clock)
-                ordered &= after >= clock
-                clock = after
+        if times is None:
+            ordered &= _scan(x[start:stop], None, keys[start:stop], key, centre, running, masks)
+        else:
+            ordered &= _scan(x[start:stop], times[start:], keys[start:stop], key, centre, running, masks)
+        found, since, clock = np.uint64(0), 0.0, 0.0 if times is None else times[start]
+        for word in range(np.uint64(words.size)):
+            bits = words[word]
+            while bits:
+                i, bits = np.uint64(64) * word + trailing_zeros(bits), bits & (bits - np.uint64(1))
+                now = float(np.int64(i)) if times is None else times[np.uint64(start) + i]
+                y[found], d[found] = running[i] - since, now - clock
+                found, since, clock = found + np.uint64(1), running[i], now
         count = int(found)
+        if count:
+            y[0], d[0], open_y, open_d = y[0] + open_y, d[0] + open_d, 0.0, 0.0
+        open_y += running[stop - start] - since
+        open_d += (stop - start if times is None else times[stop]) - clock
         if count == 0:
-            open_y, open_d = open_y + running, open_d + (clock - origin)
             continue
-        y[0], d[0] = open_y + running_at[0], open_d + (clock_at[0] - origin)
-        for j in range(count - 1):
-            y[j + 1], d[j + 1] = running_at[j + 1] - running_at[j], clock_at[j + 1] - clock_at[j]
-        open_y, open_d = running - running_at[count - 1], clock - clock_at[count - 1]
         sums[COUNT] += count - (not begun)
         if not begun:
             begun, head_y, head_d = True, y[0], d[0]

@@ -8,8 +8,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numpy.typing import NDArray
 
+Bytes = NDArray[np.uint8]
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Values = NDArray[np.floating[Any]]  # observations: contiguous, read-only, float64 or float32
@@ -50,6 +52,17 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A kernel that LLVM must inline, so that its vectors stay in registers."""
     return cast(Function, _compiled(functools.partial(numba.njit, nogil=True, forceinline=True), function))
+
+
+def before_compiling(announce: Callable[[], None]) -> None:
+    """Call this once, when a kernel first turns out not to be in the cache."""
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        on_start = staticmethod(lambda _: once())
+        on_end = staticmethod(lambda _: None)
+
+    once = functools.cache(announce)
+    event.register("numba:compile", Listener())
 
 
 def callback(signature: Any, function: Callable[..., Any]) -> Any:

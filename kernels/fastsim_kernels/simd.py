@@ -201,4 +201,11 @@ for _symbol, _emit in (
 ):
     _overload(_symbol, _as_words(_emit))
 
+
+def _any_bit(builder: Any, x: Any) -> Any:
+    lanes = builder.icmp_unsigned("!=", builder.bitcast(x, _WORDS), _WORDS([0] * LANES))
+    return builder.bitcast(lanes, ir.IntType(LANES))
+
+
+any_bit = _unary(types.uint8, _vector, _any_bit)  # a bit for each word that is not 0
 ones_in = _unary(types.int64, types.uint64, ir.IRBuilder.ctpop)  # the bits that are set in a single word

@@ -1,11 +1,8 @@
 """Passes over the bytes of a text file, so that Polars can be trusted with the rest."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .jit import Indices, kernel
-
-Bytes = NDArray[np.uint8]
+from .jit import Bytes, Indices, kernel
 
 NEWLINE, TAB, SPACE, QUOTE, HASH, BACKSLASH = b'\n\t "#\\'
 _OPENERS, _CLOSERS = tuple(b"[{"), tuple(b"]}")

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from .jit import Floats, inlined, kernel
-from .simd import LANES, add_words, fma, load, maximum, root, splat, store, where_less, word
+from .simd import LANES, add_words, any_bit, fma, load, maximum, root, splat, store, where_less, word
 
 STRIDE = 2 * LANES
 BLOCK = 1024  # a pass for each stage over this many, in L1, took 0.6 of the time of one long loop
 MIXING_ROUNDS = 12  # after seeding, as NumPy does
+DIGITS = 14  # of a coin flip's uniform number; one vector in 32 needs more
 
 Lanes = Any  # a vector, or a tuple of vectors
 
@@ -181,15 +182,30 @@ def gamma(state: Floats, out: Floats, shape: float, scale: float) -> None:
                 filled += 1
 
 
+@inlined
+def _compared(lanes: Lanes, left: float, heads: Lanes, tied: Lanes) -> tuple[Lanes, float, Lanes, Lanes]:
+    """Take the next binary digit of 512 uniform numbers, and of the chance, of which `left` remains."""
+    bits, lanes = _next(lanes)
+    digit = np.uint64(left >= 0.5)
+    ones = word(np.uint64(0) - digit)
+    settled = tied & (bits ^ ones)
+    return lanes, 2 * left - digit, heads | (settled & ones), tied ^ settled
+
+
 @kernel
-def coin_flips(state: Floats, out: Floats, chance: float, count: int) -> None:
-    """Words, viewed as float64, in which each of the lowest `count` bits is set with the given chance."""
+def coin_flips(state: Floats, out: Floats, chance: float, spare: Floats) -> None:
+    """Words, viewed as float64, in which each bit is set with the given chance.
+
+    A bit is set if a uniform number is below the chance, which a few binary digits nearly always decide.
+    Further digits come from the `spare` generators, so that other chances still meet the same numbers.
+    """
     lanes = _opened(state)
     for i in range(0, out.size, LANES):
-        flips = word(0)
-        for _ in range(count):
-            u, lanes = _unit(lanes)
-            flips = flips << word(1)
-            flips = where_less(u, splat(chance), flips | word(1), flips)
-        store(out, i, flips)
+        left, heads, tied = chance, word(0), word(2**64 - 1)
+        for _ in range(DIGITS):
+            lanes, left, heads, tied = _compared(lanes, left, heads, tied)
+        while any_bit(tied):
+            more, left, heads, tied = _compared(_opened(spare), left, heads, tied)
+            _close(spare, more)
+        store(out, i, heads)
     _close(state, lanes)

@@ -70,7 +70,10 @@ class Chunk:
 def for_kernel(values: Array, allow_float32: bool = False) -> Array:
     """Contiguous, aligned and read-only, so that each kernel compiles for at most two array types."""
     dtype = np.float32 if allow_float32 and values.dtype == np.float32 else np.float64
-    view: Array = np.ascontiguousarray(values, dtype=dtype).view()
+    if values.dtype != dtype:
+        with np.errstate(all="ignore"):  # a signalling NaN or an overflow is reported later, with its place
+            values = values.astype(dtype)
+    view: Array = np.ascontiguousarray(values).view()
     if not view.flags.aligned:
         view = view.copy()
     view.flags.writeable = False

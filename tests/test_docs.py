@@ -1,21 +1,25 @@
 """Whatever the documentation shows must run."""
 
 import doctest
+import inspect
 import re
 import runpy
 import shlex
+import sys
+import types
 from pathlib import Path
 
 import pytest
 
 import fastsim as fs
 from fastsim.cli import main
+from test_interface import public
 
 ROOT = Path(__file__).parents[1]
 PAGES = [
     page
     for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
-    if "```python" in page.read_text("utf-8")
+    if re.search("```(python|console)", page.read_text("utf-8"))
 ]
 
 
@@ -29,11 +33,16 @@ def scratch(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_code_blocks(page):
-    namespace = {}
-    for block in blocks(page, "python"):
-        exec(block, namespace)
-    assert namespace["fs"] is fs
+def test_code_blocks(page, command):
+    """Each page's Python and console blocks, in order."""
+    script = sys.modules["manual"] = types.ModuleType("manual")  # as dataclasses need
+    for language, block in re.findall(r"```(python|console)\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
+        if language == "python":
+            exec(block, vars(script))
+        for line in re.findall(r"(?m)^\$ fastsim (.*)", block):
+            status, out, err = command(*shlex.split(line))
+            assert (status, bool(out)) == (0, True), err
+    assert sys.modules.pop("manual").fs is fs
 
 
 def test_the_readme_shows_real_output(capsys):
@@ -64,10 +73,15 @@ def test_docstring_examples(name):
     assert attempted > failed == 0
 
 
-def test_the_reference_lists_every_public_name():
+def test_the_reference_gives_every_public_name_with_its_parameters():
     reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    names = [*PUBLIC, *fs.plot.__all__, *fs.jit.__all__]
-    assert [name for name in names if not re.search(rf"[`.]{name}[`(.]", reference)] == []
+    for name, value in public().items():
+        entry = re.search(rf"`{re.escape(name)}(\(.*\))?`", reference)
+        assert entry, name
+        if entry[1]:
+            assert re.findall(r"(?:^\(|, )(\w+)(?=[=,)])", re.sub(r"=\w*\(.*?\)", "=", entry[1])) == list(
+                inspect.signature(value).parameters
+            )
 
 
 def printed(name, capsys):
@@ -88,3 +102,15 @@ def test_the_design_study_finds_the_best(capsys):
 def test_the_warmup_study_draws_its_figure(capsys):
     assert "MSER-5" in printed("study_warmup", capsys)
     assert Path("warmup.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_common_random_numbers_give_the_narrower_interval(capsys):
+    found = re.findall(r"(-?[\d.]+) \[(-?[\d.]+), (-?[\d.]+)\]", printed("common_random_numbers", capsys))
+    (paired, narrow), (_, wide) = ((float(value), float(high) - float(low)) for value, low, high in found)
+    assert abs(paired - (0.8 / 1.02 / 0.22 - 4)) < narrow < wide / 3
+
+
+def test_the_gate_reads_our_own_benchmarks(capfd):
+    runpy.run_path(str(ROOT / "examples" / "regression_gate.py"), run_name="__main__")
+    out = capfd.readouterr().out
+    assert re.search(r"test_moments .*test_analyze .* 2 comparisons.*exit status: [01]", out, re.DOTALL)

@@ -5,7 +5,6 @@ import pickle
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,7 +12,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fastsim as fs
-from fastsim import storage
 
 
 @dataclass
@@ -140,16 +138,6 @@ def test_copies_carry_on_like_the_original(kind, tmp_path):
         assert kind.results(other.update(*columns[:, 501:])).tolist() == expected
 
 
-@pytest.mark.parametrize("name", KINDS)
-def test_files_of_format_1_still_open(name):
-    """Each was saved after the first 40 of the rows that stand beside them."""
-    folder, kind = Path(__file__).parent / "saved" / "format-1", KINDS[name]
-    x, times, y = np.load(folder / "rows.npy")
-    columns = np.array([x, *{"times": [times], "y": [y], None: []}[kind.second]])
-    resumed = fs.load(folder / f"{name}.fastsim").update(*columns[:, 40:])
-    assert kind.results(resumed) == pytest.approx(kind.results(kind.make().update(*columns)))
-
-
 @every_kind
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
 @pytest.mark.parametrize("index", [0, 1008, 1009, 2500, 3999])
@@ -224,37 +212,3 @@ def test_mismatched_accumulators_do_not_merge():
     ]:
         with pytest.raises(ValueError, match=r"(?i)cannot"):
             first.merge(second)
-
-
-def test_a_failed_save_leaves_the_old_file_whole(tmp_path, monkeypatch):
-    path = tmp_path / "state"
-    fs.Moments().update([1, 3]).save(path)
-
-    def full_disk(_):
-        raise OSError(28, "No space left on device")
-
-    monkeypatch.setattr(storage.os, "fsync", full_disk)
-    with pytest.raises(OSError, match="No space"):
-        fs.Moments().update([9, 9]).save(path)
-    assert fs.load(path).mean == 2
-    assert list(tmp_path.iterdir()) == [path]
-
-
-def test_damaged_and_newer_files_are_refused(tmp_path, monkeypatch):
-    path = tmp_path / "state"
-    fs.Moments().update([1.25, 1.25]).save(path)
-    whole = path.read_bytes()
-    for damaged in (
-        whole[:-30],
-        whole.replace(np.float64(1.25).tobytes(), bytes(8), 1),
-        pickle.dumps(1),
-        b"",
-    ):
-        path.write_bytes(damaged)
-        with pytest.raises(ValueError, match="damaged"):
-            fs.load(path)
-    with monkeypatch.context() as patch:
-        patch.setattr(storage, "FORMAT", storage.FORMAT + 1)
-        fs.Moments().save(path)
-    with pytest.raises(ValueError, match="newer fastsim"):
-        fs.load(path)

@@ -7,8 +7,8 @@ import io
 import sys
 from collections.abc import Sequence
 
-from .. import __version__
 from ..markup import printable
+from ..version import VERSION
 from . import analyze, compare, simulate
 from .options import print_notes
 
@@ -31,13 +31,17 @@ def _own_the_process() -> None:
     before_compiling(lambda: print_notes([COMPILING]))
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(prog="fastsim", description="Statistical analysis of simulation output.")
-    parser.add_argument("--version", action="version", version=f"fastsim {__version__}")
-    commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(prog="fastsim", description="Statistical analysis of simulation output.")
+    top.add_argument("--version", action="version", version=f"fastsim {VERSION}")
+    commands = top.add_subparsers(title="commands", required=True, metavar="COMMAND")
     for command in (analyze, compare, simulate):
         command.add_command(commands)
-    options = parser.parse_args(argv)
+    return top
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    options = parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     try:

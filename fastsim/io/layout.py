@@ -166,7 +166,8 @@ def _delimiter(path: str, lines: list[str], decimal: str | None) -> str:
     if delimiter == ONE_COLUMN or True not in unsplit or not all(unsplit[unsplit.index(True) :]):
         return delimiter
     if first := unsplit.index(True):
-        return delimiter if len(rows[first - 1][1]) > 1 else ONE_COLUMN
+        header = dict(rows).get(samples[ONE_COLUMN][first - 1][0], [])
+        return delimiter if len(header) > 1 else ONE_COLUMN
     if delimiter != "," or _commented_names(lines[: rows[0][0] - 1], delimiter, width):
         return delimiter
     if decimal is None:

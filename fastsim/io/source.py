@@ -1,6 +1,7 @@
 """The bytes of a file or a pipe, decompressed, as often as they are needed."""
 
 import copy
+import errno
 import functools
 import importlib
 import io
@@ -156,7 +157,7 @@ class Source:
         except EOFError as error:
             raise ValueError(f"{self.name} is truncated: its compressed data end too soon.") from error
         except Exception as error:  # each decompressor has errors of its own
-            if isinstance(error, ImportError) or getattr(error, "errno", None):
+            if isinstance(error, ImportError) or getattr(error, "errno", None) not in (None, errno.EINVAL):
                 raise
             raise ValueError(f"{self.name} is damaged ({error}).") from error
 

@@ -1,0 +1,125 @@
+"""What was saved opens in every later version, and a save that fails loses nothing."""
+
+import os
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fastsim as fs
+from fastsim import models, storage
+from test_protocol import KINDS
+from test_simulate import Walk
+
+FOLDER = Path(__file__).parent / "saved" / "format-1"
+SIMULATIONS = {
+    "mm1": (models.MM1(0.7, initial=3, balk_above=4, balk_share=0.5), {"method": "regenerative"}),
+    "mg1": (models.MG1(0.5, models.Lognormal(1, 1)), {"metrics": "wait", "quantiles": 0.9, "thresholds": 1}),
+    "gg1": (models.GG1(models.Uniform(1, 3), models.Normal(1.5, 1)), {"metrics": "wait", "replications": 2}),
+    "ggc": (
+        models.GGc(models.Hyperexponential([1, 3], [0.5, 0.5]), models.Empirical([1, 5]), 2),
+        {"metrics": "wait"},
+    ),
+    "service-day": (models.ServiceDay(models.Exponential(1), models.Deterministic(0.9), 20), {}),
+    "bus-stop": (models.BusStop(models.Gamma(10, 5)), {}),
+    "aloha": (models.Aloha(), {"warmup": 100}),
+    "machine-repair": (models.MachineRepair(), {}),
+    "ar1": (models.AR1(initial=5), {}),
+    "own-model": (Walk(), {}),
+}
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_accumulators_of_format_1_still_open(name):
+    """Each was saved after the first 40 of the rows that stand beside them."""
+    kind = KINDS[name]
+    x, times, y = np.load(FOLDER / "rows.npy")
+    columns = np.array([x, *{"times": [times], "y": [y], None: []}[kind.second]])
+    resumed = fs.load(FOLDER / f"{name}.fastsim").update(*columns[:, 40:])
+    assert kind.results(resumed) == pytest.approx(kind.results(kind.make().update(*columns)))
+
+
+@pytest.mark.parametrize("name", SIMULATIONS)
+def test_simulations_of_format_1_still_go_on(name):
+    """Each was saved after 600 steps, with the seed 1."""
+    model, options = SIMULATIONS[name]
+    saved = fs.load(FOLDER / f"simulation-{name}.fastsim", model=model if name == "own-model" else None)
+    for run in (saved, saved.extend(3000)):
+        for metric, unbroken in fs.simulate(model, run.n, seed=1, **options).items():
+            for found, expected in zip(
+                *(a.estimates().values() for a in (run[metric], unbroken)), strict=True
+            ):
+                assert (found.low, found.high) == pytest.approx((expected.low, expected.high))
+
+
+def test_every_kind_of_record_has_a_fixture():
+    saved = b"".join(path.read_bytes() for path in FOLDER.glob("*.fastsim"))
+    assert [name for name in storage._records if f'"record": "{name}"'.encode() not in saved] == []
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
+@pytest.mark.parametrize(
+    ("mishap", "status"),
+    [
+        ("numpy.save = lambda *_, **__: os.kill(os.getpid(), 9)", -9),
+        ("os.fsync = lambda _: os.kill(os.getpid(), 9)", -9),
+        ("resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))", 1),
+    ],
+    ids=["killed while writing", "killed before the rename", "no room"],
+)
+def test_a_mishap_during_a_save_leaves_the_old_file_whole(tmp_path, mishap, status):
+    fs.Moments().update([1, 3]).save(tmp_path / "state")
+    code = (
+        f"import os, resource, numpy, fastsim; run = fastsim.load({str(FOLDER / 'simulation-mm1.fastsim')!r})"
+    )
+    done = subprocess.run([sys.executable, "-c", f"{code}; {mishap}; run.save('state')"], cwd=tmp_path)
+    assert (done.returncode, fs.load(tmp_path / "state").mean) == (status, 2)
+
+
+def test_a_failed_save_leaves_the_old_file_whole(tmp_path, monkeypatch):
+    path = tmp_path / "state"
+    fs.Moments().update([1, 3]).save(path)
+
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(storage.os, "fsync", full_disk)
+    with pytest.raises(OSError, match="No space"):
+        fs.Moments().update([9, 9]).save(path)
+    assert fs.load(path).mean == 2
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_damaged_and_newer_files_are_refused(tmp_path, monkeypatch):
+    path = tmp_path / "state"
+    fs.Moments().update([1.25, 1.25]).save(path)
+    whole = path.read_bytes()
+    for damaged in (
+        whole[:-30],
+        whole.replace(np.float64(1.25).tobytes(), bytes(8), 1),
+        pickle.dumps(1),
+        b"",
+    ):
+        path.write_bytes(damaged)
+        with pytest.raises(ValueError, match="damaged"):
+            fs.load(path)
+    with monkeypatch.context() as patch:
+        patch.setattr(storage, "FORMAT", storage.FORMAT + 1)
+        fs.Moments().save(path)
+    with pytest.raises(ValueError, match="newer fastsim"):
+        fs.load(path)
+
+
+def test_no_changed_byte_goes_unnoticed(tmp_path):
+    whole = (FOLDER / "moments.fastsim").read_bytes()
+    expected = fs.load(FOLDER / "moments.fastsim").variance
+    for i in range(len(whole)):
+        (tmp_path / "state").write_bytes(whole[:i] + bytes([whole[i] ^ 16]) + whole[i + 1 :])
+        try:
+            outcome = fs.load(tmp_path / "state").variance  # some bytes, such as dates, do not matter
+        except ValueError as error:
+            outcome = "damaged" in str(error) and expected
+        assert outcome == expected, i

@@ -19,10 +19,16 @@ def archive_that_lost_a_stretch():
     return file.getvalue()[:60] + file.getvalue()[70:]
 
 
+def records_with_the_label(code):
+    np.save(file := io.BytesIO(), np.array([(1.0, "a"), (2.0, "z")], [("x", "f8"), ("kind", "<U1")]))
+    return file.getvalue()[:-4] + code.to_bytes(4, "little")
+
+
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
         (archive_that_lost_a_stretch(), [], "is damaged"),
+        *((records_with_the_label(code), ["--group-by", "kind"], "index 1, col") for code in (2**31, 0xD800)),
         (b"\0\0\x80\x3f\1\0\x80\x7f", ["--dtype", "<f4"], "index 1 is NaN"),  # a signalling one
         (b'a,b,c\n1.5,2.5,"\n3.5,4.5,"\n5.5,6.5,"\n7,8,e\n1234.', [], "line"),
     ],

@@ -21,6 +21,11 @@ def _series(piece: Piece) -> pl.Series:
     if isinstance(values, np.ndarray):
         if values.dtype.kind in "Mm":
             values = values.astype(f"{values.dtype.kind}8[{'ns' if 'ns' in values.dtype.name else 'us'}]")
+        elif values.dtype.kind == "U":
+            points = np.ascontiguousarray(values, values.dtype.newbyteorder("=")).view(np.uint32)
+            if (bad := np.flatnonzero((points > 0x10FFFF) | (points >> 11 == 0xD800 >> 11))).size:
+                row = int(bad[0]) * len(values) // len(points)
+                raise ValueError(f"{piece.place and piece.place(row)} is damaged: it is not Unicode text.")
         elif values.dtype.kind == "S":
             values = np.char.decode(values, errors="replace")
         return pl.Series(values.astype(values.dtype.newbyteorder("=")))

@@ -100,7 +100,7 @@ def alarms(rng, scene, *slowdowns):
 def regressions(runs: int) -> None:
     slowdowns, rows = (1.0, 1.1, 1.25), []
     for scene in SCENES:
-        rates = np.mean([alarms(rng, scene, *slowdowns) for rng in generators(scene, 0, runs)], axis=0)
+        rates = np.mean([alarms(rng, scene, *slowdowns) for rng in generators(scene, SERIES, runs)], axis=0)
         same, *slower = rates.reshape(len(slowdowns), 2, 2)
         pairs = [same[:, 0], same[:, 1], *(rate[:, 1] for rate in slower)]
         rows.append([scene, *(" / ".join(map(percent, pair)) for pair in pairs)])

@@ -9,9 +9,9 @@ from ..io.table import About
 from ..results import Analysis, Comparison, Estimate
 from .comparison import blamed
 
-# An unreliable estimate must clear a risk this much smaller. Without it, runs of 20 correlated timings gave
-# 6% false alarms.
-DOUBT = 5
+# So few observations show too little of their warm-up and correlation: runs of 20 gave 6% false alarms.
+# If one is flagged, it must clear a risk this many times smaller.
+FEW, DOUBT = 100, 3
 
 
 class Measured(NamedTuple):
@@ -113,7 +113,8 @@ def changes(
             "correlation-aware welch",
             (*blamed("baseline", x), *blamed("candidate", y)),
         )
-        level = 1 - (risk if x.reliable and y.reliable else risk / DOUBT)
+        doubted = any(side.n < FEW and not e.reliable for side, e in ((before, x), (after, y)))
+        level = 1 - (risk / DOUBT if doubted else risk)
         better = higher_is_better if about.higher_is_better is None else about.higher_is_better
         judged.append(
             Change(

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import fastsim as fs
@@ -86,6 +87,12 @@ def test_a_real_pipe():
 def test_a_truncated_file_says_so(refused, kind, kept):
     Path("trace.bin").write_bytes(BINARY[kind][: int(kept * len(BINARY[kind]))])
     assert "trace.bin is truncated" in refused("analyze", "trace.bin")
+
+
+def test_damage_inside_parquet_loses_no_rows_in_silence(refused):
+    start = pq.read_metadata(io.BytesIO(BINARY["parquet"])).row_group(3).column(1).data_page_offset
+    Path("x.parquet").write_bytes(BINARY["parquet"][:start] + b"\xff" * 9 + BINARY["parquet"][start + 9 :])
+    assert "damaged Parquet file" in refused("analyze", "x.parquet")
 
 
 def test_raw_binary(analysed, refused):

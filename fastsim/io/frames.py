@@ -129,7 +129,12 @@ class FrameTable(Columns):
                 yield self._scan().select(columns).head(most).collect()
             else:
                 rows = self._scan().slice(self._first, self.rows).select(columns)
-                yield from rows.collect_batches(chunk_size=BATCH_VALUES // len(columns))
+                left = self.rows
+                for frame in rows.collect_batches(chunk_size=BATCH_VALUES // len(columns)):
+                    left -= len(frame)
+                    yield frame
+                if left:  # Polars 1.35 ends early, without its error
+                    raise EOFError(f"{left:,} rows are missing")
 
     def _place(self, name: str, start: int, index: int) -> str:
         return f'{self.path}, index {start + index}, column "{name}"'

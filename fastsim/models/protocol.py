@@ -72,6 +72,11 @@ class BuiltIn(Parameters, ABC):
         """Whether runs from different states soon become identical, given the same random numbers."""
         return True
 
+    @property
+    def _mixes_fast(self) -> bool:
+        """Whether its correlation is known to die away exponentially."""
+        return True
+
     def _cold(self) -> Any:
         """A state that is soon forgotten."""
         return self.start()

@@ -13,7 +13,7 @@ from fastsim_kernels.jit import Floats
 from .. import arguments
 from ..storage import storable
 from . import queue_theory
-from .distributions import Distribution, Exponential, distribution
+from .distributions import Distribution, Exponential, Lognormal, distribution
 from .parameters import chance, optional, span, whole
 from .protocol import MARKERS, BuiltIn, Series, Step
 from .queue_theory import System
@@ -73,6 +73,10 @@ class _Queue(BuiltIn):
     @property
     def _forgets(self) -> bool:
         return self.balk_above is None
+
+    @property
+    def _mixes_fast(self) -> bool:
+        return not isinstance(self._parts()[1], Lognormal)  # its rare long services leave long busy periods
 
     def _cold(self) -> State:
         return 0.0, np.empty(0)

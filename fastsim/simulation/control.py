@@ -65,7 +65,7 @@ def analysis(engine: Engine, goal: Goal, runs: Sequence[Run], name: str) -> Anal
         raise TooFew(f'A run gave no observation of "{name}". Run longer.')
     tallies = [Tally.join(run.tallies[name], engine.settings) for run in runs]
     try:
-        sharp = goal.sequential and is_compiled(engine.model)
+        sharp = goal.sequential and is_compiled(engine.model) and engine.model._mixes_fast
         return analysis_of(tallies, engine.settings, engine.model.independent, sharp)
     except ValueError as error:
         raise TooFew(f'"{name}": {error}') from error

@@ -131,6 +131,12 @@ def test_nulls_structs_and_odd_names_in_a_frame(analysed):
     }
 
 
+def test_a_wide_frame(analysed):
+    pl.DataFrame({f"x{i}": X + i for i in range(11)}).write_parquet("wide.parquet", row_group_size=700)
+    means = [series["mean"]["value"] for series in analysed("wide.parquet", "--warmup", 0).values()]
+    assert means == pytest.approx(X.mean() + np.arange(11))
+
+
 def test_the_index_that_pandas_stores_is_left_out(analysed):
     pd.DataFrame({"x": X}).iloc[[0, 2, 3, 7]].to_parquet("x.parquet")
     assert list(analysed("x.parquet")) == ["x"]

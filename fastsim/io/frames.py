@@ -14,9 +14,10 @@ import polars as pl
 from ..sources import Array, Piece
 from ..threads import Mapper
 from .source import Advance, Source
-from .table import Block, Columns, spans
+from .table import Block, Columns, Part, spans
 
-BATCH_VALUES = 2**21  # in all the columns of a batch
+BATCH_VALUES = 2**22  # in all the columns of a batch
+COLUMNS_AT_ONCE = 4
 BATCH_BYTES = 2**24
 _RECORD_BATCH = 3  # among the kinds of Arrow message
 
@@ -33,6 +34,11 @@ def piece_of(numbers: pl.Series, place: Callable[[int], str]) -> Piece:
 
 def raw_piece(cells: pl.Series, place: Callable[[int], str]) -> Piece:
     return Piece(cast(Array, cells), place=place)
+
+
+def _advance_by_share(advance: Advance | None, share: float, size: int) -> None:
+    if advance:
+        advance(int(share * size))
 
 
 def _flattened(
@@ -125,16 +131,14 @@ class FrameTable(Columns):
         with self._reading():
             if self.rows is None:
                 yield from (frame.select(columns) for frame in _stream_frames(self._local))
-            elif most:
-                yield self._scan().select(columns).head(most).collect()
-            else:
-                rows = self._scan().slice(self._first, self.rows).select(columns)
-                left = self.rows
-                for frame in rows.collect_batches(chunk_size=BATCH_VALUES // len(columns)):
-                    left -= len(frame)
-                    yield frame
-                if left:  # Polars 1.35 ends early, without its error
-                    raise EOFError(f"{left:,} rows are missing")
+                return
+            # A window at a time. Polars' own streaming reads ahead by as much as a gigabyte.
+            step, stop = most or max(BATCH_VALUES // len(columns), 1), self._first + self.rows
+            scan = self._scan().select(columns)
+            for start in range(self._first, max(stop, 1), step):
+                if len(frame := scan.slice(start, size := min(step, stop - start)).collect()) < size:
+                    raise EOFError("rows are missing")
+                yield frame
 
     def _place(self, name: str, start: int, index: int) -> str:
         return f'{self.path}, index {start + index}, column "{name}"'
@@ -149,6 +153,14 @@ class FrameTable(Columns):
 
     def first_rows(self, names: Sequence[str]) -> dict[str, Piece]:
         return self._block(next(self._frames(names, 1000)), names, (), 0).numbers
+
+    def parts(self, names: Sequence[str], advance: Advance | None = None) -> Iterator[Part]:
+        """A few columns at a time, so that a window of rows is not much shorter than a row group."""
+        step = len(names) if self.rows is None else COLUMNS_AT_ONCE
+        for first in range(0, len(names), step):
+            some = names[first : first + step]
+            share = functools.partial(_advance_by_share, advance, len(some) / len(names))
+            yield from super().parts(some, share)
 
     def blocks(
         self, names: Sequence[str], raw: Sequence[str] = (), advance: Advance | None = None

@@ -39,6 +39,8 @@ def vector_sum(x):
 def measure(benchmark, request):
     """A shared machine's speed drifts, so the yardsticks are timed again before every round.
 
+    A ratio is the median of those of the rounds.
+
     A slow peer is a pair of a function and the smaller number of values that it takes.
     """
 
@@ -61,7 +63,8 @@ def measure(benchmark, request):
 
         with ThreadPoolExecutor(thread_count()) as pool:
             result = benchmark.pedantic(work, setup=time_yardsticks, rounds=rounds, warmup_rounds=1)
-        beside = {key: np.median(seconds[1:]) for key, seconds in each.items()}
+        ours = np.array(benchmark.stats.stats.data) / n
+        beside = {key: float(np.median(seconds[1:] / ours)) for key, seconds in each.items()}
         benchmark.extra_info.update(name=name, n=n, beside=beside, table=request.module.TABLE)
         return result
 
@@ -79,15 +82,10 @@ def figure(value):
 
 
 def cells(run):
-    ours, beside = run.stats.median / run.extra_info["n"], dict(run.extra_info["beside"])
-    limit = beside.pop("read limit", None)
-    ratios = [f"{peer} {figure(s / ours)}".join(["**" * bool(s < ours)] * 2) for peer, s in beside.items()]
-    return (
-        run.extra_info["name"],
-        figure(1e9 * ours),
-        f"{limit / ours:.0%}" if limit else "",
-        "; ".join(ratios),
-    )
+    info, beside = run.extra_info, dict(run.extra_info["beside"])
+    limit = f"{beside.pop('read limit'):.0%}" if "read limit" in beside else ""
+    ratios = [f"{peer} {figure(ratio)}".join(["**" * (ratio < 1)] * 2) for peer, ratio in beside.items()]
+    return info["name"], figure(1e9 * run.stats.median / info["n"]), limit, "; ".join(ratios)
 
 
 def pytest_terminal_summary(terminalreporter, config):

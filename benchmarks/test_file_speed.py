@@ -36,7 +36,7 @@ def test_file(measure, waits, tmp_path, capsys, kind):
         return json.loads(capsys.readouterr().out)["series"][0]["mean"]["value"]
 
     peers = {"Polars streaming sum": lambda: scan(path).sum().collect(engine="streaming")}
-    assert measure(f"{kind}, two columns", ROWS, ours, 9, peers=peers) == pytest.approx(frame["wait"].mean())
+    assert measure(f"{kind}, two columns", ROWS, ours, 15, peers=peers) == pytest.approx(frame["wait"].mean())
     path.unlink()
 
 

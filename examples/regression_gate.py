@@ -12,7 +12,7 @@ TRACE = np.random.default_rng(1).exponential(size=200_000)
 
 
 def test_moments(benchmark):
-    data = TRACE.astype(os.environ["TRACE_DTYPE"])  # bytes in the other order must be converted
+    data = TRACE.tolist() if os.environ["SIDE"] == "new" else TRACE  # a list must be converted first
     assert benchmark(lambda: fs.Moments().update(data).mean) > 0
 
 
@@ -21,12 +21,12 @@ def test_analyze(benchmark):
 
 
 if __name__ == "__main__":
-    for side, dtype in (("old", "<f8"), ("new", ">f8")):
+    for side in ("old", "new"):
         os.makedirs(side, exist_ok=True)
-        for run in range(3):  # several processes, so that the interval includes their variation
+        for run in range(4):  # several processes, so that the interval includes their variation
             line = ["pytest", __file__, "--benchmark-warmup=on", "--benchmark-max-time=0.2"]
             line += [f"--benchmark-json={side}/{run}.json", "-p", "no:cacheprovider"]
-            environment = os.environ | {"TRACE_DTYPE": dtype}
+            environment = os.environ | {"SIDE": side}
             subprocess.run([sys.executable, "-m", *line], env=environment, capture_output=True, check=True)
     gate = subprocess.run(
         [sys.executable, "-m", "fastsim", "compare", "old", "new", "--fail-on-regression", "2%"]

@@ -81,13 +81,9 @@ def markdown_name(name: str) -> str:
 
 def markdown_table(sheet: Sheet) -> str:
     def cell(text: str) -> str:
-        return (
-            markdown_name(text)
-            if isinstance(text, Name)
-            else f"**{text}**"
-            if isinstance(text, Bad)
-            else text
-        )
+        if isinstance(text, Name):
+            return markdown_name(text)
+        return f"**{text}**" if isinstance(text, Bad) else text
 
     titles = sheet.titles()
     rows = [[title for title, _ in titles], ["---:" if right else "---" for _, right in titles]]

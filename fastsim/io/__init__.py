@@ -16,7 +16,7 @@ from .table import Columns, Table
 __all__ = ["Table", "read", "viewed"]
 
 _FRAMES = (
-    (b"PAR1", (".parquet", ".pq"), "Parquet file"),
+    (rb"PAR1(?![ -~]{4})", (".parquet", ".pq"), "Parquet file"),  # and not a header such as PAR1,PAR2
     (b"ARROW1", (".arrow", ".feather", ".ipc"), "Arrow file"),
     (b"\xff\xff\xff\xff", (".arrows",), "Arrow stream"),
 )
@@ -63,9 +63,7 @@ def _table(source: Source, dtype: Any, decimal: str | None, encoding: str | None
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return arrays.NpzTable(source)
     for magic, _, kind in _FRAMES:
-        if head.startswith(magic) and not (
-            head.isascii() and head.decode().isprintable() and magic == b"PAR1"
-        ):
+        if re.match(magic, head):
             from .frames import FrameTable
 
             return FrameTable(source, kind)
@@ -123,15 +121,7 @@ def read(
         raise ValueError(f"{table.path} has no column of real numbers.")
     if not isinstance(where, Mapping | None):
         raise ValueError(f"where must map columns to values, such as {{'label': 'Login'}}, not be {where!r}.")
-    groups, filters = (
-        arguments.several(group_by),
-        {n: list(map(str, arguments.several(v))) for n, v in (where or {}).items()},
-    )
-    return viewed(
-        table,
-        [name for name in table if name != time and name not in groups],
-        time,
-        time_format,
-        groups,
-        filters,
-    )
+    groups = arguments.several(group_by)
+    filters = {name: list(map(str, arguments.several(values))) for name, values in (where or {}).items()}
+    columns = [name for name in table if name != time and name not in groups]
+    return viewed(table, columns, time, time_format, groups, filters)

@@ -91,9 +91,7 @@ def _jmh(document: Any, note: Note) -> Iterator[Benchmark]:
                 [sum(v * k for v, k in bins) / sum(k for _, k in bins) for bins in fork if bins]
                 for fork in histograms
             ]
-        forks = [
-            [float(value) if isinstance(value, str) else value for value in fork] for fork in forks
-        ]  # "NaN"
+        forks = [[float(v) if v in ("NaN", "Infinity") else v for v in fork] for fork in forks]
         scale, unit = 1.0, str(metric["scoreUnit"])
         if (match := re.fullmatch(r"ops/(\w+)|(\w+)/op", unit)) and (
             span := SECONDS.get(match[1] or match[2])

@@ -154,13 +154,10 @@ class JsonLines(Columns):
                 for i, cell in enumerate(cells):
                     if not (_is_blank(cell) or _is_number(cell)):
                         raise ValueError(f"{place(i)}: {json.dumps(cell):.60} is not a number.")
-                    cells[i] = (
-                        None
-                        if _is_blank(cell)
-                        else float(cell)
-                        if isinstance(cell, str)
-                        else as_number(cell, name)
-                    )
+                    if _is_blank(cell):
+                        cells[i] = None
+                    else:
+                        cells[i] = float(cell) if isinstance(cell, str) else as_number(cell, name)
                 block.numbers[name] = piece_of(pl.Series(cells, dtype=pl.Float64), place)
         return block
 

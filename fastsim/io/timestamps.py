@@ -28,11 +28,8 @@ def _format_of(cell: str) -> str | None:
 def _parsed(cells: pl.Series, given: str | None) -> pl.Series:
     if given is not None:
         try:
-            parsed = (
-                cells.str.to_datetime(given, strict=False)
-                if re.search("%[dejsF]", given)
-                else cells.str.to_time(given, strict=False)
-            )
+            parse = cells.str.to_datetime if re.search("%[dejsF]", given) else cells.str.to_time
+            parsed = parse(given, strict=False)
         except pl.exceptions.PolarsError as error:
             raise ValueError(
                 f"time_format {given!r} cannot be used: {str(error).partition(chr(10))[0]}"
@@ -67,17 +64,10 @@ def seconds(cells: pl.Series, piece: Piece, time_format: str | None) -> Piece:
     times = _parsed(cells, time_format)
     if (bad := times.is_null() & ~cells.is_in(list(BLANKS))).any():
         row = int(bad.arg_true()[0])
-        problem = (
-            "may have the day or the month first"
-            if re.match(r"\d\d?[-/]\d\d?[-/]\d", cells[row]) and not time_format
-            else "is not a timestamp"
-        )
-        example = (
-            f'of the form "{time_format}".'
-            if time_format
-            else 'Give its form, such as --time-format "%d/%m/%Y %H:%M:%S".'
-        )
-        raise ValueError(
-            f'{piece.place(row)}: "{cells[row]:.60}" {problem}{" " if time_format else ". "}{example}'
-        )
+        problem = f'is not a timestamp of the form "{time_format}".'
+        if time_format is None:
+            either = re.match(r"\d\d?[-/]\d\d?[-/]\d", cells[row])
+            problem = "may have the day or the month first" if either else "is not a timestamp"
+            problem += '. Give its form, such as --time-format "%d/%m/%Y %H:%M:%S".'
+        raise ValueError(f'{piece.place(row)}: "{cells[row]:.60}" {problem}')
     return piece_of(times, piece.place)

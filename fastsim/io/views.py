@@ -81,23 +81,16 @@ class View(Table):
             if name not in table and name not in table.text_columns:
                 raise ValueError(table.missing(name))
         super().__init__(table.source, {})
-        self._table, self._time, self._time_format, self._group_by, self._where = (
-            table,
-            time,
-            time_format,
-            group_by,
-            where,
-        )
+        self._table, self._group_by, self._where = table, group_by, where
+        self._time, self._time_format = time, time_format
         self.notes, self.text_columns, self.ragged = table.notes, table.text_columns, bool(group_by)
         self._partial = False  # a section, in which no row need match
         self._homes: dict[str, tuple[str, Group]] = {}
         groups = self._groups(len(columns)) if group_by else [()]
         for column in columns:
             for group in groups:
-                self._homes[distinct(f"{column} [{', '.join(group)}]" if group else column, self._homes)] = (
-                    column,
-                    group,
-                )
+                name = f"{column} [{', '.join(group)}]" if group else column
+                self._homes[distinct(name, self._homes)] = column, group
         self.about = dict.fromkeys(self._homes, About(timed=time is not None))
 
     def sections(self, mapper: Mapper) -> Sequence[Self]:

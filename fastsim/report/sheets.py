@@ -41,27 +41,16 @@ def facts(analyses: Mapping[str, Analysis], units: Units) -> Sheet:
 
 
 def estimates(analyses: Mapping[str, Analysis], units: Units, truths: Truths) -> Sheet:
-    interval, with_units = (
-        f"{100 * next(iter(analyses.values())).mean.confidence:g}% interval",
-        any(units.values()),
-    )
+    interval = f"{100 * next(iter(analyses.values())).mean.confidence:g}% interval"
+    with_units = any(units.values())
     rows = []
     for name, a in analyses.items():
         for i, (label, estimate) in enumerate(a.estimates().items()):
             factor, unit = handy_unit(a.mean.value, units.get(name) if i <= len(a.quantiles) else None)
             exact = f"{truths[name, label]:.6g}" if (name, label) in truths else ""
             value, bounds, reliable = scaled(estimate, factor)._cells()
-            rows.append(
-                [
-                    Name(name),
-                    label,
-                    value,
-                    bounds,
-                    *[Name(unit)] * with_units,
-                    reliable,
-                    *[exact] * bool(truths),
-                ]
-            )
+            row = [Name(name), label, value, bounds, *[Name(unit)] * with_units, reliable]
+            rows.append(row + [exact] * bool(truths))
     headers = ["series", "statistic", ">estimate", interval, *["unit"] * with_units, "reliable"]
     return Sheet(headers + [">exact"] * bool(truths), rows)
 

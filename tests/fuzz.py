@@ -28,14 +28,16 @@ from test_read import SAME
 
 PATIENCE = 60  # seconds for one file, compiling included
 TEXTS = [content if isinstance(content, bytes) else content.encode() for content in (*SAME.values(), LONG)]
-FAMILIES = (
+OWN = (
     TEXTS,
     TEXTS,
     [VEC.encode()],
     [FILES["json lines"][:900], b"[1,2]\n[3,4]\n", b'{"t":"2024-01-01","a":{"x":1}}\n{"a":{"x":"2"}}\n'],
     [json.dumps(document, indent=1).encode() for document, _ in DOCUMENTS.values()],
-    list(BINARY.values()),
+    [content for kind, content in BINARY.items() if "np" in kind],
 )
+# Polars decodes these, and a rare damaged file makes it abort the process.
+ALL = (*OWN, [content for kind, content in BINARY.items() if "np" not in kind])
 WORDS = (
     *(bytes([byte]) for byte in b'\n\r\t ,;|"#@&\\\0\xff.-+e0123456789[]{}:'),
     *b'nan inf NA 1e999 1e-999 1e308 -1e308 null true [] {} "" vector attr sep= Total \\ud800 #!'.split(),
@@ -58,8 +60,8 @@ OPTIONS = (
 )
 
 
-def mutated(rng):
-    data = bytearray(rng.choice(rng.choice(FAMILIES)))
+def mutated(rng, families):
+    data = bytearray(rng.choice(rng.choice(families)))
     for _ in range(rng.choice((1, 1, 2, 3, 8))):
         near_an_end = rng.randint(-400, 400) % (len(data) + 1)  # where binary formats describe themselves
         start = rng.choice((rng.randint(0, len(data)), near_an_end))
@@ -72,10 +74,10 @@ def mutated(rng):
     return gzip.compress(data, mtime=0) if rng.random() < 0.05 else bytes(data)
 
 
-def attempt(seed, path):
+def attempt(seed, path, families=OWN):
     """Raises unless the file gives strict JSON, or an error that names it."""
     rng = random.Random(seed)
-    path.write_bytes(mutated(rng))
+    path.write_bytes(mutated(rng, families))
     sizes = decoding.BLOCK_BYTES, text.FEWEST_TIDIED
     decoding.BLOCK_BYTES, text.FEWEST_TIDIED = rng.choice((sizes, (sizes[0], 0), (64, 0)))
     out, err = io.StringIO(), io.StringIO()
@@ -97,7 +99,7 @@ if __name__ == "__main__":
     for seed in itertools.takewhile(lambda _: time.monotonic() < end, itertools.count(first)):
         faulthandler.dump_traceback_later(PATIENCE, exit=True)
         try:
-            attempt(seed, Path(f"trying-{first}"))
+            attempt(seed, Path(f"trying-{first}"), ALL)
         except Exception as error:
             if (kind := (type(error), str(error)[:40])) not in seen:
                 seen.add(kind)

@@ -56,8 +56,6 @@ class Trace(ABC):
     # What its file says of it. `analyze` follows the times and the runs.
     times: "Trace | None" = None
     runs: "Sequence[Trace] | None" = None
-    unit: str | None = None
-    higher_is_better: bool | None = None
     in_process = False  # whether each run is the iterations of one benchmark process
 
     @abstractmethod

@@ -4,10 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ..inference.differences import Pair, Side
 from ..io.table import About
 from ..results import Analysis, Comparison, Estimate
-from .comparison import blamed
+from .comparison import compare
 
 # So few observations show too little of their warm-up and correlation: runs of 20 gave 6% false alarms.
 # If one is flagged, it must clear a risk this many times smaller.
@@ -107,18 +106,9 @@ def changes(
     risk, judged = (1 - confidence) / max(len(pairs), 1), []
     for name, file, statistic, about, before, after in pairs:
         x, y = before.estimates()[statistic], after.estimates()[statistic]
-        pair = Pair(
-            Side.of(x),
-            Side.of(y),
-            "correlation-aware welch",
-            (*blamed("baseline", x), *blamed("candidate", y)),
-        )
         doubted = any(side.n < FEW and not e.reliable for side, e in ((before, x), (after, y)))
         level = 1 - (risk / DOUBT if doubted else risk)
         better = higher_is_better if about.higher_is_better is None else about.higher_is_better
-        judged.append(
-            Change(
-                name, file, statistic, about.unit, better, before, after, pair.comparison(level, 0.0, margin)
-            )
-        )
+        comparison = compare(x, y, relative_margin=margin, confidence=level)
+        judged.append(Change(name, file, statistic, about.unit, better, before, after, comparison))
     return Changes(baseline.label, confidence, margin, judged, list(dict.fromkeys(unmatched)))

@@ -43,15 +43,13 @@ class _Design(NamedTuple):
             raise ValueError(f"{name}: {error}") from error
         return cls(name, result.mean if isinstance(result, Analysis) else result, np.empty(0))
 
-
-def blamed(name: str, estimate: Estimate) -> list[Caveat]:
-    """Its warnings, saying which design they are about."""
-    return [replace(warning, cause=f"{name}: {warning.cause}") for warning in estimate.warnings]
+    def warnings(self) -> list[Caveat]:
+        return [replace(w, cause=f"{self.name}: {w.cause}") for w in self.estimate.warnings]
 
 
 def _pair(baseline: _Design, candidate: _Design, method: str) -> Pair:
     x, y = Side.of(baseline.estimate), Side.of(candidate.estimate)
-    warnings = (*blamed(baseline.name, baseline.estimate), *blamed(candidate.name, candidate.estimate))
+    warnings = (*baseline.warnings(), *candidate.warnings())
     m, n = len(baseline.values), len(candidate.values)
     if method == "paired":
         if m != n:

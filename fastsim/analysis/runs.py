@@ -1,7 +1,7 @@
 """The steady-state analysis of one run or of several."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from typing import Any
 
 from .. import arguments
@@ -54,16 +54,6 @@ def analyzed(runs: Sequence[Run], options: Options, where: Any = None) -> Analys
         return _in_passes(runs, options, in_process)
 
 
-@contextmanager
-def _blaming(run: int, runs: int) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        if runs == 1:
-            raise
-        raise ValueError(f"Run {run}: {error}") from error
-
-
 def _in_passes(runs: Sequence[Run], options: Options, in_process: bool) -> Analysis:
     series = [{"values": values} | ({} if times is None else {TIMES: times}) for values, times, _ in runs]
     mapper = None if options.executor is None else mapper_on(options.executor)
@@ -75,13 +65,17 @@ def _in_passes(runs: Sequence[Run], options: Options, in_process: bool) -> Analy
         if mapper and shipped:
             ship(accumulators, shipped, mapper)
         for index, (accumulator, spread) in enumerate(zip(waiting[None], spreads, strict=True)):
-            with _blaming(index, len(runs)):
+            try:
                 if spread:
                     spread.feed({None: accumulator})
                 elif not mapper:
                     accumulator.update(**series[index])
                 if not accumulator.n:
                     accumulator._summary()  # says why there is nothing
+            except ValueError as error:
+                if len(runs) == 1:
+                    raise
+                raise ValueError(f"Run {index}: {error}") from error
 
     again = all(can_reread(values) and can_reread(times) for values, times, _ in runs)
     return drive({None: passes(options, [end for _, _, end in runs], again, in_process)}, feed)[None]

@@ -33,10 +33,9 @@ def _show(found: "Measured", as_json: bool) -> None:
             for name, analysis in analyses.items()
         ]
         return shared.print_json({"series": series})
-    from ..report import sheets, terminal
+    from ..report.terminal import show_analyses
 
-    tables = [sheets.facts(analyses, found.units), sheets.estimates(analyses, found.units, {})]
-    return terminal.show(tables, sheets.remarks(analyses))
+    return show_analyses(analyses, found.units, {})
 
 
 def run(options: argparse.Namespace) -> int:

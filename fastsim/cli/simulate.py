@@ -190,10 +190,9 @@ def _simulation(options: argparse.Namespace, executor: Any) -> "Simulation":
 def _show(result: "Simulation", as_json: bool) -> None:
     if as_json:
         return shared.print_json(result.to_dict())
-    from ..report import sheets, terminal
+    from ..report.terminal import show_analyses
 
-    tables = [sheets.facts(result, {}), sheets.estimates(result, {}, result._truths())]
-    return terminal.show(tables, sheets.remarks(result))
+    return show_analyses(result, {}, result._truths())
 
 
 def run(options: argparse.Namespace) -> int:

@@ -74,11 +74,8 @@ class Text:
             ) from None
         self.source, self.guessed = source, encoding is None and self.encoding == FALLBACK
         self.sample, self.is_whole = b"", True
-        self._skip, self._line, self._last = (
-            0,
-            1,
-            True,
-        )  # of a section: its first byte and line, and its place
+        # Of a section: its first byte, its first line, and whether it ends the file.
+        self._skip, self._line, self._last = 0, 1, True
         self._sections: list[Text] | None = None
         for block in self.blocks(SAMPLE_BYTES):
             if len(self.sample) >= SAMPLE_BYTES and (
@@ -92,9 +89,8 @@ class Text:
         """Cut anywhere."""
         decoder = None if self.encoding == "utf-8" else codecs.getincrementaldecoder(self.encoding)("replace")
         held = b""  # a \r that may be the first half of \r\n
-        stored = self.source.blocks(
-            size, advance, self._skip, by_lines=True
-        )  # which saves `lines` two copies
+        # Blocks that end with a line save `lines` two copies.
+        stored = self.source.blocks(size, advance, self._skip, by_lines=True)
         for i, raw in enumerate(itertools.chain(stored, [b""])):
             try:
                 text = raw if decoder is None else decoder.decode(raw, final=not raw).encode(errors="replace")

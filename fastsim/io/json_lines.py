@@ -135,15 +135,12 @@ class JsonLines(Columns):
                 row = {str(i): item for i, item in enumerate(row if isinstance(row, list) else [row], 1)}
             yield line, dict(_leaves(row))
 
-    def _place(self, name: str, lines: Sequence[int], row: int) -> str:
-        return f'{self.path}, line {lines[row]}, column "{name}"'
-
     def _block(
         self, rows: list[tuple[int, dict[Path, Any]]], names: Sequence[str], raw: Sequence[str]
     ) -> Block:
         block, lines = Block({}, {}), [line for line, _ in rows]
         for name in (*names, *raw):
-            path, place = self._paths[name], functools.partial(self._place, name, lines)
+            path, place = self._paths[name], functools.partial(self._on_line, name, lines)
             cells = [row[path] if path in row else _below(row, path) for _, row in rows]
             if name in raw:
                 labels = [
@@ -182,7 +179,7 @@ class JsonLines(Columns):
             cells = functools.reduce(
                 lambda cells, key: cells.struct.unnest().get_column(key), rest, frame.get_column(first)
             )
-            place = functools.partial(self._place, name, numbers)
+            place = functools.partial(self._on_line, name, numbers)
             if name in raw:
                 block.raw[name] = raw_piece(cells.fill_null(""), place)
             if name in names:

@@ -143,6 +143,10 @@ class Columns(Table):
     ) -> Iterator[Block]:
         """One pass over the file."""
 
+    def _on_line(self, name: str, lines: Sequence[int], row: int) -> str:
+        """The place of a cell of a text file, given the line of each row."""
+        return f'{self.path}, line {lines[row]}, column "{name}"'
+
     def first_rows(self, names: Sequence[str]) -> dict[str, Piece]:
         return next((block.numbers for block in self.blocks(names)), {})
 
@@ -163,7 +167,6 @@ class _Series(Trace):
     def __init__(self, table: Table, name: str, field: str = "values", run: int | None = None) -> None:
         self._table, self._name, self._field, self._run, about = table, name, field, run, table.about[name]
         if (field, run) == ("values", None):
-            self.unit, self.higher_is_better = about.unit, about.higher_is_better
             self.in_process = about.in_process
             self.times = _Series(table, name, "times") if about.timed else None
             self.runs = [_Series(table, name, run=i) for i in range(about.runs)] if about.runs > 1 else None

@@ -137,15 +137,12 @@ class TextTable(Columns):
         return None if frame is None else (frame, lines.first + starts[:rows])
 
     def _piece(self, name: str, cells: pl.Series, lines: Sequence[int]) -> Piece:
-        place = functools.partial(self._place, name, lines)
+        place = functools.partial(self._on_line, name, lines)
         return (
             raw_piece(cells.str.strip_chars().fill_null(""), place)
             if cells.dtype == pl.String
             else piece_of(cells, place)
         )
-
-    def _place(self, name: str, lines: Sequence[int], row: int) -> str:
-        return f'{self.path}, line {lines[row]}, column "{name}"'
 
     def _points_in_doubt(self) -> bool:
         """Polars would take a point for a decimal mark, but it may separate thousands."""
@@ -249,5 +246,5 @@ class TextTable(Columns):
             cell, problem = cells[row], "is not a number."
             if re.fullmatch(r"[-+]?\d+([.,]\d+)+", cell):
                 problem = 'depends on the decimal mark. Give it: --decimal "." or --decimal ",".'
-            raise ValueError(f'{self._place(name, lines, row)}: "{cell[:60]}" {problem}')
+            raise ValueError(f'{self._on_line(name, lines, row)}: "{cell[:60]}" {problem}')
         return self._piece(name, numbers, lines)

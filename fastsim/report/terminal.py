@@ -1,6 +1,6 @@
 """Sheets and remarks in a terminal."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from rich import box
 from rich.console import Console
@@ -8,6 +8,8 @@ from rich.table import Table
 from rich.text import Text
 
 from ..markup import Bad, Good, Sheet, printable
+from ..results import Analysis
+from .sheets import Truths, Units, estimates, facts, remarks
 
 PIPE_WIDTH = 10_000  # nothing is folded in a file or a pipe
 _STYLES = {Good: "green", Bad: "bold red"}
@@ -28,3 +30,7 @@ def show(sheets: Sequence[Sheet], lines: Sequence[str]) -> None:
         console.print(table)
     if lines:
         console.print(Text("\n" + "\n".join(map(printable, lines))))
+
+
+def show_analyses(analyses: Mapping[str, Analysis], units: Units, truths: Truths) -> None:
+    show([facts(analyses, units), estimates(analyses, units, truths)], remarks(analyses))

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import fastsim as fs
-from fastsim.threads import thread_count
+from fastsim.runtime.threads import thread_count
 from processes import PROCESSES
 
 PACKAGES = "NumPy Numba Polars statsmodels river ArviZ emcee pymbar pyblock SimPy Ciw"
@@ -74,7 +74,7 @@ def measure(benchmark, request):
 def processor():
     info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
     name = re.search(r"model name\s*: (.*)", info)
-    return (name[1] if name else platform.machine()) + " with AVX-512" * ("avx512f" in info)
+    return (name[1] if name else platform.machine()) + (" with AVX-512" if "avx512f" in info else "")
 
 
 def figure(value):
@@ -84,7 +84,7 @@ def figure(value):
 def cells(run):
     info, beside = run.extra_info, dict(run.extra_info["beside"])
     limit = f"{beside.pop('read limit'):.0%}" if "read limit" in beside else ""
-    ratios = [f"{peer} {figure(ratio)}".join(["**" * (ratio < 1)] * 2) for peer, ratio in beside.items()]
+    ratios = [f"**{peer} {figure(r)}**" if r < 1 else f"{peer} {figure(r)}" for peer, r in beside.items()]
     return info["name"], figure(1e9 * run.stats.median / info["n"]), limit, "; ".join(ratios)
 
 

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import signal, stats
 
 import fastsim as fs
-from fastsim.analysis.changes import Measured, changes
-from fastsim.analysis.passes import Options
-from fastsim.analysis.runs import analyzed
-from fastsim.io.table import About
-from fastsim.sources import Piece, Streamed
+from fastsim.benchmarking.changes import Measured, changes
+from fastsim.inputs.sources import Piece, Streamed
+from fastsim.passes.over_runs import analyzed
+from fastsim.passes.plan import AnalysisOptions
+from fastsim.tables.table import About
 from score_intervals import percent, print_table
 from scoring import generators
 
@@ -77,7 +77,9 @@ def measured(suite):
         trace.in_process = True
         return trace, None, None
 
-    analyses = {str(i): analyzed(list(map(process, forks)), Options()) for i, forks in enumerate(suite)}
+    analyses = {
+        str(i): analyzed(list(map(process, forks)), AnalysisOptions()) for i, forks in enumerate(suite)
+    }
     return Measured("", analyses, dict.fromkeys(analyses, About()))
 
 

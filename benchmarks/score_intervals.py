@@ -118,7 +118,7 @@ def span(name: str, n: int) -> int:
 
 
 def label(name: str) -> str:
-    return name + " (held out)" * (name in HELD_OUT)
+    return f"{name} (held out)" if name in HELD_OUT else name
 
 
 def entry(s: Score | None) -> str:

@@ -48,7 +48,7 @@ def test_batch_means(measure, waits, size):
 
 @pytest.mark.parametrize("threads", [None, 1])
 def test_analyze(measure, waits, threads):
-    name = "analyze" + ", one thread" * bool(threads)
+    name = "analyze, one thread" if threads else "analyze"
     result = measure(name, N, lambda: fs.analyze(waits), 21, [waits], threads=threads)
     assert result.mean.value == pytest.approx(waits[result.warmup :].mean())
 

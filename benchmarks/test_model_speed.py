@@ -96,7 +96,7 @@ def test_model(measure, name, threads):
     if metrics and not threads:
         peers |= {"SimPy": (lambda: simpy_queue(20_000), 20_000), "Ciw": (lambda: ciw_queue(20_000), 20_000)}
     work = functools.partial(fs.simulate, model, n, seed=1, metrics=metrics, progress=False)
-    result = measure(name + ", one thread" * bool(threads), n, work, 5, peers=peers, threads=threads)
+    result = measure(f"{name}, one thread" if threads else name, n, work, 5, peers=peers, threads=threads)
     mean, exact = result[model.metrics[0]].mean, model.exact()[model.metrics[0]]
     assert abs(mean.value - exact) < 5 * mean.stderr
     assert abs(plain() - exact) < 5 * mean.stderr * math.sqrt(8)

@@ -1,9 +1,10 @@
 """Statistical analysis of simulation output: intervals that hold, or say why not."""
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from .version import VERSION
+from .compat import serve_former_modules
+from .runtime.version import VERSION
 
 if TYPE_CHECKING:
     from . import jit, models, plot, warmup
@@ -17,7 +18,8 @@ if TYPE_CHECKING:
         Regenerative,
         TimeWeighted,
     )
-    from .analysis.comparison import compare, compare_with_baseline, compare_with_best, equal_variances
+    from .analysis.analyze import analyze, analyze_runs
+    from .analysis.compare import compare, compare_with_baseline, compare_with_best, equal_variances
     from .analysis.replications import (
         extension_plan,
         mean_interval,
@@ -27,14 +29,16 @@ if TYPE_CHECKING:
         replications_needed,
         running_moments,
     )
-    from .analysis.runs import analyze, analyze_runs
     from .analysis.sequential import sequential_mean, sequential_proportion
     from .inference.long_run import variance_inflation
-    from .io import read
-    from .results import Analysis, Caveat, Comparison, Estimate, Ranking
-    from .saved import load
-    from .simulation.runs import Simulation, simulate
-    from .threads import set_threads
+    from .io.reading import read
+    from .loading import load
+    from .results.analysis import Analysis
+    from .results.comparison import Comparison, Ranking
+    from .results.estimate import Caveat, Estimate
+    from .runtime.threads import set_threads
+    from .simulation.simulate import simulate
+    from .simulation.simulation import Simulation
 
 __version__ = VERSION
 
@@ -79,25 +83,25 @@ __all__ = [
     "warmup",
 ]
 
-_MODULES = ("jit", "models", "plot", "warmup")
+_NAMESPACES = ("jit", "models", "plot", "warmup")
 _HOMES = (
+    "runtime.threads",
     "results",
-    "threads",
-    "io",
+    "io.reading",
     "accumulators",
-    "analysis.comparison",
+    "analysis.analyze",
+    "analysis.compare",
     "analysis.replications",
-    "analysis.runs",
     "analysis.sequential",
     "inference.long_run",
-    "simulation.runs",
-    "saved",
+    "simulation.simulate",
+    "loading",
 )  # lightest first
 
 
-def __getattr__(name: str) -> Any:
+def _imported(name: str) -> object:
     """Import on first use, so that `fastsim --help` does not wait for Numba."""
-    if name in _MODULES:
+    if name in _NAMESPACES:
         return importlib.import_module(f"{__name__}.{name}")
     if name in __all__:
         for home in _HOMES:
@@ -107,5 +111,12 @@ def __getattr__(name: str) -> Any:
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
+if not TYPE_CHECKING:  # or a type checker would accept any misspelled name
+    __getattr__ = _imported
+
+
 def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
+
+
+serve_former_modules()

@@ -3,15 +3,18 @@
 `data` is whatever `analyze` takes. `trace` and `running_mean` also take a finished Analysis.
 """
 
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from . import arguments
-from .accumulators.monitor import Numbers, Warmup
-from .analysis.passes import Options
-from .analysis.runs import analyze_runs, analyzed
+from .analysis.analyze import analyze_runs
+from .arguments.types import Numbers, Observations, Runs, Times, Warmup
+from .passes.over_runs import analyzed
+from .passes.plan import AnalysisOptions
 from .report import drawing
-from .results import Analysis, Comparison, Estimate, Ranking
+from .results.analysis import Analysis
+from .results.comparison import Comparison, Ranking
+from .results.estimate import Estimate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,36 +22,115 @@ if TYPE_CHECKING:
 __all__ = ["batch_sizes", "correlogram", "histogram", "intervals", "running_mean", "trace", "welch"]
 
 
-def _studied(data: Any, times: Any, options: Options) -> Analysis:
+def _studied(data: Observations | Analysis, times: Times | None, options: AnalysisOptions) -> Analysis:
     drawing.require_matplotlib()  # before a long pass, not after it
     if not isinstance(data, Analysis):
         return analyzed([(data, times, None)], options)
-    if options.detailed or data._study is None:
+    if options.detailed:
         raise ValueError("data must be the trace itself for this plot. An Analysis keeps too little of it.")
     return data
 
 
-def trace(data: Any, times: Any = None, *, warmup: Warmup = "auto", ax: "Axes | None" = None) -> "Axes":
-    """The series with its cut. A long one shows the mean and the range of each of about 1,000 stretches."""
-    return drawing.trace(_studied(data, times, Options(warmup=warmup)), ax)
+def trace(
+    data: Observations | Analysis,
+    times: Times | None = None,
+    *,
+    warmup: Warmup = "auto",
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The series with its cut.
+
+    A long one shows the mean and the range of each of about 1,000 stretches.
+
+    Parameters
+    ----------
+    data : array-like or Analysis
+        Whatever `analyze` takes, or its result.
+    times : array-like, optional
+        Each value then holds until the next time, and every statistic is weighted by time.
+    warmup : "auto" or int
+        How many observations to cut from the start of each run.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(1)
+    >>> ax = fs.plot.trace(rng.normal(size=500))
+    """
+    return drawing.trace(_studied(data, times, AnalysisOptions(warmup=warmup)), ax)
 
 
 def running_mean(
-    data: Any,
-    times: Any = None,
+    data: Observations | Analysis,
+    times: Times | None = None,
     *,
     warmup: Warmup = "auto",
     confidence: float = 0.95,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The mean so far, after the cut. The band is the final interval, widened by the square-root law."""
-    return drawing.running_mean(_studied(data, times, Options(warmup=warmup, confidence=confidence)), ax)
+    """The mean so far, after the cut. The band is the final interval, widened by the square-root law.
+
+    Parameters
+    ----------
+    data : array-like or Analysis
+        Whatever `analyze` takes, or its result.
+    times : array-like, optional
+        Each value then holds until the next time, and every statistic is weighted by time.
+    warmup : "auto" or int
+        How many observations to cut from the start of each run.
+    confidence : float
+        The level of each interval.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(1)
+    >>> ax = fs.plot.running_mean(rng.normal(size=500))
+    """
+    return drawing.running_mean(
+        _studied(data, times, AnalysisOptions(warmup=warmup, confidence=confidence)), ax
+    )
 
 
-def welch(
-    runs: Iterable[Any] | Analysis, *, half_window: int | None = None, ax: "Axes | None" = None
-) -> "Axes":
-    """Welch's plot: the average across runs, smoothed over `half_window` observations on each side."""
+def welch(runs: Runs | Analysis, *, half_window: int | None = None, ax: "Axes | None" = None) -> "Axes":
+    """Welch's plot: the average across runs, smoothed over `half_window` observations on each side.
+
+    Parameters
+    ----------
+    runs : iterable of array-like, or Analysis
+        Whatever `analyze_runs` takes, or its result.
+    half_window : int, optional
+        The default is a fortieth of the run.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those drawn on.
+
+    References
+    ----------
+    Welch (1983), The statistical analysis of simulation results, in Computer Performance Modeling
+    Handbook.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(1)
+    >>> ax = fs.plot.welch(rng.normal(size=(10, 200)), half_window=5)
+    """
     half_window = None if half_window is None else arguments.count("half_window", half_window)
     drawing.require_matplotlib()
     analysis = runs if isinstance(runs, Analysis) else analyze_runs(runs)
@@ -56,38 +138,129 @@ def welch(
 
 
 def correlogram(
-    data: Any, *, max_lag: int | None = None, warmup: Warmup = "auto", ax: "Axes | None" = None
+    data: Observations, *, max_lag: int | None = None, warmup: Warmup = "auto", ax: "Axes | None" = None
 ) -> "Axes":
-    """The autocorrelation after the cut, with the band in which that of independent values would stay."""
+    """The autocorrelation after the cut, with the band in which that of independent values would stay.
+
+    Parameters
+    ----------
+    data : array-like
+        The series: numbers, a column, a trace from `read`, or an iterable of chunks.
+    max_lag : int, optional
+        The default reaches past the correlation that the analysis finds.
+    warmup : "auto" or int
+        How many observations to cut from the start of each run.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(1)
+    >>> ax = fs.plot.correlogram(rng.normal(size=500), max_lag=20)
+    """
     max_lag = None if max_lag is None else arguments.count("max_lag", max_lag, 1, 2**20)
     return drawing.correlogram(
-        _studied(data, None, Options(warmup=warmup, detailed=True, max_lag=max_lag)), ax
+        _studied(data, None, AnalysisOptions(warmup=warmup, detailed=True, max_lag=max_lag)), ax
     )
 
 
-def batch_sizes(data: Any, times: Any = None, *, warmup: Warmup = "auto", ax: "Axes | None" = None) -> "Axes":
-    """The batch-means standard error against the batch size. It levels off once batches are independent."""
-    return drawing.batch_sizes(_studied(data, times, Options(warmup=warmup, detailed=True, max_lag=1)), ax)
+def batch_sizes(
+    data: Observations, times: Times | None = None, *, warmup: Warmup = "auto", ax: "Axes | None" = None
+) -> "Axes":
+    """The batch-means standard error against the batch size. It levels off once batches are independent.
+
+    Parameters
+    ----------
+    data : array-like
+        The series: numbers, a column, a trace from `read`, or an iterable of chunks.
+    times : array-like, optional
+        Each value then holds until the next time, and every statistic is weighted by time.
+    warmup : "auto" or int
+        How many observations to cut from the start of each run.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(1)
+    >>> ax = fs.plot.batch_sizes(rng.normal(size=5000))
+    """
+    return drawing.batch_sizes(
+        _studied(data, times, AnalysisOptions(warmup=warmup, detailed=True, max_lag=1)), ax
+    )
 
 
 def histogram(
-    data: Any,
-    times: Any = None,
+    data: Observations,
+    times: Times | None = None,
     *,
     quantiles: Numbers = (0.5, 0.9, 0.99),
     warmup: Warmup = "auto",
     confidence: float = 0.95,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The distribution after the cut, with each quantile and its interval."""
-    options = Options(quantiles, warmup=warmup, confidence=confidence, detailed=True, max_lag=1)
+    """The distribution after the cut, with each quantile and its interval.
+
+    Parameters
+    ----------
+    data : array-like
+        The series: numbers, a column, a trace from `read`, or an iterable of chunks.
+    times : array-like, optional
+        Each value then holds until the next time, and every statistic is weighted by time.
+    quantiles : float or iterable of float
+        Probabilities, such as 0.99, whose quantiles are wanted.
+    warmup : "auto" or int
+        How many observations to cut from the start of each run.
+    confidence : float
+        The level of each interval.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(1)
+    >>> ax = fs.plot.histogram(rng.exponential(size=5000), quantiles=[0.9])
+    """
+    options = AnalysisOptions(quantiles, warmup=warmup, confidence=confidence, detailed=True, max_lag=1)
     return drawing.histogram(_studied(data, times, options), ax)
 
 
 def intervals(
     designs: Mapping[str, Estimate | Analysis | Comparison] | Ranking, *, ax: "Axes | None" = None
 ) -> "Axes":
-    """Intervals side by side: of means, of differences from a baseline, or of gaps to the best."""
+    """Intervals side by side: of means, of differences from a baseline, or of gaps to the best.
+
+    Parameters
+    ----------
+    designs : mapping or Ranking
+        From names to Estimates, Analyses or Comparisons.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> ax = fs.plot.intervals({"old": fs.mean_interval([5, 6, 7]), "new": fs.mean_interval([3, 4, 6])})
+    """
     if isinstance(designs, Ranking):
         return drawing.intervals(designs.gaps, "mean less the best of the others", 0.0, ax)
     results = list(designs.values()) if isinstance(designs, Mapping) else []

@@ -1,7 +1,7 @@
 """The textbook aids for choosing a warm-up. They hold the series in memory; `analyze` needs none of them."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,20 +10,41 @@ from fastsim_kernels.jit import Floats, Indices
 
 from . import arguments
 from .analysis.replications import running_moments
-from .analysis.runs import listed_runs
-from .chunks import for_kernel, gathered
+from .arguments.types import Observations, Runs
+from .inputs.chunks import for_kernel, gathered
+from .inputs.sources import listed_runs
 
 __all__ = ["counts_about_mean", "cumulative_mean", "ensemble_average", "moving_average", "mser"]
 
 DEFAULT_CUTS = 100  # each costs a pass
 
 
-def mser(data: Any, *, batch_size: int = 5) -> int:
+def mser(data: Observations, *, batch_size: int = 5) -> int:
     """The observations to cut by MSER-m: those whose removal minimises the naive error of the rest.
 
-    Cuts are whole batches, up to half the run. A cut at that limit means that the run is too short.
+    Parameters
+    ----------
+    data : array-like
+        The series: numbers, a column, a trace from `read`, or an iterable of chunks.
+    batch_size : int
+        The m of MSER-m. Cuts are whole batches.
 
-    >>> mser([9, 7, 1, 2, 1, 2, 1, 2, 1, 2], batch_size=1)
+    Returns
+    -------
+    int
+        The observations to cut. A cut of half the run, the most, means that the run is too short.
+
+    Notes
+    -----
+    The rule weighs bias against variance, and tests nothing. It tends to cut a queue's early peaks.
+
+    References
+    ----------
+    White (1997), An effective truncation heuristic for bias reduction in simulation output, Simulation 69.
+
+    Examples
+    --------
+    >>> fs.warmup.mser([9, 7, 1, 2, 1, 2, 1, 2, 1, 2], batch_size=1)
     2
     """
     values = gathered(data, "data", least=2)
@@ -40,13 +61,28 @@ class Counts(NamedTuple):
     above: Indices
 
 
-def counts_about_mean(data: Any, cuts: int | Iterable[int] | None = None) -> Counts:
+def counts_about_mean(data: Observations, cuts: int | Iterable[int] | None = None) -> Counts:
     """After each cut, the mean of the rest and how many of them lie strictly below and above it.
 
-    Counts that balance suggest that the transient is over, if the steady state is symmetric. The default
-    is every cut, or 100 evenly spaced ones.
+    Parameters
+    ----------
+    data : array-like
+        The series: numbers, a column, a trace from `read`, or an iterable of chunks.
+    cuts : int or iterable of int, optional
+        The default is every cut, or 100 evenly spaced ones.
 
-    >>> counts_about_mean([0, 5, 7, 6], cuts=[0, 1]).above
+    Returns
+    -------
+    Counts
+        The arrays `cut`, `mean`, `below` and `above`.
+
+    Notes
+    -----
+    Counts that balance suggest that the transient is over, if the steady state is symmetric.
+
+    Examples
+    --------
+    >>> fs.warmup.counts_about_mean([0, 5, 7, 6], cuts=[0, 1]).above
     array([3, 1])
     """
     values = gathered(data, "data")
@@ -64,10 +100,24 @@ def _mean(values: Floats) -> float:
     return float(moving_average(values, len(values))[0]) if values.min() < values.max() else float(values[0])
 
 
-def moving_average(data: Any, window: int) -> Floats:
+def moving_average(data: Observations, window: int) -> Floats:
     """The mean of each `window` consecutive values.
 
-    >>> moving_average([1, 2, 6, 4], 2)
+    Parameters
+    ----------
+    data : array-like
+        The series: numbers, a column, a trace from `read`, or an iterable of chunks.
+    window : int
+        Values in each mean.
+
+    Returns
+    -------
+    numpy.ndarray
+        One mean for each whole window.
+
+    Examples
+    --------
+    >>> fs.warmup.moving_average([1, 2, 6, 4], 2)
     array([1.5, 4. , 5. ])
     """
     values = gathered(data, "data")
@@ -77,23 +127,60 @@ def moving_average(data: Any, window: int) -> Floats:
     return means
 
 
-def cumulative_mean(data: Any, *, deleted: int = 0) -> Floats:
+def cumulative_mean(data: Observations, *, deleted: int = 0) -> Floats:
     """The running mean of what follows the first `deleted` values.
 
-    >>> cumulative_mean([9, 2, 4, 9], deleted=1)
+    Parameters
+    ----------
+    data : array-like
+        The series: numbers, a column, a trace from `read`, or an iterable of chunks.
+    deleted : int
+        Values to leave out at the start.
+
+    Returns
+    -------
+    numpy.ndarray
+        One mean for each value that is kept.
+
+    Examples
+    --------
+    >>> fs.warmup.cumulative_mean([9, 2, 4, 9], deleted=1)
     array([2., 3., 5.])
     """
     values = gathered(data, "data")
     return running_moments(values[arguments.count("deleted", deleted, 0, len(values) - 1) :]).mean
 
 
-def ensemble_average(runs: Iterable[Any], *, batch_size: int = 1, half_window: int = 0) -> Floats:
+def ensemble_average(runs: Runs, *, batch_size: int = 1, half_window: int = 0) -> Floats:
     """The mean across replications of each batch mean, as far as the shortest run goes.
 
-    Welch's smoothing averages each with `half_window` neighbours on both sides. Near the start the window
-    shrinks to fit, and the last `half_window` batches have no value.
+    Parameters
+    ----------
+    runs : iterable of array-like
+        Independent runs of any lengths. The rows of a matrix are runs.
+    batch_size : int
+        Observations in each batch.
+    half_window : int
+        Welch's smoothing averages each batch with this many neighbours on both sides. Near the start the
+        window shrinks to fit.
 
-    >>> ensemble_average([[0, 2, 4, 9], [2, 2, 8, 5]], half_window=1)
+    Returns
+    -------
+    numpy.ndarray
+        One value for each batch, but for the last `half_window`.
+
+    Notes
+    -----
+    The runs are assumed independent, and to start alike.
+
+    References
+    ----------
+    Welch (1983), The statistical analysis of simulation results, in Computer Performance Modeling
+    Handbook.
+
+    Examples
+    --------
+    >>> fs.warmup.ensemble_average([[0, 2, 4, 9], [2, 2, 8, 5]], half_window=1)
     array([1., 3., 5.])
     """
     size = arguments.count("batch_size", batch_size, least=1)

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import settings
 
 import fastsim as fs
-from fastsim import sources
-from fastsim.accumulators import state
 from fastsim.cli import main
+from fastsim.inputs import sources
+from fastsim.streaming import state
 
 os.environ["MPLBACKEND"] = "agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)

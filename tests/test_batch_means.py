@@ -95,7 +95,7 @@ def test_a_long_piece_without_offset_keeps_its_own_batches(small_chunks, rng):
 
 
 def test_very_many_batches_keep_their_spread_in_bounded_memory(monkeypatch, rng):
-    monkeypatch.setattr(batch_means, "MOST_KEPT", 50)
+    monkeypatch.setattr(batch_means, "MOST_BATCH_ROWS", 50)
     x = rng.normal(size=20_003)
     batches = fs.BatchMeans(batch_size=4).update(x)
     assert batches.batches == 5000
@@ -127,7 +127,7 @@ def test_bad_arguments():
 
 @pytest.mark.parametrize("size", [1, 7, 8, 100])
 def test_folded_batches_across_seams(monkeypatch, small_chunks, rng, size):
-    monkeypatch.setattr(batch_means, "MOST_KEPT", 50)
+    monkeypatch.setattr(batch_means, "MOST_BATCH_ROWS", 50)
     x = 1e9 + rng.normal(size=60_003)
     batches = fs.BatchMeans(batch_size=size).update(x[:9]).update(x[9:30_001])
     batches.merge(fs.BatchMeans(batch_size=size, offset=30_001).update(x[30_001:]))

@@ -8,8 +8,8 @@ import pytest
 
 import fastsim as fs
 import reference
-from fastsim import progress
-from fastsim.io import decoding
+from fastsim.display import progress
+from fastsim.io.text import decoding
 
 X = reference.ar1(20_000, 0.8) + 20 * (np.arange(20_000) < 50)
 TIMES = np.cumsum(np.random.default_rng(1).exponential(size=X.size))

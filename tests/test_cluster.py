@@ -18,8 +18,8 @@ from distributed import Client, LocalCluster
 
 import fastsim as fs
 import reference
-from fastsim.accumulators import spread
 from fastsim.io import source
+from fastsim.streaming import workers
 from test_formats import FILES, VEC
 from test_protocol import KINDS
 
@@ -54,7 +54,7 @@ class Wire(Executor):
 
 @pytest.fixture(autouse=True)
 def small_parts(monkeypatch):
-    monkeypatch.setattr(spread, "SHIPPED", 30_011)
+    monkeypatch.setattr(workers, "SHIPPED", 30_011)
     monkeypatch.setattr(source, "SMALLEST_SECTION", 7001)
     monkeypatch.setattr(source, "FEW_SECTIONS", 7)
 

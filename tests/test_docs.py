@@ -1,5 +1,6 @@
 """Whatever the documentation shows must run."""
 
+import dataclasses
 import doctest
 import inspect
 import re
@@ -9,11 +10,13 @@ import sys
 import types
 from pathlib import Path
 
+import numpy as np
 import pytest
+from matplotlib import pyplot
 
 import fastsim as fs
 from fastsim.cli import main
-from test_interface import public
+from test_interface import RESULTS, public
 
 ROOT = Path(__file__).parents[1]
 PAGES = [
@@ -62,15 +65,25 @@ def test_examples_come_near_the_true_mean(capsys, name):
     assert all(abs(float(value) - 4) < float(high) - float(low) for value, low, high in intervals)  # 4 sd
 
 
-PUBLIC = {name: getattr(home, name) for home in (fs, fs.warmup, fs.models) for name in home.__all__}
-SKETCHES = ("analyze", "analyze_runs", "load", "read")  # their examples name data that is not there
-
-
-@pytest.mark.parametrize("name", [n for n, v in PUBLIC.items() if ">>>" in v.__doc__ and n not in SKETCHES])
+@pytest.mark.parametrize("name", public())
 def test_docstring_examples(name):
-    (example,) = doctest.DocTestFinder(recurse=False).find(PUBLIC[name], globs=dict(PUBLIC))
+    names = {"fs": fs, "np": np, "Path": Path}
+    example = doctest.DocTestParser().get_doctest(inspect.getdoc(public()[name]), names, name, None, 0)
     failed, attempted = doctest.DocTestRunner().run(example)
+    pyplot.close("all")
     assert attempted > failed == 0
+
+
+@pytest.mark.parametrize("name", public())
+def test_docstrings_explain_every_argument(name):
+    value = public()[name]
+    text = inspect.getdoc(value)
+    explained = re.findall(r"(?m)^(\w+) : ", text)
+    if value in RESULTS:
+        assert {f.name for f in dataclasses.fields(value) if not f.name.startswith("_")} <= set(explained)
+    elif value is not fs.models.Model:
+        assert explained == list(inspect.signature(value).parameters)
+    assert inspect.isclass(value) or "\nReturns\n-------\n" in text
 
 
 def test_the_reference_gives_every_public_name_with_its_parameters():

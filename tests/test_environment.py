@@ -15,7 +15,7 @@ import pytest
 
 import fastsim as fs
 import fastsim_kernels
-from fastsim import threads
+from fastsim.runtime import threads
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork and POSIX signals")
 

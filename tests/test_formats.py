@@ -17,7 +17,8 @@ import pytest
 
 import fastsim as fs
 import reference
-from fastsim.io import decoding, frames, json_lines
+from fastsim.io.formats import frames, json_lines
+from fastsim.io.text import decoding
 
 X = reference.ar1(3000, 0.5)
 FRAME = pl.DataFrame({"t": np.arange(3000) / 4, "x": X, "kind": ["a", "b", "c"] * 1000})

@@ -9,7 +9,7 @@ from scipy import stats
 
 import fastsim as fs
 import reference
-from fastsim.analysis import methods
+from fastsim.passes import methods
 
 CUT = 137
 X = reference.ar1(20_011, 0.8) + 5
@@ -86,7 +86,7 @@ def test_long_traces_in_steps_and_unit_times_agree_with_the_exact(monkeypatch, m
     if size:
         timed = fs.analyze(x, np.arange(18_000), end_time=18_000, warmup=0, method=method, **size).mean
         assert timed.stderr == pytest.approx(exact.stderr, rel=1 / methods.TIME_STEPS)
-    monkeypatch.setattr(methods, "MOST_CELLS", 1800)
+    monkeypatch.setattr(methods, "MOST_STEPS_KEPT", 1800)
     monkeypatch.setattr(methods, "MOST_EXACT_LAGS", 10)
     assert fs.analyze(x, warmup=0, method=method, **size).mean.stderr == pytest.approx(
         exact.stderr, rel=10 / 1440
@@ -152,7 +152,7 @@ def test_conditional_means_of_a_trace_cover(rng):
 
 @pytest.mark.parametrize("form", [np.asarray, iter])
 def test_a_conditional_time_average_is_a_ratio_of_integrals(monkeypatch, form):
-    monkeypatch.setattr("fastsim.analysis.conditional.CHUNK", 999)
+    monkeypatch.setattr("fastsim.inputs.masks.CHUNK", 999)
     mask, end = np.append(X[:-1] > 5, True), TIMES[-1] + 40
     weights = np.diff(TIMES, append=end) * mask
     found = fs.analyze(form(X), form(TIMES), where=form(mask), end_time=end, warmup=0)

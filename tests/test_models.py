@@ -27,6 +27,8 @@ from fastsim.models import (
     Streams,
     Uniform,
 )
+from fastsim.results.analysis import study_of
+from fastsim.simulation.simulation import exact_values
 
 SURE = 0.9999  # the level of each of about 100 intervals
 EXP, BALKING = Exponential, {"balk_above": 3, "balk_share": 0.6}
@@ -128,7 +130,7 @@ def test_models_meet_their_exact_answers(model):
 )
 def test_exact_quantiles(model):
     result = fs.simulate(model, 500_000, seed=1, quantiles=[0.2, 0.9, 0.999], confidence=SURE)
-    truths = result._truths()
+    truths = exact_values(result)
     assert len(truths) >= len(result.exact) + 3
     assert all(holds(result[name].estimates()[label], truth) for (name, label), truth in truths.items())
 
@@ -216,7 +218,7 @@ def test_the_variances_of_mm1(worked):
     waits = fs.simulate(MM1(), 200_000, replications=100, seed=3, metrics="wait", warmup=2000)["wait"]
     ratio = np.var(waits.run_means, ddof=1) * 198_000 / case["n_times_variance_of_mean"]
     assert 1e-4 < stats.chi2.cdf(99 * ratio, 99) < 1 - 1e-4
-    squares = [run.squares / run.weight + (run.mean - 9) ** 2 for run in waits._study.steady.kept]
+    squares = [run.squares / run.weight + (run.mean - 9) ** 2 for run in study_of(waits).kept]
     assert stats.ttest_1samp(squares, case["variance"]).pvalue > 1e-4
 
 

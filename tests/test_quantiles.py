@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fastsim as fs
-from fastsim.analysis import probes, selection
+from fastsim.passes import probes, selection
 
 PS = (0.001, 0.07, 0.5, 0.9, 0.9999)
 SHAPES = {
@@ -32,8 +32,8 @@ def order_statistics(x, weights=None):
 def strained(request, small_chunks, monkeypatch):
     """Takes a short trace down the paths that only a huge or an unlucky one would take."""
     if request.param == "little room":
-        monkeypatch.setattr(probes, "MOST_KEPT", 160)
-        monkeypatch.setattr(probes, "BINS", 8)
+        monkeypatch.setattr(probes, "MOST_NEAR_PIVOTS", 160)
+        monkeypatch.setattr(probes, "NARROWING_BINS", 8)
     if request.param == "useless sample":
         monkeypatch.setattr(selection, "MOST_SAMPLED", 20)
         monkeypatch.setattr(selection, "SAMPLE_MARGIN", 0.1)

@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 import fastsim as fs
-from fastsim.io import arrays, decoding, source, text
+from fastsim.io import source
+from fastsim.io.formats import arrays, delimited
+from fastsim.io.text import decoding
 
 zstd = importlib.import_module(source._ZSTD)
 
@@ -22,7 +24,7 @@ GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 )
 def read(request, tmp_path, monkeypatch):
     monkeypatch.setattr(decoding, "BLOCK_BYTES", request.param[0])
-    monkeypatch.setattr(text, "FEWEST_TIDIED", request.param[1])
+    monkeypatch.setattr(delimited, "FEWEST_TIDIED", request.param[1])
 
     def read(content, **options):
         path = tmp_path / "trace.csv"

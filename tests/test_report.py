@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 
 import fastsim as fs
-from fastsim import markup
+from fastsim.display import markup
 
 NAME = "<script>alert(1)</script> $\\frac$ | [x](y) `@all` \u4e2d"
 

@@ -99,7 +99,7 @@ def test_a_run_without_raw_data_says_how_to_record_it(traces, refused):
 
 
 def test_two_pythons(traces, command):
-    old, new = sorted(traces.glob("pyperf/*"))
+    old, new = sorted(traces.glob("pyperf/mult_list_*"))
     status, out, _ = command("compare", old, new, "--fail-on-regression", "2%")
     assert (status, "faster" in out) == (0, True)
     assert command("compare", new, old, "--fail-on-regression", "2%")[0] == 1

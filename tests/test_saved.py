@@ -10,7 +10,9 @@ import numpy as np
 import pytest
 
 import fastsim as fs
-from fastsim import models, storage
+from fastsim import models
+from fastsim.storage import archive
+from fastsim.storage.records import RECORDS
 from test_protocol import KINDS
 from test_simulate import Walk
 
@@ -57,7 +59,9 @@ def test_simulations_of_format_1_still_go_on(name):
 
 def test_every_kind_of_record_has_a_fixture():
     saved = b"".join(path.read_bytes() for path in FOLDER.glob("*.fastsim"))
-    assert [name for name in storage._records if f'"record": "{name}"'.encode() not in saved] == []
+    assert [
+        name for name in RECORDS.classes if ":" not in name and f'"record": "{name}"'.encode() not in saved
+    ] == []
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
@@ -86,7 +90,7 @@ def test_a_failed_save_leaves_the_old_file_whole(tmp_path, monkeypatch):
     def full_disk(_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(storage.os, "fsync", full_disk)
+    monkeypatch.setattr(os, "fsync", full_disk)
     with pytest.raises(OSError, match="No space"):
         fs.Moments().update([9, 9]).save(path)
     assert fs.load(path).mean == 2
@@ -107,7 +111,7 @@ def test_damaged_and_newer_files_are_refused(tmp_path, monkeypatch):
         with pytest.raises(ValueError, match="damaged"):
             fs.load(path)
     with monkeypatch.context() as patch:
-        patch.setattr(storage, "FORMAT", storage.FORMAT + 1)
+        patch.setattr(archive, "FORMAT", archive.FORMAT + 1)
         fs.Moments().save(path)
     with pytest.raises(ValueError, match="newer fastsim"):
         fs.load(path)

@@ -4,6 +4,7 @@ import math
 import pickle
 import sys
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,11 +12,12 @@ from scipy import stats
 
 import fastsim as fs
 import reference
-from fastsim import models, progress
+from fastsim import models
 from fastsim.cli import simulate as command
+from fastsim.display import progress
 from fastsim.models import MM1, Exponential, Series
-from fastsim.models.protocol import BuiltIn
-from fastsim.simulation.engine import Engine
+from fastsim.models.protocol import BuiltIn, traits_of
+from fastsim.simulation.stretches import Engine
 
 MODELS = {
     "loaded queue": MM1(0.8, initial=40),
@@ -52,8 +54,11 @@ def dice(rng):
 
 @pytest.fixture
 def short_stretches(monkeypatch):
-    for kind in (BuiltIn, models.BusStop):
-        monkeypatch.setattr(kind, "_stretches", (256, 512))
+    def shortened(model):
+        traits = traits_of(model)
+        return replace(traits, stretches=(256, 512)) if traits.compiled else traits
+
+    monkeypatch.setattr("fastsim.simulation.stretches.traits_of", shortened)
     yield
     fs.set_threads(None)
 
@@ -248,7 +253,7 @@ def test_the_command_has_every_parameter_of_every_model():
         if issubclass(kind, BuiltIn)
     }
     listed = {
-        kind: {name: "default" in text for name, (_, text) in parameters.items()}
+        kind: {name: not flag.required for name, flag in parameters.items()}
         for kind, _, parameters in command.MODELS.values()
     }
     assert listed == expected

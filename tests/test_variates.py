@@ -7,6 +7,8 @@ from scipy import stats
 
 from fastsim import models
 from fastsim.models import streams
+from fastsim.models.distributions import laplace_transform
+from fastsim.models.streams import vectors_of
 from fastsim_kernels import variates
 from fastsim_kernels.simd import load, store
 
@@ -33,7 +35,7 @@ CONTINUOUS = {
 
 
 def test_every_lane_is_numpys_sfc64_bit_for_bit():
-    found = models.Streams(seed=12)._fill("a", 8000, variates.words).view(np.uint64).reshape(-1, 8)
+    found = vectors_of(models.Streams(seed=12)).fill("a", 8000, variates.words).view(np.uint64).reshape(-1, 8)
     sequence = streams._sequence(12, (0, 0, 1), "a")
     assert found[:, 0].tolist() == np.random.SFC64(sequence).random_raw(1000).tolist()
     for lane, words in enumerate(sequence.generate_state(24, np.uint64).reshape(8, 3)):
@@ -81,7 +83,7 @@ def test_moments_and_prefixes(distribution):
     assert x.min() >= 0
     for sample, moment in zip((x, x * x), distribution.moments(), strict=True):
         assert stats.ttest_1samp(sample, moment).pvalue > LEVEL
-    if (transform := distribution._laplace(0.3)) is not None:
+    if (transform := laplace_transform(distribution, 0.3)) is not None:
         assert stats.ttest_1samp(np.exp(-0.3 * x), transform).pvalue > LEVEL
     assert distribution.draw(models.Streams(seed=2), "x", 1501).tolist() == x[:1501].tolist()
 
@@ -100,7 +102,9 @@ def test_streams_depend_on_their_key_alone():
 def test_coin_flips_have_their_chance_and_stay_coupled():
     def flips(chance):
         source = models.Streams(1)
-        words = source._fill("coins", 2**20, variates.coin_flips, chance, source._state("ties"))
+        words = vectors_of(source).fill(
+            "coins", 2**20, variates.coin_flips, chance, vectors_of(source).lanes("ties")
+        )
         return np.unpackbits(words.view(np.uint8))
 
     for chance in (0.0, 1e-6, 0.3, 0.5, 1 - 1e-6, 1.0):  # the rare ones are decided by the spare digits

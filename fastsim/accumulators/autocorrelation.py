@@ -9,8 +9,9 @@ import numpy as np
 from fastsim_kernels.jit import Floats
 
 from .. import arguments
-from ..chunks import Chunk
-from ..sources import CHUNK
+from ..arguments.types import CorrelationMethod, NanPolicy
+from ..inputs.chunks import Chunk
+from ..inputs.sources import CHUNK
 from ..summaries.lags import Lags
 from .series import SeriesAccumulator
 
@@ -19,19 +20,34 @@ MOST_LAGS = 2**22  # a summary holds 24 bytes for each lag
 FLAT = 1e-13
 
 
-class Autocorrelation(SeriesAccumulator[Lags]):
+class Autocorrelation(SeriesAccumulator[Lags], saved_as="Autocorrelation"):
     """Correlation of a stationary series with itself at lags 0 to `max_lag`.
 
-    Results stop at the last lag that the observations so far can give.
+    Parameters
+    ----------
+    max_lag : int
+        The last lag to keep.
+    nan_policy : {"raise", "omit"}
+        Whether NaN, infinite and masked values are an error, or are skipped and counted.
 
-    >>> Autocorrelation(2).update([1, 2, 3, 4]).acf()
+    Notes
+    -----
+    The series is assumed stationary. Results stop at the last lag that the observations so far can give.
+
+    References
+    ----------
+    Law (2015), Simulation Modeling and Analysis, 5th edition.
+
+    Examples
+    --------
+    >>> fs.Autocorrelation(2).update([1, 2, 3, 4]).acf()
     array([ 1.  ,  0.25, -0.3 ])
     """
 
     _timed = False
     _chunk_size = CHUNK
 
-    def __init__(self, max_lag: int, *, nan_policy: str = "raise") -> None:
+    def __init__(self, max_lag: int, *, nan_policy: NanPolicy = "raise") -> None:
         super().__init__(nan_policy=nan_policy)
         self._max_lag = arguments.count("max_lag", max_lag, least=1, most=MOST_LAGS)
 
@@ -58,13 +74,21 @@ class Autocorrelation(SeriesAccumulator[Lags]):
         lags = self._summary()
         return lags.about(lags.total / lags.n)[: lags.n] / lags.n
 
-    def acf(self, *, method: str = "standard") -> Floats:
+    def acf(self, *, method: CorrelationMethod = "standard") -> Floats:
         """The autocorrelations, from lag 0.
 
-        "standard" is the autocovariance over its value at lag 0. "pearson" correlates x[:-k] with x[k:],
-        each about its own mean and scaled by its own spread.
+        Parameters
+        ----------
+        method : {"standard", "pearson"}
+            "standard" is the autocovariance over its value at lag 0. "pearson" correlates x[:-k] with
+            x[k:], each about its own mean and scaled by its own spread.
+
+        Returns
+        -------
+        numpy.ndarray
+            One value for each lag.
         """
-        arguments.choice("method", method, ("standard", "pearson"))
+        arguments.literal("method", method, CorrelationMethod)
         lags = self._summary()
         offset = lags.total / lags.n
         products = lags.about(offset)

@@ -11,34 +11,53 @@ from fastsim_kernels.jit import Floats, Indices
 from fastsim_kernels.moments import SQUARES
 
 from .. import arguments
-from ..chunks import TIMES, Chunk, make_chunk
+from ..arguments.types import NanPolicy
 from ..inference.classical import batch_means_estimate
-from ..results import Estimate
+from ..inputs.chunks import TIMES, Chunk, make_chunk
+from ..results.estimate import Estimate
+from ..streaming.state import StreamState
 from ..summaries.cells import Cells
 from ..summaries.grid import Grid, doubled_size
 from ..summaries.lags import rough_mean
+from .protocol import summariser_of
 from .series import SeriesAccumulator
-from .state import State
 
 MOST_DOUBLING = 64  # self-doubling keeps 32 to 64 batches, the customary range
 MOST_BATCHES = 4096
 CELLS_PER_BATCH = 128  # until the length is known, batches are kept as cells that can be regrouped
-MOST_KEPT = 2**18  # past this many batches of a given size, only their spread is kept
+MOST_BATCH_ROWS = 2**18  # past this many batches of a given size, only their spread is kept
 MOST_AT_ONCE = 2**22  # batches by time in one chunk
 SLACK = 1e-9  # a batch by time that is full but for rounding counts as full
 
 
-class BatchMeans(SeriesAccumulator[Cells]):
+class BatchMeans(SeriesAccumulator[Cells], saved_as="BatchMeans"):
     """An interval for the mean of a stationary series, from the means of consecutive batches.
 
-    Give `batch_size`, or a number of `batches`, or neither for 32 to 64 batches whose size doubles as
-    needed. With times, batches are spans of simulated time. The batch means are assumed independent and
-    normal. Observations after the last full batch count in the mean, but not in the spread.
+    Parameters
+    ----------
+    batch_size : float, optional
+        Observations in a batch, or with times its span.
+    batches : int, optional
+        Their number, in place of their size.
+    offset : float
+        How far into a whole trace this piece begins, so that its batches line up with those of the pieces
+        that it will be merged with.
+    nan_policy : {"raise", "omit"}
+        Whether NaN, infinite and masked values are an error, or are skipped and counted.
 
-    `offset` says how far into a whole trace this piece begins, in observations or time, so that its
-    batches line up with those of the pieces that it will be merged with.
+    Notes
+    -----
+    With neither `batch_size` nor `batches`, there are 32 to 64 batches whose size doubles as needed. The
+    batch means are assumed independent and normal. Observations after the last full batch count in the
+    mean, but not in the spread.
 
-    >>> BatchMeans(batch_size=2).update([1, 3, 5, 9, 4]).means
+    References
+    ----------
+    Schmeiser (1982), Batch size effects in the analysis of simulation output, Operations Research 30.
+
+    Examples
+    --------
+    >>> fs.BatchMeans(batch_size=2).update([1, 3, 5, 9, 4]).means
     array([2., 7.])
     """
 
@@ -50,7 +69,7 @@ class BatchMeans(SeriesAccumulator[Cells]):
         batch_size: float | None = None,
         batches: int | None = None,
         offset: float = 0,
-        nan_policy: str = "raise",
+        nan_policy: NanPolicy = "raise",
     ) -> None:
         super().__init__(nan_policy=nan_policy)
         if batch_size is not None and batches is not None:
@@ -65,10 +84,10 @@ class BatchMeans(SeriesAccumulator[Cells]):
     def _own_options(self) -> dict[str, Any]:
         return super()._own_options() | {"offset": self._offset}
 
-    def _check_columns(self, state: State, columns: tuple[str, ...]) -> None:
+    def _check_columns(self, state: StreamState, columns: tuple[str, ...]) -> None:
         super()._check_columns(state, columns)
         if self._size is not None and TIMES in columns:  # by time, each batch takes a row until it is joined
-            self._chunk_size = min(self._chunk_size, math.ceil(self._size) * (MOST_KEPT - 1))
+            self._chunk_size = min(self._chunk_size, math.ceil(self._size) * (MOST_BATCH_ROWS - 1))
         for name, value in (("batch_size", self._size or 1), ("offset", self._offset)):
             if TIMES not in columns and value % 1:
                 raise ValueError(f"Without times, {name} counts observations and must be whole, not {value}.")
@@ -81,7 +100,7 @@ class BatchMeans(SeriesAccumulator[Cells]):
         if chunk.times is None:
             if (
                 self._size
-                and chunk.start + len(chunk) > (MOST_KEPT + 2) * self._size
+                and chunk.start + len(chunk) > (MOST_BATCH_ROWS + 2) * self._size
                 and len(chunk) > 8 * self._size
             ):
                 return self._folded(chunk, int(self._size))
@@ -107,7 +126,7 @@ class BatchMeans(SeriesAccumulator[Cells]):
         cells = Cells.chain(summaries)
         # Cells are regrouped, never split, so the finer grid of times serves for counts as well.
         cells = cells.regroup(self._grid(cells.lengths.sum(), timed=True))
-        if self._size is None or (len(cells) <= MOST_KEPT and not _shared(cells, self._size).size):
+        if self._size is None or (len(cells) <= MOST_BATCH_ROWS and not _shared(cells, self._size).size):
             return cells
         return Cells.chain([cells[:1], _as_points(cells[1:-1], self._size).pooled(), cells[-1:]])
 
@@ -115,24 +134,26 @@ class BatchMeans(SeriesAccumulator[Cells]):
         """All cells, the full batches, and the batch size."""
         with self._lock:
             cells, state = self._summary().lasting(), self._state
-        timed, size = TIMES in state.columns, self._size
+        timed, size = state.timed, self._size
         if size is None:
             size = (
                 cells.length / self._batches if self._batches else doubled_size(cells.length, MOST_DOUBLING)
             )
             size = size if timed else max(1.0, size // 1)
             if state.replay is not None:  # short enough to batch exactly
-                exact = BatchMeans(batch_size=size)._summarise(
+                exact = summariser_of(BatchMeans(batch_size=size), state.columns).summarise(
                     make_chunk(state.replayed(), 0), state.first_time
                 )
                 cells = exact.regroup(Grid(size))
             else:
                 cells = cells.regroup(Grid(size))
         before = -self._offset % size if self._size else 0.0
-        partial_first = int(before > SLACK * size)
         left_over = (cells.length - before) / size % 1
-        stop = len(cells) - int(SLACK < left_over < 1 - SLACK and cells.lengths[-1] < size)
-        return cells, cells[partial_first:stop][: self._batches], size
+        first_is_partial = before > SLACK * size
+        last_is_partial = SLACK < left_over < 1 - SLACK and cells.lengths[-1] < size
+        start = 1 if first_is_partial else 0
+        stop = len(cells) - 1 if last_is_partial else len(cells)
+        return cells, cells[start:stop][: self._batches], size
 
     @property
     def batch_size(self) -> float:
@@ -154,7 +175,7 @@ class BatchMeans(SeriesAccumulator[Cells]):
         _, full, size = self._batched()
         if _count(full, size) > len(full):
             raise ValueError(
-                f"The means of over {MOST_KEPT:,} batches are not kept. Use a larger batch_size."
+                f"The means of over {MOST_BATCH_ROWS:,} batches are not kept. Use a larger batch_size."
             )
         return full.means
 
@@ -164,7 +185,18 @@ class BatchMeans(SeriesAccumulator[Cells]):
         return self._summary().lasting().mean
 
     def estimate(self, *, confidence: float = 0.95) -> Estimate:
-        """The mean with its t interval. Few or correlated batches give a warning."""
+        """The mean with its t interval. Few or correlated batches give a warning.
+
+        Parameters
+        ----------
+        confidence : float
+            The level of each interval.
+
+        Returns
+        -------
+        Estimate
+            Of the mean.
+        """
         cells, full, size = self._batched()
         shared = full.table[_shared(full, size), SQUARES]
         return batch_means_estimate(cells, full, _count(full, size), float(shared.sum()), confidence)

@@ -2,22 +2,39 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from fastsim_kernels import covariance
-from fastsim_kernels.covariance import COUNT, MEAN_X, MEAN_Y, SIZE, XX, XY, YY
+from fastsim_kernels.covariance import MEAN_X, MEAN_Y, PAIR_SUMS, PAIRS, PRODUCTS, SQUARES_X, SQUARES_Y
 from fastsim_kernels.jit import Floats
 
-from ..chunks import Chunk, Suspect, too_large
+from ..arguments.types import Observations
+from ..inputs.chunks import Chunk, Suspect, too_large
 from .protocol import Accumulator
 
 
-class Covariance(Accumulator[Floats]):
+class Covariance(Accumulator[Floats], saved_as="Covariance"):
     """Sample covariance (divisor n - 1) and Pearson correlation of pairs, by Welford's updates.
 
-    >>> Covariance().update([1, 2, 3], [2, 4, 9]).covariance
+    Parameters
+    ----------
+    nan_policy : {"raise", "omit"}
+        Whether NaN, infinite and masked values are an error, or are skipped and counted.
+
+    Notes
+    -----
+    These describe the pairs, and assume nothing.
+
+    References
+    ----------
+    Chan, Golub and LeVeque (1983), Algorithms for computing the sample variance, The American Statistician
+    37.
+
+    Examples
+    --------
+    >>> fs.Covariance().update([1, 2, 3], [2, 4, 9]).covariance
     3.5
     """
 
@@ -25,22 +42,35 @@ class Covariance(Accumulator[Floats]):
         """Take one pair."""
         self._add_row({"x": x, "y": y})
 
-    def update(self, x: Any, y: Any) -> Self:
-        """Take many pairs. If any is rejected, none is taken."""
+    def update(self, x: Observations, y: Observations) -> Self:
+        """Take many pairs. If any is rejected, none is taken.
+
+        Parameters
+        ----------
+        x : array-like
+            The first of each pair.
+        y : array-like
+            The second.
+
+        Returns
+        -------
+        self
+            For chaining.
+        """
         if y is None:
             raise ValueError("y must be a series as long as x, not None.")
         return self._update(x=x, y=y)
 
     def _summarise(self, chunk: Chunk, first_time: float) -> Floats:
         assert chunk.partner is not None
-        sums = np.zeros(SIZE)
-        covariance.accumulate(chunk.values, chunk.partner, sums, np.empty(SIZE))
+        sums = np.zeros(PAIR_SUMS)
+        covariance.accumulate(chunk.values, chunk.partner, sums, np.empty(PAIR_SUMS))
         if not np.isfinite(sums).all():
             raise Suspect
         return sums
 
     def _join(self, summaries: Sequence[Floats]) -> Floats:
-        sums = np.zeros(SIZE)
+        sums = np.zeros(PAIR_SUMS)
         for later in summaries:
             covariance.join(sums, later)
         if not np.isfinite(sums).all():
@@ -49,9 +79,9 @@ class Covariance(Accumulator[Floats]):
 
     def _moment(self, which: int) -> float:
         sums = self._summary()
-        if sums[COUNT] < 2:
+        if sums[PAIRS] < 2:
             raise ValueError("A covariance needs at least two pairs, and there is one.")
-        return float(sums[which] / (sums[COUNT] - 1))
+        return float(sums[which] / (sums[PAIRS] - 1))
 
     @property
     def mean_x(self) -> float:
@@ -63,15 +93,15 @@ class Covariance(Accumulator[Floats]):
 
     @property
     def variance_x(self) -> float:
-        return self._moment(XX)
+        return self._moment(SQUARES_X)
 
     @property
     def variance_y(self) -> float:
-        return self._moment(YY)
+        return self._moment(SQUARES_Y)
 
     @property
     def covariance(self) -> float:
-        return self._moment(XY)
+        return self._moment(PRODUCTS)
 
     @property
     def correlation(self) -> float:

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from .. import arguments
-from ..chunks import Chunk
+from ..arguments.types import NanPolicy
+from ..inputs.chunks import Chunk
 from ..summaries.cells import Cells
 from .series import SeriesAccumulator
 
@@ -44,31 +45,61 @@ class _OneCell(SeriesAccumulator[Cells]):
         return self._summary().max
 
 
-class Moments(_OneCell):
+class Moments(_OneCell, saved_as="Moments"):
     """Count, mean, sample variance (divisor n - 1) and extremes, by Welford's updates.
 
+    Parameters
+    ----------
+    nan_policy : {"raise", "omit"}
+        Whether NaN, infinite and masked values are an error, or are skipped and counted.
+
+    Notes
+    -----
     These describe the observations. They assume nothing, and give no error of the mean.
 
-    >>> Moments().update([2, 4, 9]).variance
+    References
+    ----------
+    Chan, Golub and LeVeque (1983), Algorithms for computing the sample variance, The American Statistician
+    37.
+
+    Examples
+    --------
+    >>> fs.Moments().update([2, 4, 9]).variance
     13.0
     """
 
     _timed = False
 
 
-class TimeWeighted(_OneCell):
+class TimeWeighted(_OneCell, saved_as="TimeWeighted"):
     """Mean and variance over time of a step function, such as a queue length.
 
-    Each value holds until the next time. The last holds until `end_time`, which can also be set later;
-    without one it has no weight. `min` and `max` count every value, however briefly it held.
+    Parameters
+    ----------
+    end_time : float, optional
+        When the last value stops holding. It can also be set later. Without it, that value has no weight.
+    nan_policy : {"raise", "omit"}
+        Whether NaN, infinite and masked values are an error, or are skipped and counted.
 
-    >>> TimeWeighted(end_time=4).update([2, 6], times=[0, 3]).mean
+    Notes
+    -----
+    Each value holds until the next time. `min` and `max` count every value, however briefly it held. These
+    describe the path, and give no error of the mean.
+
+    References
+    ----------
+    Chan, Golub and LeVeque (1983), Algorithms for computing the sample variance, The American Statistician
+    37.
+
+    Examples
+    --------
+    >>> fs.TimeWeighted(end_time=4).update([2, 6], times=[0, 3]).mean
     3.0
     """
 
     _timed = True
 
-    def __init__(self, *, end_time: float | None = None, nan_policy: str = "raise") -> None:
+    def __init__(self, *, end_time: float | None = None, nan_policy: NanPolicy = "raise") -> None:
         super().__init__(nan_policy=nan_policy)
         self.end_time = None if end_time is None else arguments.finite("end_time", end_time)
 

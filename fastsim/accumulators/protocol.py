@@ -1,38 +1,55 @@
-"""What every accumulator shares: buffering, chunking, threads, merging and saving."""
+"""What every accumulator shares: a lock, a buffer for single observations, merging and saving."""
 
+import inspect
 import math
 import struct
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
-from fastsim_kernels.gate import ROOM, SAFE
+from fastsim_kernels.fast_add import ROOM, SAFE
 
-from .. import arguments, sources, storage
-from ..chunks import (
+from .. import arguments
+from ..arguments.types import FilePath, NanPolicy
+from ..inputs import sources
+from ..inputs.chunks import (
     TIMES,
     Chunk,
-    Rows,
-    Suspect,
-    TooFew,
     backwards,
-    make_chunk,
     not_finite,
-    side_by_side,
-    too_large,
 )
-from ..partitions import partitioned
-from ..threads import ordered_map
-from .spread import Spread
-from .state import LOOSE, Row, State
+from ..inputs.partitions import partitioned
+from ..storage import archive
+from ..storage.records import Registry
+from ..streaming.state import StreamState
+from ..streaming.summariser import LARGEST_CHUNK, Reduction, Summariser, Summary
+from ..streaming.workers import PartitionedFeed
 
-Summary = TypeVar("Summary")
+KINDS = Registry()
 
-_kinds: dict[str, type["Accumulator[Any]"]] = {}
+
+@dataclass(frozen=True)
+class _Hooks(Summariser[Summary]):
+    """An accumulator's own methods, as the summariser that the streaming layer takes."""
+
+    summarise_chunk: Callable[[Chunk, float], Summary]
+    join_summaries: Callable[[Sequence[Summary]], Summary]
+    check_columns: Callable[[StreamState, tuple[str, ...]], None]
+    on_grid: bool
+    chunk_size: int
+
+    def summarise(self, chunk: Chunk, first_time: float) -> Summary:
+        return self.summarise_chunk(chunk, first_time)
+
+    def join(self, summaries: Sequence[Summary]) -> Summary:
+        return self.join_summaries(summaries)
+
+    def accept(self, state: StreamState, columns: tuple[str, ...]) -> None:
+        self.check_columns(state, columns)
 
 
 class Accumulator(ABC, Generic[Summary]):
@@ -40,15 +57,16 @@ class Accumulator(ABC, Generic[Summary]):
 
     _on_grid = False  # whether `_join` regroups on a grid, and so needs the summaries from the very start
     _replays: ClassVar[bool] = False
-    _chunk_size = sources.IN_PLACE * sources.CHUNK  # slower kernels set less, to keep all threads busy
+    _chunk_size = LARGEST_CHUNK  # slower kernels set less, to keep all threads busy
 
-    def __init_subclass__(cls) -> None:
+    def __init_subclass__(cls, saved_as: str | None = None) -> None:
+        """`saved_as` is its name in saved state, by default that of the class."""
         super().__init_subclass__()
-        _kinds.setdefault(cls.__name__, cls)
+        KINDS.add(cls, saved_as or cls.__name__)
 
-    def __init__(self, *, nan_policy: str = "raise") -> None:
-        self._nan_policy = arguments.choice("nan_policy", nan_policy, ("raise", "omit"))
-        self._state = State(replay=() if self._replays else None)
+    def __init__(self, *, nan_policy: NanPolicy = "raise") -> None:
+        self._nan_policy = arguments.literal("nan_policy", nan_policy, NanPolicy)
+        self._state = StreamState(replay=() if self._replays else None)
         self._lock = threading.RLock()
         self._buffer: list[float] = []  # rows from add(), flattened
         self._singles: list[float] = []  # the buffer, once rows have proved to be single values
@@ -68,13 +86,18 @@ class Accumulator(ABC, Generic[Summary]):
         """The other constructor arguments."""
         return {"nan_policy": self._nan_policy}
 
-    def _twin(self) -> Self:
-        """An empty one with the same options."""
-        return type(self)(**self._options() | self._own_options())
+    def _summariser(self) -> Summariser[Summary]:
+        return _Hooks(self._summarise, self._join, self._check_columns, self._on_grid, self._chunk_size)
 
-    def _condensed(self, summaries: Sequence[Summary], rows: int) -> Sequence[Summary]:
-        """The summaries of that many rows from within a trace, as they are to leave a worker."""
-        return summaries if self._on_grid else [self._join(summaries)]
+    @property
+    def _omits(self) -> bool:
+        return self._nan_policy == "omit"
+
+    def _reduction(self, state: StreamState) -> Reduction[Summary]:
+        return Reduction(self._summariser(), self._omits, state)
+
+    def _empty_copy(self) -> Self:
+        return type(self)(**self._options() | self._own_options())
 
     @property
     def n(self) -> int:
@@ -88,7 +111,18 @@ class Accumulator(ABC, Generic[Summary]):
         return self._state.omitted
 
     def merge(self, later: Self) -> Self:
-        """Append what `later` has seen, as if it had come here next. `later` is unchanged."""
+        """Append what `later` has seen, as if it had come here next. `later` is unchanged.
+
+        Parameters
+        ----------
+        later : accumulator
+            Of the same class, with the same options.
+
+        Returns
+        -------
+        self
+            For chaining.
+        """
         if type(later) is not type(self):
             raise ValueError(f"Cannot merge {type(later).__name__} into {type(self).__name__}.")
         if later._options() != self._options():
@@ -97,14 +131,14 @@ class Accumulator(ABC, Generic[Summary]):
             )
         theirs = later._flush()
         with self._lock:
-            state = self._flush()
-            joined = self._appended(state, theirs) if theirs.n else state
-            self._commit(replace(joined, omitted=state.omitted + theirs.omitted))
+            reduction = self._reduction(self._flush())
+            reduction.append(theirs)
+            self._commit(reduction.state)
         return self
 
-    def save(self, path: storage.FilePath) -> None:
+    def save(self, path: FilePath) -> None:
         """Write the state for `fastsim.load`. An old file is replaced whole or not at all."""
-        storage.write(path, {"kind": type(self).__name__, **self.__getstate__()})
+        archive.write(path, {"kind": KINDS.name_of(type(self)), **self.__getstate__()})
 
     def __getstate__(self) -> dict[str, Any]:
         return {"options": self._options() | self._own_options(), "state": self._flush()}
@@ -116,14 +150,20 @@ class Accumulator(ABC, Generic[Summary]):
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.n:,} observations>"
 
-    def _update(self, **series: Any) -> Self:
-        first = next(iter(series))
-        given = {name: data for name, data in series.items() if data is not None or name == first}
+    def _update(self, **inputs: Any) -> Self:
+        """The first input is required. Others that are None are left out."""
+        first = next(iter(inputs))
+        given = {name: data for name, data in inputs.items() if data is not None or name == first}
         with self._lock:
+            state = self._flush()
+            self._check_columns(state, tuple(given))
             if (partitions := partitioned(given, None)) is None:
-                self._commit(self._extended(self._flush(), given))
-            else:
-                Spread(partitions).feed({None: self})
+                reduction = self._reduction(state)
+                reduction.feed(given)
+            else:  # the summariser travels to the workers, so it must hold no data
+                reduction = Reduction(summariser_of(self._empty_copy(), tuple(given)), self._omits, state)
+                PartitionedFeed(partitions).feed({None: reduction})
+            self._commit(reduction.state)
         return self
 
     def _add_row(self, row: dict[str, Any]) -> None:
@@ -150,103 +190,60 @@ class Accumulator(ABC, Generic[Summary]):
             else:
                 self._update(**{name: np.array([value]) for name, value in row.items()})
 
-    def _commit(self, state: State) -> None:
+    def _commit(self, state: StreamState) -> None:
         self._state = state
         if len(state.columns) == 1 and state.n:
             self._buffer = self._singles
 
-    def _flush(self) -> State:
+    def _flush(self) -> StreamState:
         with self._lock:
             if numbers := tuple(self._buffer):
                 names = self._state.columns
                 packed = struct.Struct(f"{len(numbers)}d").pack(*numbers)  # twice as fast as np.fromiter
                 columns = np.frombuffer(packed).reshape(-1, len(names)).T
-                self._state = self._extended(self._state, dict(zip(names, columns, strict=True)))
+                reduction = self._reduction(self._state)
+                reduction.feed(dict(zip(names, columns, strict=True)))
+                self._state = reduction.state
                 del self._buffer[: len(numbers)]  # another thread may have appended meanwhile
             return self._state
 
     def _summary(self, end_time: float | None = None) -> Summary:
         """Everything so far. The open step of a timed trace lasts until `end_time`, or for no time."""
-        with self._lock:
-            state = self._flush()
-        if state.n == 0:
-            skipped = f": all {state.omitted:,} were missing or not finite" if state.omitted else ""
-            raise TooFew(f"There are no observations{skipped}.")
-        summaries = list(state.summaries)
-        if state.last is not None:
-            end = state.last[TIMES] if end_time is None else arguments.finite("end_time", end_time)
-            if end < state.last[TIMES]:
-                raise ValueError(f"end_time={end!r} is earlier than the last time, {state.last[TIMES]!r}.")
-            summaries.append(self._step(state.last, end, state.n - 1, state.first_time))
-        elif end_time is not None:
-            raise ValueError("end_time needs times, but the observations came without them.")
-        return self._join(summaries)
+        return self._reduction(self._flush()).summary(end_time)
 
-    def _step(self, row: Row, until: float, start: int, first_time: float) -> Summary:
-        columns = {name: np.array([value, until]) for name, value in row.items()}
-        return self._summarise(make_chunk(columns, start), first_time)
-
-    def _check_columns(self, state: State, columns: tuple[str, ...]) -> None:
+    def _check_columns(self, state: StreamState, columns: tuple[str, ...]) -> None:
         if state.n and columns != state.columns:
             raise ValueError(
                 f"This {type(self).__name__} has been given {' and '.join(state.columns)}, "
                 f"so it cannot go on with {' and '.join(columns)}."
             )
 
-    def _extended(self, state: State, series: Mapping[str, Any], within: bool = False) -> State:
-        """`within` is for a worker, which has a thread to itself and no summaries from before `state`."""
-        self._check_columns(state, tuple(series))
-        summaries = list(state.summaries)
-        most = min(self._chunk_size, sources.CHUNK) if self._nan_policy == "omit" else self._chunk_size
 
-        def jobs() -> Iterator[tuple[Rows, State, float]]:
-            nonlocal state
-            for given in side_by_side(series, most, state.n + state.omitted if within else 0):
-                rows = given.without_gaps(self._nan_policy == "omit")
-                before = state
-                state = state.advanced(rows, omitted=len(given) - len(rows))
-                if len(rows):
-                    yield rows, before, state.first_time
-
-        for parts in (map if within else ordered_map)(lambda job: self._summarise_rows(*job), jobs()):
-            summaries += parts
-            if len(summaries) >= LOOSE and not within:
-                summaries = [self._join(summaries)]
-        return replace(state, summaries=tuple(summaries))
-
-    def _summarise_rows(self, rows: Rows, before: State, first_time: float) -> list[Summary]:
-        columns, parts = rows.columns(), []
-        earliest = -math.inf if before.last is None else before.last[TIMES]
-        try:
-            if TIMES in columns:
-                time, last = float(columns[TIMES][0]), rows.last()
-                if not (earliest <= time <= last[TIMES] and math.isfinite(time + sum(last.values()))):
-                    raise Suspect
-                if before.last is not None:
-                    parts.append(self._step(before.last, time, before.n - 1, first_time))
-            if len(chunk := make_chunk(columns, before.n)):
-                parts.append(self._summarise(chunk, first_time))
-        except Suspect:
-            rows.check(earliest)
-            raise too_large() from None
-        return parts
-
-    def _appended(self, state: State, later: State) -> State:
-        self._check_columns(state, later.columns)
-        if state.last is not None and later.first_time < state.last[TIMES]:
-            raise backwards("the start of the later accumulator", later.first_time, state.last[TIMES])
-        if later.replay is not None:
-            return self._extended(state, later.replayed())
-        summaries = list(state.summaries)
-        if state.last is not None:
-            summaries.append(self._step(state.last, later.first_time, state.n - 1, state.first_time))
-        summaries += later.summaries
-        return replace(state.followed_by(later), summaries=(self._join(summaries),) if summaries else ())
+SomeAccumulator = TypeVar("SomeAccumulator", bound=Accumulator[Any])
 
 
-def restored(saved: dict[str, Any], path: storage.FilePath) -> Any:
-    if saved.get("kind") not in _kinds:
-        raise ValueError(f"{path} holds {saved.get('kind')!r}, which this fastsim does not know. Upgrade it.")
-    accumulator = object.__new__(_kinds[saved["kind"]])
-    accumulator.__setstate__(saved)
+def summariser_of(accumulator: Accumulator[Summary], columns: tuple[str, ...]) -> Summariser[Summary]:
+    """Its statistic without its data, for a pass of an analysis over inputs named `columns`."""
+    accumulator._check_columns(StreamState(), columns)  # noqa: SLF001
+    return accumulator._summariser()  # noqa: SLF001
+
+
+def buffer_of_singles(accumulator: Accumulator[Any]) -> list[float]:
+    """The list to which single values may be appended, for as long as it is neither empty nor full."""
+    return accumulator._singles  # noqa: SLF001
+
+
+def with_state(kind: type[SomeAccumulator], options: dict[str, Any], state: StreamState) -> SomeAccumulator:
+    """An accumulator that has come as far as `state`."""
+    accumulator = object.__new__(kind)
+    accumulator.__setstate__({"options": options, "state": state})
     return accumulator
+
+
+def restored_accumulator(saved: dict[str, Any]) -> Accumulator[Any]:
+    def takes_options(kind: type) -> bool:
+        parameters = inspect.signature(kind).parameters
+        takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+        return takes_any or saved["options"].keys() <= parameters.keys()
+
+    return with_state(KINDS.find(saved["kind"], takes_options), saved["options"], saved["state"])

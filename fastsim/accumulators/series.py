@@ -1,38 +1,42 @@
-"""The `add` and `update` of accumulators that take one series."""
+"""The `add` and `update` of accumulators that take one series, and all that one of your own needs."""
 
 from collections.abc import Callable
 from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
-from fastsim_kernels.gate import ROOM, SAFE, gate
+from fastsim_kernels.fast_add import ROOM, SAFE, fast_add
 from fastsim_kernels.jit import Function
 
-from ..chunks import TIMES
-from .protocol import Accumulator, Summary
-from .state import State
+from ..arguments.types import Observations, Times
+from ..inputs.chunks import TIMED, TIMES, Suspect
+from ..storage import storable
+from ..streaming.state import StreamState
+from ..streaming.summariser import Summary
+from .protocol import Accumulator, buffer_of_singles
 
-TIMED = ("values", TIMES)
+__all__ = ["SeriesAccumulator", "Suspect", "storable", "with_fast_add"]
+
 _QUICK = frozenset((float, int, np.float64))
 
 
-class _Gated:
-    """Puts the compiled gate in front of `add` when an accumulator first looks it up."""
+class _FastAdd:
+    """Puts a compiled shortcut in front of `add` when an accumulator first looks it up."""
 
     def __init__(self, method: Callable[..., None]) -> None:
         self._method = method
 
-    def __get__(self, accumulator: Accumulator[Any] | None, owner: Any) -> Any:
+    def __get__(self, accumulator: Any, owner: Any) -> Any:
         if accumulator is None:
             return self._method
         add = self._method.__get__(accumulator)
         if owner.add is self._method:  # else this is super().add, and the override must stay in front
-            add = vars(accumulator)["add"] = gate(accumulator._singles, add)
+            add = vars(accumulator)["add"] = fast_add(buffer_of_singles(accumulator), add)
         return add
 
 
-def gated(method: Function) -> Function:
-    return cast(Function, _Gated(method))
+def with_fast_add(method: Function) -> Function:
+    return cast(Function, _FastAdd(method))
 
 
 class SeriesAccumulator(Accumulator[Summary]):
@@ -40,7 +44,7 @@ class SeriesAccumulator(Accumulator[Summary]):
 
     _timed: ClassVar[bool | None] = None  # whether times are required, refused, or (None) optional
 
-    @gated
+    @with_fast_add
     def add(self, value: float, time: float | None = None) -> None:
         """Take one observation."""
         if time is None:
@@ -52,11 +56,24 @@ class SeriesAccumulator(Accumulator[Summary]):
                     return buffer.extend((value, time))
         return self._add_row({"values": value, TIMES: time})
 
-    def update(self, values: Any, times: Any = None) -> Self:
-        """Take many observations. If any is rejected, none is taken."""
+    def update(self, values: Observations, times: Times | None = None) -> Self:
+        """Take many observations. If any is rejected, none is taken.
+
+        Parameters
+        ----------
+        values : array-like
+            The observations, in order.
+        times : array-like, optional
+            Each value then holds until the next time, and every statistic is weighted by time.
+
+        Returns
+        -------
+        self
+            For chaining.
+        """
         return self._update(values=values, times=times)
 
-    def _check_columns(self, state: State, columns: tuple[str, ...]) -> None:
+    def _check_columns(self, state: StreamState, columns: tuple[str, ...]) -> None:
         if self._timed not in (None, TIMES in columns):
             need = "needs the time of each value" if self._timed else "takes no times"
             raise ValueError(f"{type(self).__name__} {need}.")

@@ -1,1 +1,1 @@
-"""Functions that take data and return results, as passes of accumulators."""
+"""The public questions, each in a file of its name."""

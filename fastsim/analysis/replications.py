@@ -11,17 +11,19 @@ from fastsim_kernels.jit import Floats
 
 from .. import arguments
 from ..accumulators import Autocorrelation, Moments
-from ..chunks import TooFew, gathered, too_large
+from ..arguments.types import IntervalMethod, Observations, ProportionMethod, QuantileMethod
 from ..inference import independent
 from ..inference.student import t_estimate, t_quantile
-from ..results import Analysis, Caveat, Estimate
-from .conditional import selected
+from ..inputs.chunks import TooFew, gathered, too_large
+from ..inputs.masks import selected
+from ..results.analysis import Analysis
+from ..results.estimate import Caveat, Estimate
 
 FEWEST_CHECKED = 30  # replications; in fewer, a correlation cannot be told from an order of listing
 CORRELATED_Z = 4.5  # normal values pass this 3 times in a million, skewed ones about once in 1,000
 
 
-def replications(data: Any, name: str, where: Any = None, least: int = 2) -> Floats:
+def replications(data: Any, name: str, where: Observations | None = None, least: int = 2) -> Floats:
     values = gathered(data if where is None else selected(data, where, name), name, least=0)
     if len(values) < least:
         holds = f"{name} holds" if where is None else "where selects"
@@ -40,18 +42,47 @@ def dependence(values: Floats) -> list[Caveat]:
     return [Caveat("correlated", cause, "Give a trace to analyze. Sorted values also look like this.")]
 
 
-def mean_interval(data: Any, *, confidence: float = 0.95, method: str = "t", where: Any = None) -> Estimate:
-    """The mean of independent values, with Student's interval, or the normal one for `method="z"`.
+def mean_interval(
+    data: Observations,
+    *,
+    confidence: float = 0.95,
+    method: IntervalMethod = "t",
+    where: Observations | None = None,
+) -> Estimate:
+    """The mean of independent values, with Student's interval.
 
-    `where` is a mask. It gives the conditional mean, and `n` then counts the selected values.
+    Parameters
+    ----------
+    data : array-like
+        One value from each replication.
+    confidence : float
+        The level of each interval.
+    method : {"t", "z"}
+        "z" takes the normal quantile in place of Student's.
+    where : array-like of bool, optional
+        A mask. The result is then conditional on it, and `n` counts the selected values.
 
-    >>> mean_interval([0.88, 5.04, 4.13, 0.52])
+    Returns
+    -------
+    Estimate
+        The mean with its interval.
+
+    Notes
+    -----
+    The values are assumed independent, and their mean about normal. Values that are plainly correlated
+    give a warning.
+
+    References
+    ----------
+    Law (2015), Simulation Modeling and Analysis, 5th edition.
+
+    Examples
+    --------
+    >>> fs.mean_interval([0.88, 5.04, 4.13, 0.52])
     2.6 [-1.0, 6.3] (95%)
     """
-    confidence, method = (
-        arguments.probability("confidence", confidence),
-        arguments.choice("method", method, ("t", "z")),
-    )
+    confidence = arguments.probability("confidence", confidence)
+    arguments.literal("method", method, IntervalMethod)
     return t_interval(replications(data, "data", where), confidence, method)
 
 
@@ -64,10 +95,36 @@ def t_interval(values: Floats, confidence: float, method: str = "t") -> Estimate
     )
 
 
-def prediction_interval(data: Any, *, confidence: float = 0.95, where: Any = None) -> Estimate:
-    """Where the next replication will fall: mean +/- t S sqrt(1 + 1/n). The values must be about normal.
+def prediction_interval(
+    data: Observations, *, confidence: float = 0.95, where: Observations | None = None
+) -> Estimate:
+    """Where the next replication will fall: mean +/- t S sqrt(1 + 1/n).
 
-    >>> prediction_interval([0.88, 5.04, 4.13, 0.52])
+    Parameters
+    ----------
+    data : array-like
+        One value from each replication.
+    confidence : float
+        The level of each interval.
+    where : array-like of bool, optional
+        A mask. The result is then conditional on it, and `n` counts the selected values.
+
+    Returns
+    -------
+    Estimate
+        The mean, with the interval for one more value.
+
+    Notes
+    -----
+    The values must be independent and about normal, however many there are.
+
+    References
+    ----------
+    Banks, Carson, Nelson and Nicol (2010), Discrete-Event System Simulation, 5th edition.
+
+    Examples
+    --------
+    >>> fs.prediction_interval([0.88, 5.04, 4.13, 0.52])
     2.6 [-5.5, 10.7] (95%)
     """
     confidence, values = arguments.probability("confidence", confidence), replications(data, "data", where)
@@ -77,18 +134,49 @@ def prediction_interval(data: Any, *, confidence: float = 0.95, where: Any = Non
 
 
 def proportion_interval(
-    data: Any, *, confidence: float = 0.95, method: str = "wilson", ddof: int = 0, where: Any = None
+    data: Observations,
+    *,
+    confidence: float = 0.95,
+    method: ProportionMethod = "wilson",
+    ddof: int = 0,
+    where: Observations | None = None,
 ) -> Estimate:
-    """The probability of a true outcome, from independent ones that are true or false, or 1 or 0.
+    """The probability of a true outcome, from independent ones.
 
-    `method` is "wilson", "clopper_pearson" or "wald". Wald's variance is p (1 - p) / (n - ddof).
-    `where` is a mask, for a conditional probability.
+    Parameters
+    ----------
+    data : array-like
+        Outcomes that are true or false, or 1 or 0.
+    confidence : float
+        The level of each interval.
+    method : {"wilson", "clopper_pearson", "wald"}
+        The kind of interval.
+    ddof : {0, 1}
+        Wald's variance is p (1 - p) / (n - ddof).
+    where : array-like of bool, optional
+        A mask. The result is then conditional on it, and `n` counts the selected values.
 
-    >>> proportion_interval([0] * 20)
+    Returns
+    -------
+    Estimate
+        The share of true outcomes, with its interval.
+
+    Notes
+    -----
+    The outcomes are assumed independent. Wald's interval fails with few of either kind, and then gives a
+    warning.
+
+    References
+    ----------
+    Wilson (1927), Probable inference, the law of succession, and statistical inference, JASA 22.
+
+    Examples
+    --------
+    >>> fs.proportion_interval([0] * 20)
     0.00 [0.00, 0.16] (95%)
     """
     confidence = arguments.probability("confidence", confidence)
-    arguments.choice("method", method, independent.PROPORTION_METHODS)
+    arguments.literal("method", method, ProportionMethod)
     if arguments.count("ddof", ddof, 0, 1) and method != "wald":
         raise ValueError('ddof=1 applies only to method="wald".')
     values = replications(data, "data", where, least=1 + ddof)
@@ -99,18 +187,49 @@ def proportion_interval(
 
 
 def quantile_interval(
-    data: Any, p: float, *, confidence: float = 0.95, method: str = "binomial", where: Any = None
+    data: Observations,
+    p: float,
+    *,
+    confidence: float = 0.95,
+    method: QuantileMethod = "binomial",
+    where: Observations | None = None,
 ) -> Estimate:
     """The ceil(n p)-th smallest of independent values, between two other order statistics.
 
-    Their ranks are exact for "binomial". For "normal" they are n (p +/- z sqrt(p (1 - p) / (n - 1))),
-    rounded outward. An end whose rank lies outside the sample is infinite, with a warning.
+    Parameters
+    ----------
+    data : array-like
+        One value from each replication.
+    p : float
+        The probability, strictly between 0 and 1.
+    confidence : float
+        The level of each interval.
+    method : {"binomial", "normal"}
+        The ranks of the ends are exact for "binomial". For "normal" they are n (p +/- z sqrt(p (1 - p) /
+        (n - 1))), rounded outward.
+    where : array-like of bool, optional
+        A mask. The result is then conditional on it, and `n` counts the selected values.
 
-    >>> quantile_interval([7, 1, 9, 3, 5, 8, 2, 6, 4], 0.5)
+    Returns
+    -------
+    Estimate
+        An end whose rank lies outside the sample is infinite, with a warning.
+
+    Notes
+    -----
+    The values are assumed independent. Nothing is assumed of their distribution.
+
+    References
+    ----------
+    Banks, Carson, Nelson and Nicol (2010), Discrete-Event System Simulation, 5th edition.
+
+    Examples
+    --------
+    >>> fs.quantile_interval([7, 1, 9, 3, 5, 8, 2, 6, 4], 0.5)
     5.0 [2.0, 8.0] (95%)
     """
     p, confidence = arguments.probability("p", p), arguments.probability("confidence", confidence)
-    arguments.choice("method", method, independent.QUANTILE_METHODS)
+    arguments.literal("method", method, QuantileMethod)
     values = replications(data, "data", where, least=1)
     n, warnings = len(values), dependence(values)
     ranks = independent.quantile_ranks(n, p, confidence, method)
@@ -123,7 +242,7 @@ def quantile_interval(
 
 
 def replications_needed(
-    data: Any = None,
+    data: Observations | None = None,
     *,
     half_width: float | None = None,
     relative_precision: float | None = None,
@@ -134,10 +253,39 @@ def replications_needed(
 ) -> int:
     """The smallest total R, no less than the pilot, with t(R - 1) S / sqrt(R) <= the half-width.
 
-    Give the pilot's values, or its `std` and its size `pilot`. `relative_precision` is a share of the
-    mean, such as 0.05; without values it needs `mean`.
+    Parameters
+    ----------
+    data : array-like, optional
+        The pilot's values. Or give `std` and `pilot`.
+    half_width : float, optional
+        The half-width to reach. Give this or `relative_precision`.
+    relative_precision : float, optional
+        The half-width to reach, as a share of the estimate, such as 0.01.
+    confidence : float
+        The level of each interval.
+    std : float, optional
+        The pilot's standard deviation.
+    pilot : int, optional
+        Its size.
+    mean : float, optional
+        Its mean, for a `relative_precision` without `data`.
 
-    >>> replications_needed(std=0.072, pilot=4, half_width=0.04)
+    Returns
+    -------
+    int
+        The total, the pilot included.
+
+    Notes
+    -----
+    The pilot's S stands in for the true standard deviation, so a small pilot gives a rough answer.
+
+    References
+    ----------
+    Banks, Carson, Nelson and Nicol (2010), Discrete-Event System Simulation, 5th edition.
+
+    Examples
+    --------
+    >>> fs.replications_needed(std=0.072, pilot=4, half_width=0.04)
     15
     """
     confidence = arguments.probability("confidence", confidence)
@@ -168,10 +316,33 @@ def extension_plan(
 ) -> Plan:
     """Reach a precision with the same R0 runs, each with its cut lengthened by R / R0, in place of R runs.
 
-    The effort is the same, and the longer cut leaves less bias.
+    Parameters
+    ----------
+    pilot : Analysis
+        From `analyze_runs`, of at least two runs.
+    half_width : float, optional
+        The half-width to reach. Give this or `relative_precision`.
+    relative_precision : float, optional
+        The half-width to reach, as a share of the estimate, such as 0.01.
 
+    Returns
+    -------
+    Plan
+        `replications` R, `factor` R / R0, and the `warmup` and `length` of each longer run.
+
+    Notes
+    -----
+    The effort is the same, and the longer cut leaves less bias. The variance is assumed to fall as 1 over
+    the length.
+
+    References
+    ----------
+    Banks, Carson, Nelson and Nicol (2010), Discrete-Event System Simulation, 5th edition.
+
+    Examples
+    --------
     >>> runs = [[9, 1, 2, 3], [8, 3, 4, 5], [9, 2, 3, 4]]
-    >>> extension_plan(analyze_runs(runs, warmup=1, method="replication_deletion"), half_width=1)
+    >>> fs.extension_plan(fs.analyze_runs(runs, warmup=1, method="replication_deletion"), half_width=1)
     Plan(replications=7, factor=2.3333333333333335, warmup=3, length=10)
     """
     if not isinstance(pilot, Analysis) or pilot.runs < 2:
@@ -187,10 +358,30 @@ class Running(NamedTuple):
     variance: Floats  # NaN for the first value, which has none
 
 
-def running_moments(data: Any) -> Running:
+def running_moments(data: Observations) -> Running:
     """The mean and the sample variance of the first 1, 2, ... values, by their recursions.
 
-    >>> running_moments([2, 4, 9])
+    Parameters
+    ----------
+    data : array-like
+        The values, in order.
+
+    Returns
+    -------
+    Running
+        The arrays `mean` and `variance`. The first variance is NaN.
+
+    Notes
+    -----
+    These describe the values, and assume nothing.
+
+    References
+    ----------
+    Ross (2013), Simulation, 5th edition.
+
+    Examples
+    --------
+    >>> fs.running_moments([2, 4, 9])
     Running(mean=array([2., 3., 5.]), variance=array([nan,  2., 13.]))
     """
     values = gathered(data, "data")

@@ -7,8 +7,8 @@ import io
 import sys
 from collections.abc import Sequence
 
-from ..markup import printable
-from ..version import VERSION
+from ..display.markup import printable
+from ..runtime.version import VERSION
 from . import analyze, compare, simulate
 from .options import print_notes
 

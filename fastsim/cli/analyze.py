@@ -7,7 +7,7 @@ from . import options as shared
 from . import reading
 
 if TYPE_CHECKING:
-    from ..analysis.changes import Measured
+    from ..benchmarking.changes import Measured
 
 
 def add_command(commands: Any) -> None:

@@ -4,12 +4,12 @@ import argparse
 import os
 from typing import TYPE_CHECKING, Any
 
-from .. import markup
+from ..display import markup
 from . import options as shared
 from . import reading
 
 if TYPE_CHECKING:
-    from ..analysis.changes import Changes
+    from ..benchmarking.changes import Changes
 
 GATE_FAILED = 1
 
@@ -70,8 +70,8 @@ def _show(found: "Changes", options: argparse.Namespace) -> None:
 def run(options: argparse.Namespace) -> int:
     sides = [(path, _files(path)) for path in (options.baseline, *options.candidates)]
     reading.check_files([file for _, files in sides for file in files], options.report)
-    from ..analysis.changes import changes
-    from ..io.table import quoted
+    from ..benchmarking.changes import changes
+    from ..tables.table import quoted
 
     measured, noted = zip(*(reading.measure(path, files, options) for path, files in sides), strict=True)
     notes = list(dict.fromkeys(note for notes in noted for note in notes))

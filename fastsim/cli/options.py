@@ -9,8 +9,9 @@ from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from .. import arguments, extras
-from ..markup import printable
+from .. import arguments
+from ..display.markup import printable
+from ..runtime import extras
 
 JSON_FORMAT = 1
 CONNECT_SECONDS, WORKER_SECONDS = 10, 600  # a batch system may take minutes to start a worker
@@ -113,7 +114,7 @@ def printing() -> Iterator[None]:
 
 
 def write(path: str, content: bytes) -> None:
-    from ..storage import replacing
+    from ..storage.files import replacing
 
     with replacing(path) as file:
         file.write(content)

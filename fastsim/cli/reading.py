@@ -5,15 +5,15 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from .. import extras
+from ..runtime import extras
 from . import options as shared
 
 if TYPE_CHECKING:
-    from ..analysis.changes import Measured
-    from ..analysis.tables import Series
-    from ..io import Table
+    from ..benchmarking.changes import Measured
+    from ..passes.over_tables import SeriesLocation
+    from ..tables.table import Table
 
-METHODS = (
+METHOD_NAMES = (
     "spectral, batch_means, overlapping_batch_means, lugsail, lag_window, regenerative "
     "or replication_deletion"
 )
@@ -48,7 +48,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--where", action="append", type=_condition, default=[], metavar="NAME=VALUE", help="keep these rows")
     add("--concat", action="store_true", help="several files are consecutive parts of one run")
     add = shared.add_statistics(parser).add_argument
-    add("--method", metavar="NAME", help=f"for the mean: {METHODS}")
+    add("--method", metavar="NAME", help=f"for the mean: {METHOD_NAMES}")
     add("--batches", type=shared.whole, metavar="K", help="for the batch methods (default: 30)")
     add("--batch-size", type=float, metavar="B", help="for the batch methods, in observations or time")
     add("--lags", type=shared.whole, metavar="M", help="for lag_window (default: a tenth of the run)")
@@ -85,9 +85,9 @@ def check_files(inputs: Sequence[str], report: str | None) -> None:
 
 def _selected(table: "Table", options: argparse.Namespace) -> tuple["Table", list[str]]:
     """The table under the options, and the series of it that are wanted."""
-    from ..io import viewed
-    from ..io.clocks import clock_columns
-    from ..io.table import Columns, quoted
+    from ..io.reading import viewed
+    from ..tables.clocks import clock_columns
+    from ..tables.table import Columns, quoted
 
     where: dict[str, list[str]] = {}
     for name, value in options.where:
@@ -112,9 +112,9 @@ def _selected(table: "Table", options: argparse.Namespace) -> tuple["Table", lis
 
 def _matched(
     selections: Sequence[tuple["Table", list[str]]], options: argparse.Namespace
-) -> dict[str, "Series"]:
-    from ..analysis.tables import Series
-    from ..io.table import Columns
+) -> dict[str, "SeriesLocation"]:
+    from ..passes.over_tables import SeriesLocation
+    from ..tables.table import Columns
 
     (first, leading), series = selections[0], {}
     lone = all(len(table) == 1 and isinstance(table, Columns) for table, _ in selections)  # as a .npy is
@@ -136,7 +136,9 @@ def _matched(
         ]
         if options.concat and about[0].in_process:
             raise ValueError(f"{first.path} holds benchmark processes, which --concat cannot join.")
-        series[name] = Series([slots] if options.concat else [[slot] for slot in slots], about[0].in_process)
+        series[name] = SeriesLocation(
+            [slots] if options.concat else [[slot] for slot in slots], about[0].in_process
+        )
     if not (ragged or lone):
         for table, names in selections[1:]:
             for name in (name for name in names if name not in leading):
@@ -146,12 +148,12 @@ def _matched(
 
 def measure(label: str, paths: Sequence[str], options: argparse.Namespace) -> tuple["Measured", list[str]]:
     """The analyses of files that are runs or parts of the same series, and the notes on them."""
-    from ..analysis.changes import Measured
-    from ..analysis.methods import Method
-    from ..analysis.passes import Options
-    from ..analysis.tables import analyze_tables
-    from ..io import read
-    from ..progress import Progress
+    from ..benchmarking.changes import Measured
+    from ..display.progress import Progress
+    from ..io.reading import read
+    from ..passes.methods import Method
+    from ..passes.over_tables import analyze_tables
+    from ..passes.plan import AnalysisOptions
 
     method = Method(options.method, options.batches, options.batch_size, options.lags, options.state)
     given = (options.quantiles, options.thresholds, options.warmup, options.confidence, options.nan_policy)
@@ -160,9 +162,9 @@ def measure(label: str, paths: Sequence[str], options: argparse.Namespace) -> tu
     )
     selections = [_selected(table, options) for table in opened]
     tables, series = [table for table, _ in selections], _matched(selections, options)
-    size = sum(table.source.size or 0 for table in tables)
+    size = sum(table.origin.size or 0 for table in tables)
     with shared.cluster(options.scheduler) as client, Progress("Reading") as progress:
-        settings = Options(*given, method, detailed=options.report is not None, executor=client)
+        settings = AnalysisOptions(*given, method, detailed=options.report is not None, executor=client)
         outcomes = analyze_tables(tables, series, settings, lambda: progress.start_pass(size))
     results = {name: outcome for name, outcome in outcomes.items() if not isinstance(outcome, ValueError)}
     failures = {name: outcome for name, outcome in outcomes.items() if isinstance(outcome, ValueError)}

@@ -3,13 +3,13 @@
 import argparse
 import os
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from . import options as shared
 from .options import share, whole
 
 if TYPE_CHECKING:
-    from ..simulation.runs import Simulation
+    from ..simulation.simulation import Simulation
 
 DEFAULT_STEPS = 10**6
 DISTRIBUTIONS = {
@@ -38,69 +38,89 @@ def _distribution(text: str) -> Any:
     return getattr(models, name.capitalize())(*(numbers if lists else numbers[0]))
 
 
-# A parameter has its parser and its help. One whose help gives no default is required.
-Parameters = dict[str, tuple[Callable[[str], Any], str]]
-_QUEUE: Parameters = {
-    "initial": (whole, "customers present at the start (default: 0)"),
-    "balk_above": (whole, "arrivals may leave if more than this many wait (default: never)"),
-    "balk_share": (share, "the share of them that do (default: 1)"),
+class Flag(NamedTuple):
+    """A parameter of a model, on the command line."""
+
+    parse: Callable[[str], Any]
+    help: str
+    required: bool = False
+
+
+class ModelCommand(NamedTuple):
+    class_name: str
+    summary: str
+    flags: dict[str, Flag]
+
+
+_QUEUE = {
+    "initial": Flag(whole, "customers present at the start (default: 0)"),
+    "balk_above": Flag(whole, "arrivals may leave if more than this many wait (default: never)"),
+    "balk_share": Flag(share, "the share of them that do (default: 1)"),
 }
-_SERVICE: Parameters = {"service": (_distribution, "service times")}
-_GENERAL: Parameters = {"interarrival": (_distribution, "times between arrivals"), **_SERVICE}
-MODELS: dict[str, tuple[str, str, Parameters]] = {
-    "mm1": (
+_SERVICE = {"service": Flag(_distribution, "service times", required=True)}
+_GENERAL = {"interarrival": Flag(_distribution, "times between arrivals", required=True), **_SERVICE}
+MODELS = {
+    "mm1": ModelCommand(
         "MM1",
         "Poisson arrivals, one exponential server",
-        {"arrival_rate": (float, "(default: 0.9)"), "service_rate": (float, "(default: 1)"), **_QUEUE},
+        {
+            "arrival_rate": Flag(float, "(default: 0.9)"),
+            "service_rate": Flag(float, "(default: 1)"),
+            **_QUEUE,
+        },
     ),
-    "mg1": (
+    "mg1": ModelCommand(
         "MG1",
         "Poisson arrivals, one server",
-        {"arrival_rate": (float, "per unit of time"), **_SERVICE, **_QUEUE},
+        {"arrival_rate": Flag(float, "per unit of time", required=True), **_SERVICE, **_QUEUE},
     ),
-    "gg1": ("GG1", "any arrivals, one server", _GENERAL | _QUEUE),
-    "ggc": ("GGc", "any arrivals, several servers", {**_GENERAL, "servers": (whole, "how many"), **_QUEUE}),
-    "service-day": (
+    "gg1": ModelCommand("GG1", "any arrivals, one server", _GENERAL | _QUEUE),
+    "ggc": ModelCommand(
+        "GGc",
+        "any arrivals, several servers",
+        {**_GENERAL, "servers": Flag(whole, "how many", required=True), **_QUEUE},
+    ),
+    "service-day": ModelCommand(
         "ServiceDay",
         "a queue whose doors close",
         {
             **_GENERAL,
-            "closes_at": (float, "when the doors close"),
-            "late_at": (float, "when to look for anyone still there (default: at closing)"),
-            "servers": (whole, "(default: 1)"),
+            "closes_at": Flag(float, "when the doors close", required=True),
+            "late_at": Flag(float, "when to look for anyone still there (default: at closing)"),
+            "servers": Flag(whole, "(default: 1)"),
         },
     ),
-    "bus-stop": (
+    "bus-stop": ModelCommand(
         "BusStop",
         "the wait for a bus",
         {
-            "headway": (_distribution, "times between buses (default: exponential:10)"),
-            "observed_at": (float, "when you arrive (default: 90)"),
-            "threshold": (float, "a long wait exceeds this (default: 6.2)"),
+            "headway": Flag(_distribution, "times between buses (default: exponential:10)"),
+            "observed_at": Flag(float, "when you arrive (default: 90)"),
+            "threshold": Flag(float, "a long wait exceeds this (default: 6.2)"),
         },
     ),
-    "aloha": (
+    "aloha": ModelCommand(
         "Aloha",
         "slotted ALOHA",
         {
-            "nodes": (whole, "(default: 4)"),
-            "new_message": (float, "an idle node's chance in a slot (default: 0.2)"),
-            "refrain": (float, "an active node's chance not to send (default: 0.3)"),
+            "nodes": Flag(whole, "(default: 4)"),
+            "new_message": Flag(float, "an idle node's chance in a slot (default: 0.2)"),
+            "refrain": Flag(float, "an active node's chance not to send (default: 0.3)"),
         },
     ),
-    "machine-repair": (
+    "machine-repair": ModelCommand(
         "MachineRepair",
         "two machines and a repairer on call",
-        {"mean_up": (float, "(default: 1)"), "mean_repair": (float, "(default: 0.5)")},
+        {"mean_up": Flag(float, "(default: 1)"), "mean_repair": Flag(float, "(default: 0.5)")},
     ),
-    "ar1": (
+    "ar1": ModelCommand(
         "AR1",
         "a correlated normal series",
         {
-            "phi": (float, "the lag-1 correlation (default: 0.9)"),
-            "mean": (float, "(default: 0)"),
-            "std": (float, "(default: 1)"),
-            "initial": (float, "the first value (default: drawn from the steady state)"),
+            "phi": Flag(float, "the lag-1 correlation (default: 0.9)"),
+            "mean": Flag(float, "(default: 0)"),
+            "std": Flag(float, "(default: 1)"),
+            "initial": Flag(float, "the first value (default: drawn from the steady state)"),
         },
     ),
 }
@@ -143,13 +163,13 @@ def add_command(commands: Any) -> None:
     command.set_defaults(run=run)
     models = command.add_subparsers(title="models", dest="model", required=True, metavar="MODEL")
     for name, (_, summary, parameters) in MODELS.items():
-        drawn = any(parse is _distribution for parse, _ in parameters.values())
+        drawn = any(parse is _distribution for parse, _, _ in parameters.values())
         epilog = f"DIST is one of {SPELLINGS}." if drawn else None
         parser = models.add_parser(name, help=summary, description=f"Simulate {summary}.", epilog=epilog)
         group = parser.add_argument_group("model")
-        for parameter, (parse, text) in parameters.items():
+        for parameter, (parse, text, required) in parameters.items():
             flag, metavar = f"--{parameter.replace('_', '-')}", "DIST" if parse is _distribution else "X"
-            group.add_argument(flag, type=parse, required="default" not in text, metavar=metavar, help=text)
+            group.add_argument(flag, type=parse, required=required, metavar=metavar, help=text)
         _add_goal(parser)
         add = shared.add_statistics(parser).add_argument
         add("--method", metavar="NAME", help="spectral, regenerative or replication_deletion")
@@ -166,8 +186,9 @@ def add_command(commands: Any) -> None:
 
 def _simulation(options: argparse.Namespace, executor: Any) -> "Simulation":
     from .. import models
-    from ..saved import load
-    from ..simulation.runs import Simulation, simulate
+    from ..loading import load
+    from ..simulation.simulate import simulate
+    from ..simulation.simulation import Simulation
 
     given = {name: value for name, value in vars(options).items() if value is not None}
     goal = {name: given[name] for name in GOAL if name in given}
@@ -191,8 +212,9 @@ def _show(result: "Simulation", as_json: bool) -> None:
     if as_json:
         return shared.print_json(result.to_dict())
     from ..report.terminal import show_analyses
+    from ..simulation.simulation import exact_values
 
-    return show_analyses(result, {}, result._truths())
+    return show_analyses(result, {}, exact_values(result))
 
 
 def run(options: argparse.Namespace) -> int:

@@ -2,7 +2,7 @@
 
 import math
 
-from ..results import Caveat
+from ..results.estimate import Caveat
 
 
 def _longer(factor: float) -> str:

@@ -8,13 +8,13 @@ from fastsim_kernels.cycles import COUNT, LARGEST, LONGEST, YY, D, Y
 from fastsim_kernels.jit import Floats
 
 from .. import arguments
-from ..results import Caveat, Estimate
+from ..results.estimate import Caveat, Estimate
 from ..summaries.cells import Cells
 from ..summaries.cycles import Cycles
 from . import caveats
 from .student import t_estimate, t_quantile
 
-FEWEST_BATCHES = 10  # Schmeiser (1982): with fewer, the width is too unstable to act on
+FEWEST_FOR_INTERVAL = 10  # Schmeiser (1982): with fewer, the width is too unstable to act on
 FEWEST_CYCLES = 100  # cycle totals are so skewed that the normal limit comes late
 DOMINANT = 0.25  # share of all length, or of all the total, at which one cycle dominates
 
@@ -43,8 +43,8 @@ def batch_means_estimate(
     warnings = []
     if whole.variance(timed=True) == 0:
         warnings.append(caveats.constant(whole.mean))
-    elif count < FEWEST_BATCHES:
-        remedy = f"Run longer or use smaller batches, for at least {FEWEST_BATCHES}."
+    elif count < FEWEST_FOR_INTERVAL:
+        remedy = f"Run longer or use smaller batches, for at least {FEWEST_FOR_INTERVAL}."
         warnings.append(Caveat("few_batches", f"Only {count} batches.", remedy))
     elif len(batches) == count and _neighbours_correlate(deviations):
         cause = "Neighbouring batch means are correlated, so the interval is too narrow."

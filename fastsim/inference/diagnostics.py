@@ -8,10 +8,10 @@ import numpy as np
 from fastsim_kernels.jit import Floats
 
 from ..summaries.cells import Cells
-from . import spectrum
+from . import spectral
 from .precision import Precision, batch_errors
 
-FEWEST_BATCHES = 20
+FEWEST_FOR_DRIFT = 20
 # In standard errors of what the fit leaves. Far above the normal quantiles, because the best of all
 # change points is taken, and because a queue's last excursion looks like a shift.
 SHIFT, TREND = 7.0, 5.0
@@ -29,7 +29,7 @@ WIDE_TAIL, NARROW_TAIL, SHAPE_AGREEMENT = 400, 30, 0.4
 
 
 def _left_over(errors: Floats) -> float:
-    return spectrum.fit(spectrum.powers(errors)).spread.stderr
+    return spectral.fit(spectral.powers(errors)).error.stderr
 
 
 def _average(runs: Sequence[Cells], whole: Cells) -> tuple[Floats, Floats]:
@@ -38,7 +38,7 @@ def _average(runs: Sequence[Cells], whole: Cells) -> tuple[Floats, Floats]:
     errors, shares = np.zeros((2, size))
     for run in runs:
         places = np.arange(len(run)) * size // len(run)
-        errors[places] += batch_errors(run, whole.spread, whole.weight)
+        errors[places] += batch_errors(run, whole.population_std, whole.weight)
         shares[places] += run.weights / whole.weight
     return errors, shares
 
@@ -46,7 +46,7 @@ def _average(runs: Sequence[Cells], whole: Cells) -> tuple[Floats, Floats]:
 def drift(runs: Sequence[Cells], whole: Cells, precision: Precision, share_cut: float) -> str | None:
     """What makes the runs look not stationary, if anything."""
     errors, shares = _average(runs, whole)
-    if len(errors) < FEWEST_BATCHES:
+    if len(errors) < FEWEST_FOR_DRIFT:
         return None
     elapsed = np.cumsum(shares)
     findings = [(1.0, "")]
@@ -98,7 +98,7 @@ def tail_index(runs: Sequence[Cells], whole: Cells) -> float | None:
     upper = whole.max - whole.mean >= whole.mean - whole.min
     extremes = np.sort(batches.maxima - whole.mean if upper else whole.mean - batches.minima)
     wide = min(WIDE_TAIL, len(extremes) // 4)
-    if wide < 4 * NARROW_TAIL or (extremes[-1] / whole.spread) ** 2 < HEAVY_SHARE * whole.length:
+    if wide < 4 * NARROW_TAIL or (extremes[-1] / whole.population_std) ** 2 < HEAVY_SHARE * whole.length:
         return None
     shape, deeper, deepest = (_pareto_shape(extremes[-size:]) for size in (wide, wide // 4, NARROW_TAIL))
     agree = abs(deeper - shape) < SHAPE_AGREEMENT * shape and deepest > SHAPE_AGREEMENT * HEAVY_SHAPE
@@ -112,7 +112,7 @@ def split_rhat(runs: Sequence[Cells]) -> float | None:
     halves = [run.pool(np.array([0, run.index_of(run.length // 2), len(run)])) for run in long]
     if not halves or not (cells := Cells.chain(halves)).weights.all():
         return None
-    variances = np.array([cells[i : i + 1].spread ** 2 for i in range(len(cells))])
+    variances = np.array([cells[i : i + 1].population_std ** 2 for i in range(len(cells))])
     within = float(np.mean(variances * cells.lengths / np.maximum(cells.lengths - 1, 1)))
     between = float(np.var(cells.deviations(cells), ddof=1))
     if within == 0:

@@ -4,12 +4,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from ..results import Caveat, Comparison, Estimate
+from ..results.comparison import Comparison
+from ..results.estimate import Caveat, Estimate
 from .student import t_quantile
 
 
 @dataclass(frozen=True)
-class Side:
+class SkewedEstimate:
     """One design's estimate, with a standard error for each direction so that its skew carries over."""
 
     value: float
@@ -18,7 +19,7 @@ class Side:
     df: float
 
     @classmethod
-    def of(cls, estimate: Estimate) -> "Side":
+    def of(cls, estimate: Estimate) -> "SkewedEstimate":
         df = estimate.df or math.inf
         t = t_quantile(estimate.confidence, df)
         return cls(
@@ -29,17 +30,17 @@ class Side:
     def stderr(self) -> float:
         return (self.below + self.above) / 2
 
-    def times(self, factor: float) -> "Side":
+    def times(self, factor: float) -> "SkewedEstimate":
         below, above = (self.below, self.above) if factor > 0 else (self.above, self.below)
-        return Side(factor * self.value, abs(factor) * below, abs(factor) * above, self.df)
+        return SkewedEstimate(factor * self.value, abs(factor) * below, abs(factor) * above, self.df)
 
 
 @dataclass(frozen=True)
-class Pair:
+class DesignPair:
     """Two designs. `df` is that of a shared variance; without it, Welch and Satterthwaite's applies."""
 
-    baseline: Side
-    candidate: Side
+    baseline: SkewedEstimate
+    candidate: SkewedEstimate
     method: str
     warnings: tuple[Caveat, ...] = ()
     df: float | None = None

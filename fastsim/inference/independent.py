@@ -3,13 +3,10 @@
 import math
 
 from .. import arguments
-from ..results import Caveat, Estimate
+from ..results.estimate import Caveat, Estimate
 from . import caveats
 from .shares import FEWEST_EVENTS
 from .student import t_quantile
-
-PROPORTION_METHODS = ("wilson", "wald", "clopper_pearson")
-QUANTILE_METHODS = ("binomial", "normal")
 
 
 def wilson_half_width(successes: int, n: int, z: float) -> float:
@@ -74,11 +71,11 @@ def replications_for(std: float, pilot: int, half_width: float, confidence: floa
 def wanted_half_width(
     mean: float | None, half_width: float | None, relative_precision: float | None
 ) -> float:
-    absolute, relative = arguments.precision(half_width, relative_precision)
-    if relative and not mean:
+    target = arguments.precision(half_width, relative_precision)
+    if target.relative and not mean:
         cause = "needs the mean" if mean is None else "cannot be reached, because the mean is 0"
         raise ValueError(f"relative_precision {cause}. Give a half_width.")
-    return absolute or relative * abs(mean or 0.0)
+    return target.half_width(mean or 0.0)
 
 
 def constant_if(std: float, value: float) -> list[Caveat]:

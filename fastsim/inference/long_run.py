@@ -3,15 +3,16 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from fastsim_kernels.jit import Floats
 
 from .. import arguments
-from ..chunks import gathered
-from ..results import Caveat, Estimate
+from ..arguments.types import Observations
+from ..inputs.chunks import gathered
+from ..results.estimate import Caveat, Estimate
 from ..summaries.cells import Cells
 from .classical import batch_means_estimate
 from .student import t_estimate
@@ -24,12 +25,32 @@ class Inflation(NamedTuple):
     bias: float  # the expectation of S^2 / n, over the true variance of the mean
 
 
-def variance_inflation(correlations: Any, n: int) -> Inflation:
+def variance_inflation(correlations: Observations, n: int) -> Inflation:
     """c = 1 + 2 sum (1 - k/n) rho_k, and the bias factor (n/c - 1) / (n - 1) of S^2 / n.
 
-    `correlations` start at lag 0, as `Autocorrelation.acf` gives them. Later lags count as 0.
+    Parameters
+    ----------
+    correlations : array-like
+        From lag 0, as `Autocorrelation.acf` gives them. Later lags count as 0.
+    n : int
+        The length of the series.
 
-    >>> variance_inflation([1, 0.5], n=10).factor
+    Returns
+    -------
+    Inflation
+        The `factor` c, and the `bias` factor.
+
+    Notes
+    -----
+    The series is assumed stationary.
+
+    References
+    ----------
+    Banks, Carson, Nelson and Nicol (2010), Discrete-Event System Simulation, 5th edition.
+
+    Examples
+    --------
+    >>> fs.variance_inflation([1, 0.5], n=10).factor
     1.9
     """
     n, rho = arguments.count("n", n, least=2), gathered(correlations, "correlations")

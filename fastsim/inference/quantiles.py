@@ -13,13 +13,13 @@ import numpy as np
 
 from fastsim_kernels.jit import Floats
 
-from ..results import Caveat, Estimate
+from ..results.estimate import Caveat, Estimate
 from ..summaries.cells import Cells
 from ..summaries.histogram import Histogram
 from ..summaries.profile import FINE_BINS
 from . import caveats
 from .shares import FEWEST_EVENTS, Share, shifted
-from .steady_state import SteadyState
+from .steady import SteadyState
 from .student import t_quantile
 
 Sides = tuple[Floats, Floats, Floats]  # for one run's cells: lengths, weights, and (below, above) a value
@@ -62,7 +62,9 @@ class RankInterval:
                 return -math.inf
             return least if steady.timed else math.floor(least)
 
-        low, high = beyond(below, p), weight - beyond(above, 1 - p) + (not steady.timed)
+        low, high = beyond(below, p), weight - beyond(above, 1 - p)
+        if not steady.timed:  # the k-th largest of n has the rank n - k + 1
+            high += 1
         if math.isinf(high - low) and not any(w.code == "few_tail_observations" for w in warnings):
             events = min(min(p, 1 - p) * doubted.ess, FEWEST_EVENTS)
             warnings.append(caveats.few_tail_observations(events, 1.5 * FEWEST_EVENTS))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ..results import Caveat, Estimate
+from ..results.estimate import Caveat, Estimate
 from ..summaries.cells import Cells
 from . import caveats
 from .precision import Precision

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from ..results import Caveat, Estimate
+from ..results.estimate import Caveat, Estimate
 
 
 def t_quantile(confidence: float, df: float) -> float:

@@ -5,19 +5,22 @@ further from that than such a stretch could stray by chance, and if it is off fr
 The second condition spares a queue's natural peaks, whose removal would bias the mean. The search repeats
 from each cut, so a wild first value does not hide a transient behind it.
 
-The thresholds were set on the development processes of benchmarks/processes.py.
+The steps are those of docs/method.md, under "Warm-up". The thresholds were set
+on the development processes of benchmarks/processes.py.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fastsim_kernels.jit import Floats
+from fastsim_kernels.jit import Floats, Indices
 
 from ..summaries.cells import Cells
-from . import spectrum
+from . import spectral
 from .precision import batch_errors
 
 SHORTEST = 10  # observations; in fewer, nothing can be told from the steady state
@@ -29,6 +32,8 @@ BLATANT = 25.0  # enough even where the stretch begins at the steady level
 EARLY = 8  # the first such part of a stretch must be at least half as far off as all of it
 LENIENCE = 1.5  # and so must the first such part of that, give or take this many of its standard errors
 MARGIN_STEP, MARGIN_DECAY = 1.05, 1.3  # a transient that fades goes on after it is lost in the noise
+FADING = 1.4  # a transient fades if it begins this many times as far off as its last stretch lies
+OVERSHOOTING_RUNS = 0.1  # the share of runs whose own cuts may lie beyond the common one
 
 
 @dataclass(frozen=True)
@@ -40,60 +45,114 @@ class Cut:
 def _noise(reference: Cells, scale: float) -> tuple[float, float]:
     """The variance of one observation and of the reference's mean, in units of `scale`."""
     errors = batch_errors(reference.batches(), scale, reference.weight)
-    return (reference.spread / scale) ** 2, spectrum.fit(spectrum.powers(errors)).spread.stderr ** 2
+    return (reference.population_std / scale) ** 2, spectral.fit(spectral.powers(errors)).error.stderr ** 2
 
 
-def _search(edges: Floats, weights: Floats, offsets: Floats, variance: float, error: float, n: float) -> Cut:
-    """`offsets` are the means of the first half's cells, less the mean of the second half."""
-    long_run = max(error * (n - edges[-1]), variance)
-    cut, first_offset, last_offset = 0, 0.0, 0.0
-    while cut < len(offsets):
-        lengths = edges[cut + 1 :] - edges[cut]
-        means = np.cumsum(weights[cut:] * offsets[cut:]) / np.maximum(np.cumsum(weights[cut:]), 1e-300)
-        stray = np.sqrt(np.minimum(variance, long_run / lengths) + error + 1e-300)
-        z = np.abs(means) / stray
-        early, earliest = (np.searchsorted(lengths, lengths / part) for part in (EARLY, EARLY**2))
-        from_start = (means[early] * means >= means * means / 2) & (
-            means[earliest] * np.sign(means) + LENIENCE * stray[earliest] >= np.abs(means) / 2
-        )
-        follows = lengths <= 2 * edges[cut]
-        needed = np.where(follows, FOLLOW, DETECT + DETECT_PER_SHARE * lengths / n)
-        found = (z > needed) & from_start
-        found |= (z > DETECT) & follows
-        if variance > 0:  # against a constant, any rare event would be blatant
-            found |= z > BLATANT
-        if not found.any():
+@dataclass(frozen=True)
+class _FirstHalf:
+    """The cells in which a cut may lie, beside the noise of the second half. The unit is the series' std."""
+
+    edges: Floats
+    weights: Floats
+    offsets: Floats  # each cell's mean, less the steady level
+    variance: float  # of one observation in the steady state
+    level_variance: float  # of the estimate of the steady level
+    run_length: float
+
+    @classmethod
+    def of_average(cls, runs: Sequence[Cells]) -> "_FirstHalf | None":
+        """Over the length of the shortest run, as in Welch's plot. None if there is nothing to judge by."""
+        length = min(run.edges[-1] for run in runs)
+        totals = Cells.chain([run.pooled() for run in runs])
+        if length < SHORTEST or totals.weight == 0 or totals.squares == 0:
+            return None
+        edges = max(runs, key=lambda run: run.edges[-1]).edges  # the coarsest grid, so one that all share
+        edges, scale = edges[edges <= length / 2], totals.population_std
+        weights, sums = np.zeros((2, len(edges) - 1))
+        variance = level_variance = 0.0
+        for run in runs:
+            bounds = np.searchsorted(run.edges, edges)
+            head, reference = run.pool(bounds), run[bounds[-1] : run.index_of(length)]
+            if len(reference) < 2 or len(head) == 0 or reference.weight == 0:
+                return None
+            weights += head.weights
+            sums += head.weights * (head.deviations(reference) / scale)
+            own_variance, own_level_variance = _noise(reference, scale)
+            variance += own_variance
+            level_variance += own_level_variance
+        offsets, squared = sums / np.maximum(weights, 1e-300), len(runs) ** 2
+        return cls(edges, weights, offsets, variance / squared, level_variance / squared, length)
+
+    def stretches_from(self, start: int) -> "_Stretches":
+        lengths = self.edges[start + 1 :] - self.edges[start]
+        weights = self.weights[start:]
+        means = np.cumsum(weights * self.offsets[start:]) / np.maximum(np.cumsum(weights), 1e-300)
+        long_run_variance = max(self.level_variance * (self.run_length - self.edges[-1]), self.variance)
+        variances = np.minimum(self.variance, long_run_variance / lengths) + self.level_variance
+        return _Stretches(lengths, means, np.sqrt(variances + 1e-300))
+
+
+class _Stretches(NamedTuple):
+    """Every stretch that begins at one cell: the first ends after that cell, the second after the next."""
+
+    lengths: Floats
+    means: Floats  # less the steady level
+    stderrs: Floats  # how far such a mean strays by chance
+
+    def openings(self, part: int) -> Indices:
+        """For each stretch, the shortest one that is at least 1 / `part` as long."""
+        return np.searchsorted(self.lengths, self.lengths / part)
+
+
+def _off_from_the_start(stretches: _Stretches) -> NDArray[np.bool_]:
+    """Whether the opening of each stretch is at least half as far off as all of it, on the same side."""
+    means, early, earliest = stretches.means, stretches.openings(EARLY), stretches.openings(EARLY**2)
+    early_is_off = means[early] * means >= means * means / 2
+    allowance = LENIENCE * stretches.stderrs[earliest]
+    earliest_is_off = means[earliest] * np.sign(means) + allowance >= np.abs(means) / 2
+    return early_is_off & earliest_is_off
+
+
+def _are_transient(half: _FirstHalf, stretches: _Stretches, already_cut: float) -> NDArray[np.bool_]:
+    distances = np.abs(stretches.means) / stretches.stderrs
+    follows_cut = stretches.lengths <= 2 * already_cut
+    bar = np.where(follows_cut, FOLLOW, DETECT + DETECT_PER_SHARE * stretches.lengths / half.run_length)
+    transient = (distances > bar) & _off_from_the_start(stretches)
+    transient |= (distances > DETECT) & follows_cut
+    if half.variance > 0:  # against a constant, any rare event would be blatant
+        transient |= distances > BLATANT
+    return transient
+
+
+def _on_to_crossing(half: _FirstHalf, cell: int, offset: float) -> int:
+    """The cell at which the series first crosses the steady level, unless going there doubles the cut."""
+    crossed = np.append(half.offsets[cell:] * offset <= 0, True)
+    return min(cell + int(np.argmax(crossed)), int(np.searchsorted(half.edges, 2 * half.edges[cell])))
+
+
+def _search(half: _FirstHalf) -> Cut:
+    cell, first_offset, last_offset = 0, 0.0, 0.0
+    while cell < len(half.offsets):
+        # 1. Which stretches from here are too far off, and are so from their beginning?
+        stretches = half.stretches_from(cell)
+        transient = _are_transient(half, stretches, half.edges[cell])
+        if not transient.any():
             break
-        best = int(np.argmax(found * lengths * means * means))  # the likeliest step
-        first_offset, last_offset = first_offset or means[early[best]], means[best]
-        cut += best + 1
-        # Go on to where the series first crosses the steady level, unless that doubles the cut.
-        crossing = cut + int(np.argmax(np.append(offsets[cut:] * means[best] <= 0, True)))
-        cut = min(crossing, int(np.searchsorted(edges, 2 * edges[cut])))
-    margin = MARGIN_DECAY if abs(first_offset) > 1.4 * abs(last_offset) else MARGIN_STEP
-    return Cut(min(math.floor(margin * edges[cut]), edges[-1]), cut >= len(offsets))
+        # 2. Cut the one that is likeliest as a step, and what follows it on the same side.
+        likeliest = int(np.argmax(np.where(transient, stretches.lengths * stretches.means**2, 0.0)))
+        first_offset = first_offset or stretches.means[stretches.openings(EARLY)[likeliest]]
+        last_offset = stretches.means[likeliest]
+        cell = _on_to_crossing(half, cell + likeliest + 1, last_offset)
+    # 3. Add a margin.
+    margin = MARGIN_DECAY if abs(first_offset) > FADING * abs(last_offset) else MARGIN_STEP
+    return Cut(
+        min(math.floor(margin * half.edges[cell]), half.edges[-1]), unsettled=cell >= len(half.offsets)
+    )
 
 
 def _cut_of_average(runs: Sequence[Cells]) -> Cut:
-    """Judge the average of the runs over the length of the shortest, as Welch's plot does."""
-    n = min(run.edges[-1] for run in runs)
-    whole = Cells.chain([run.pooled() for run in runs])
-    if n < SHORTEST or whole.weight == 0 or whole.squares == 0:
-        return Cut(0.0)
-    edges = max(runs, key=lambda run: run.edges[-1]).edges  # the coarsest grid, so one that all share
-    edges = edges[edges <= n / 2]
-    weights, sums = np.zeros((2, len(edges) - 1))
-    variance = error = 0.0
-    for run in runs:
-        bounds = np.searchsorted(run.edges, edges)
-        head, reference = run.pool(bounds), run[bounds[-1] : run.index_of(n)]
-        if len(reference) < 2 or len(head) == 0 or reference.weight == 0:
-            return Cut(0.0)
-        weights += head.weights
-        sums += head.weights * (head.deviations(reference) / whole.spread)
-        variance, error = np.add((variance, error), _noise(reference, whole.spread))
-    squared = len(runs) ** 2
-    return _search(edges, weights, sums / np.maximum(weights, 1e-300), variance / squared, error / squared, n)
+    half = _FirstHalf.of_average(runs)
+    return Cut(0.0) if half is None else _search(half)
 
 
 def find_cut(runs: Sequence[Cells]) -> Cut:
@@ -106,6 +165,8 @@ def find_cut(runs: Sequence[Cells]) -> Cut:
         return _cut_of_average(runs)
     longest = max(run.edges[-1] for run in runs)
     runs = [run for run in runs if 4 * run.edges[-1] >= longest]
-    alone = np.quantile([_cut_of_average([run]).position for run in runs], 0.9, method="higher")
+    alone = np.quantile(
+        [_cut_of_average([run]).position for run in runs], 1 - OVERSHOOTING_RUNS, method="higher"
+    )
     together = _cut_of_average(runs)
     return Cut(max(together.position, float(alone)), together.unsettled)

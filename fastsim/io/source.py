@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterator
 from pathlib import PurePath
 from typing import IO, Any
 
-Advance = Callable[[int], None]  # told how many more bytes of the file have been read
+from ..tables.table import Advance
 
 STANDARD_INPUT = "-"
 # Bytes. A section should outweigh its hand-over, and a file that is not huge should still keep workers busy.
@@ -85,10 +85,15 @@ class Source:
     """`name` is for messages. `size` is fixed now, so that every pass over a growing file agrees."""
 
     def __init__(
-        self, name: str, opener: Callable[[], IO[bytes]], size: int | None, path: str | None = None
+        self,
+        name: str,
+        opener: Callable[[], IO[bytes]],
+        size: int | None,
+        path: str | None = None,
+        tape: _Tape | None = None,
     ) -> None:
         self.name, self.size, self._opener = name, size, opener
-        self._tape: _Tape | None = None
+        self._tape = tape
         self._compression, self.in_place = None, False
         head = self.head(16)
         self._compression = next(
@@ -117,9 +122,7 @@ class Source:
     @classmethod
     def _piped(cls, name: str, pipe: IO[bytes]) -> "Source":
         tape = _Tape(pipe)
-        source = cls(name, lambda: io.BufferedReader(_Replay(tape)), None)
-        source._tape = tape
-        return source
+        return cls(name, lambda: io.BufferedReader(_Replay(tape)), None, tape=tape)
 
     def section_count(self) -> int:
         """Into how many parts to cut it for other processes."""

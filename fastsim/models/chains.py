@@ -12,25 +12,43 @@ from fastsim_kernels.jit import Floats
 from fastsim_kernels.processes import Words
 
 from .. import arguments
-from ..storage import storable
+from ..storage.records import storable
 from .distributions import Exponential
 from .parameters import chance, optional, span, whole
-from .protocol import BuiltIn, Series, Step
-from .streams import Streams
+from .protocol import BuiltIn, Series, Step, Traits
+from .streams import Streams, vectors_of
 
 MOST_NODES, WORD = 512, 64
 
 
-@storable
+@storable("Aloha")
 @dataclass(frozen=True)
 class Aloha(BuiltIn):
     """Slotted ALOHA, from idle nodes. A step is one slot.
 
-    Each idle node gains a message with the chance `new_message`. Then each active node sends, unless it
-    refrains with the chance `refrain`. A lone sender succeeds and goes idle. The metrics are the number of
-    active nodes after the slot, and the successes per slot.
+    Parameters
+    ----------
+    nodes : int
+        How many share the channel, up to 512.
+    new_message : float
+        An idle node's chance to gain a message in a slot.
+    refrain : float
+        An active node's chance not to send in a slot.
 
-    >>> Aloha(nodes=1, new_message=0.5, refrain=0).exact()
+    Notes
+    -----
+    Each idle node may gain a message, and then each active node may send. A lone sender succeeds and goes
+    idle. The metrics are the number of `active` nodes after the slot, and the `throughput` of successes
+    per slot.
+
+    References
+    ----------
+    Roberts (1975), ALOHA packet system with and without slots and capture, Computer Communication Review
+    5.
+
+    Examples
+    --------
+    >>> fs.models.Aloha(nodes=1, new_message=0.5, refrain=0).exact()
     {'active': 0.0, 'throughput': 0.5}
     """
 
@@ -50,13 +68,18 @@ class Aloha(BuiltIn):
 
     def _flips(self, streams: Streams, name: str, n: int, probability: float) -> Words:
         words = -(-n // (WORD // self.nodes)) if self.nodes <= WORD else n * -(-self.nodes // WORD)
-        flips = streams._fill(name, words, variates.coin_flips, probability, streams._state(f"{name}, ties"))
+        flips = vectors_of(streams).fill(
+            name, words, variates.coin_flips, probability, vectors_of(streams).lanes(f"{name}, ties")
+        )
         return flips.view(np.uint64)
 
     def advance(self, state: Words, streams: Streams, n: int, wanted: Collection[str] | None = None) -> Step:
         gains = self._flips(streams, "messages", n, self.new_message)
         sends = self._flips(streams, "sending", n, 1 - self.refrain)
-        nodes, (active, successes) = state.copy(), streams._room("counts", 2 * n, np.float32).reshape(2, n)
+        nodes, (active, successes) = (
+            state.copy(),
+            vectors_of(streams).buffer("counts", 2 * n, np.float32).reshape(2, n),
+        )
         kernel = processes.aloha_in_a_word if len(nodes) == 1 else processes.aloha
         kernel(self.nodes, nodes, gains, sends, active, successes)
         return nodes, {"active": active, "throughput": successes}
@@ -88,15 +111,26 @@ class Aloha(BuiltIn):
         return {"active": active, "throughput": self.new_message * idle}  # what comes in goes out
 
 
-@storable
+@storable("MachineRepair")
 @dataclass(frozen=True)
 class MachineRepair(BuiltIn):
     """Two machines. The repairer is called only when both are down, and stays until both are up.
 
-    Times are exponential, and a step is one failure or repair. The metric is the share of time that both are
-    up. Its interval is by default regenerative: a cycle begins whenever both go down.
+    Parameters
+    ----------
+    mean_up : float
+        A machine's mean time to failure.
+    mean_repair : float
+        The mean time of one repair.
 
-    >>> round(MachineRepair(mean_up=1, mean_repair=0.5).exact()["both_up"], 4)
+    Notes
+    -----
+    Times are exponential, and a step is one failure or repair. The metric `both_up` is the share of time
+    that both are up. Its interval is by default regenerative: a cycle begins whenever both go down.
+
+    Examples
+    --------
+    >>> round(fs.models.MachineRepair(mean_up=1, mean_repair=0.5).exact()["both_up"], 4)
     0.1818
     """
 
@@ -104,10 +138,12 @@ class MachineRepair(BuiltIn):
     mean_repair: float = 0.5
 
     metrics = ("both_up",)
-    _method, _regenerates = "regenerative", True
 
     def __post_init__(self) -> None:
         self._check(mean_up=span, mean_repair=span)
+
+    def _traits(self) -> Traits:
+        return Traits(method="regenerative", regenerates=True)
 
     def advance(
         self, state: Floats | None, streams: Streams, n: int, wanted: Collection[str] | None = None
@@ -122,7 +158,10 @@ class MachineRepair(BuiltIn):
             life.draw(streams, "lives", n),
             Exponential(self.mean_repair).draw(streams, "repairs", n),
         )
-        times, up = streams._room("times", n + 1), streams._room("counts", n, np.float32)
+        times, up = (
+            vectors_of(streams).buffer("times", n + 1),
+            vectors_of(streams).buffer("counts", n, np.float32),
+        )
         processes.machine_repair(left, lives, repairs, times, up)
         return left, {"both_up": Series(up == 2, times, up == 0)}
 
@@ -132,10 +171,32 @@ class MachineRepair(BuiltIn):
         return {"both_up": up / 2 / (up / 2 + up + visit)}
 
 
-@storable
+@storable("AR1")
 @dataclass(frozen=True)
 class AR1(BuiltIn):
-    """A normal series with the lag-1 correlation `phi`. It starts at `initial`, or in its steady state."""
+    """A normal series with the lag-1 correlation `phi`. It starts at `initial`, or in its steady state.
+
+    Parameters
+    ----------
+    phi : float
+        Strictly between -1 and 1.
+    mean : float
+        The steady-state mean.
+    std : float
+        The steady-state standard deviation.
+    initial : float, optional
+        The first value.
+
+    Notes
+    -----
+    The one metric is `value`. Its mean is known, and the variance of a long average is (1 + phi) / (1 -
+    phi) times that of independent values.
+
+    Examples
+    --------
+    >>> fs.models.AR1(phi=0.5, mean=3).exact()
+    {'value': 3.0}
+    """
 
     phi: float = 0.9
     mean: float = 0.0
@@ -158,7 +219,7 @@ class AR1(BuiltIn):
         if state is None:
             state = self.std * streams["start"].standard_normal()
         shock = self.std * math.sqrt(1 - self.phi**2)
-        values = streams._fill("shocks", n, variates.normal, 0.0, shock, -math.inf)[:n]
+        values = vectors_of(streams).fill("shocks", n, variates.normal, 0.0, shock, -math.inf)[:n]
         return processes.autoregress(state, self.phi, self.mean, values), {"value": values}
 
     def exact(self) -> dict[str, float]:

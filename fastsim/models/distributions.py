@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,17 +13,32 @@ from fastsim_kernels import variates
 from fastsim_kernels.jit import Floats
 
 from .. import arguments
-from ..chunks import gathered
-from ..storage import storable
-from .parameters import Parameters, span
-from .streams import Streams, padded
+from ..inputs.chunks import gathered
+from ..storage.records import storable
+from .parameters import CheckedFields, span
+from .streams import Streams, padded, vectors_of
 
 
-class Distribution(Parameters, ABC):
+class Distribution(CheckedFields, ABC):
     """The base of the distributions of times."""
 
     def draw(self, streams: Streams, name: str, n: int) -> Floats:
-        """The next `n` values of the stream `name`."""
+        """The next `n` values of the stream `name`.
+
+        Parameters
+        ----------
+        streams : Streams
+            Those that `advance` was given.
+        name : str
+            The source of randomness.
+        n : int
+            How many to draw.
+
+        Returns
+        -------
+        numpy.ndarray
+            The values.
+        """
         return self._padded(streams, name, arguments.count("n", n))[:n]
 
     @abstractmethod
@@ -33,8 +49,17 @@ class Distribution(Parameters, ABC):
     def _padded(self, streams: Streams, name: str, n: int) -> Floats: ...
 
     def _laplace(self, s: float) -> float | None:
-        """The mean of exp(-s X), where it has a closed form."""
         return None
+
+
+def padded_draw(times: Distribution, streams: Streams, name: str, n: int) -> Floats:
+    """As `draw`, with the values that fill up the last vectors, for kernels that work on whole ones."""
+    return times._padded(streams, name, n)  # noqa: SLF001
+
+
+def laplace_transform(times: Distribution, s: float) -> float | None:
+    """The mean of exp(-s X), where it has a closed form."""
+    return times._laplace(s)  # noqa: SLF001
 
 
 def distribution(name: str, value: Any) -> Distribution:
@@ -43,10 +68,21 @@ def distribution(name: str, value: Any) -> Distribution:
     return value
 
 
-@storable
+@storable("Exponential")
 @dataclass(frozen=True)
 class Exponential(Distribution):
-    """Memoryless times, given by their mean."""
+    """Memoryless times, given by their mean.
+
+    Parameters
+    ----------
+    mean : float
+        The mean of the times.
+
+    Examples
+    --------
+    >>> fs.models.Exponential(mean=2).moments()
+    (2.0, 8.0)
+    """
 
     mean: float
 
@@ -57,7 +93,7 @@ class Exponential(Distribution):
         return self.mean, 2 * self.mean**2
 
     def _padded(self, streams: Streams, name: str, n: int) -> Floats:
-        return streams._fill(name, n, variates.exponential, self.mean)
+        return vectors_of(streams).fill(name, n, variates.exponential, self.mean)
 
     def _laplace(self, s: float) -> float:
         return 1 / (1 + s * self.mean)
@@ -77,26 +113,53 @@ class _ByMoments(Distribution):
         return self.mean, self.mean**2 + self.std**2
 
 
-@storable
+@storable("Gamma")
 @dataclass(frozen=True)
 class Gamma(_ByMoments):
-    """Gamma times. The shape is (mean / std)^2."""
+    """Gamma times. The shape is (mean / std)^2.
 
-    def _shape_and_scale(self) -> tuple[float, float]:
-        return (self.mean / self.std) ** 2, self.std**2 / self.mean
+    Parameters
+    ----------
+    mean : float
+        The mean of the times.
+    std : float
+        Their standard deviation.
+
+    Examples
+    --------
+    >>> fs.models.Gamma(mean=2, std=1).moments()
+    (2.0, 5.0)
+    """
 
     def _padded(self, streams: Streams, name: str, n: int) -> Floats:
-        return streams._fill(name, n, variates.gamma, *self._shape_and_scale())
+        return vectors_of(streams).fill(name, n, variates.gamma, *gamma_shape_and_scale(self))
 
     def _laplace(self, s: float) -> float:
-        shape, scale = self._shape_and_scale()
+        shape, scale = gamma_shape_and_scale(self)
         return math.exp(-shape * math.log1p(s * scale))
 
 
-@storable
+def gamma_shape_and_scale(gamma: Gamma) -> tuple[float, float]:
+    return (gamma.mean / gamma.std) ** 2, gamma.std**2 / gamma.mean
+
+
+@storable("Normal")
 @dataclass(frozen=True)
 class Normal(_ByMoments):
-    """Normal times. A negative one becomes 0, which `moments` and the exact answers allow for."""
+    """Normal times. A negative one becomes 0, which `moments` and the exact answers allow for.
+
+    Parameters
+    ----------
+    mean : float
+        The mean, before negative times become 0.
+    std : float
+        The standard deviation, likewise.
+
+    Examples
+    --------
+    >>> fs.models.Normal(mean=20, std=1).moments()
+    (20.0, 401.0)
+    """
 
     def moments(self) -> tuple[float, float]:
         z = self.mean / self.std
@@ -105,25 +168,51 @@ class Normal(_ByMoments):
         return first, self.mean * first + self.std**2 * positive
 
     def _padded(self, streams: Streams, name: str, n: int) -> Floats:
-        return streams._fill(name, n, variates.normal, self.mean, self.std, 0.0)
+        return vectors_of(streams).fill(name, n, variates.normal, self.mean, self.std, 0.0)
 
 
-@storable
+@storable("Lognormal")
 @dataclass(frozen=True)
 class Lognormal(_ByMoments):
-    """Lognormal times. `mean` and `std` are those of the times, not of their logarithms."""
+    """Lognormal times. `mean` and `std` are those of the times, not of their logarithms.
+
+    Parameters
+    ----------
+    mean : float
+        The mean of the times.
+    std : float
+        Their standard deviation.
+
+    Examples
+    --------
+    >>> fs.models.Lognormal(mean=2, std=1).moments()
+    (2.0, 5.0)
+    """
 
     def _padded(self, streams: Streams, name: str, n: int) -> Floats:
         variance = math.log1p((self.std / self.mean) ** 2)
         centre = math.log(self.mean) - variance / 2
-        logs = streams._fill(name, n, variates.normal, centre, math.sqrt(variance), -math.inf)
+        logs = vectors_of(streams).fill(name, n, variates.normal, centre, math.sqrt(variance), -math.inf)
         return np.exp(logs, out=logs)
 
 
-@storable
+@storable("Uniform")
 @dataclass(frozen=True)
 class Uniform(Distribution):
-    """Times spread evenly from `low` to `high`."""
+    """Times spread evenly from `low` to `high`.
+
+    Parameters
+    ----------
+    low : float
+        The shortest time, 0 or more.
+    high : float
+        The longest.
+
+    Examples
+    --------
+    >>> fs.models.Uniform(0, 3).moments()
+    (1.5, 3.0)
+    """
 
     low: float
     high: float
@@ -137,17 +226,28 @@ class Uniform(Distribution):
         return (self.low + self.high) / 2, (self.low**2 + self.low * self.high + self.high**2) / 3
 
     def _padded(self, streams: Streams, name: str, n: int) -> Floats:
-        return streams._fill(name, n, variates.uniform, self.low, self.high - self.low)
+        return vectors_of(streams).fill(name, n, variates.uniform, self.low, self.high - self.low)
 
     def _laplace(self, s: float) -> float:
         width = s * (self.high - self.low)
         return -math.exp(-s * self.low) * math.expm1(-width) / width
 
 
-@storable
+@storable("Deterministic")
 @dataclass(frozen=True)
 class Deterministic(Distribution):
-    """Always the same time."""
+    """Always the same time.
+
+    Parameters
+    ----------
+    value : float
+        The time.
+
+    Examples
+    --------
+    >>> fs.models.Deterministic(3).moments()
+    (3.0, 9.0)
+    """
 
     value: float
 
@@ -158,7 +258,7 @@ class Deterministic(Distribution):
         return self.value, self.value**2
 
     def _padded(self, streams: Streams, name: str, n: int) -> Floats:
-        values = streams._room(name, padded(n))
+        values = vectors_of(streams).buffer(name, padded(n))
         values.fill(self.value)
         return values
 
@@ -174,13 +274,26 @@ def _numbers(name: str, values: Any) -> tuple[float, ...]:
     return tuple(numbers.tolist())
 
 
-@storable
+@storable("Hyperexponential")
 @dataclass(frozen=True)
 class Hyperexponential(Distribution):
-    """Exponential times whose mean is means[j] with probabilities[j]."""
+    """Exponential times whose mean is means[j] with probabilities[j].
 
-    means: tuple[float, ...]
-    probabilities: tuple[float, ...]
+    Parameters
+    ----------
+    means : sequence of float
+        Of each exponential.
+    probabilities : sequence of float
+        The chance of each. They sum to 1.
+
+    Examples
+    --------
+    >>> fs.models.Hyperexponential([1, 3], [0.5, 0.5]).moments()
+    (2.0, 10.0)
+    """
+
+    means: Sequence[float]
+    probabilities: Sequence[float]
 
     def __post_init__(self) -> None:
         self._check(means=_numbers, probabilities=_numbers)
@@ -193,7 +306,7 @@ class Hyperexponential(Distribution):
         return float(means @ self.probabilities), float(2 * means**2 @ self.probabilities)
 
     def _padded(self, streams: Streams, name: str, n: int) -> Floats:
-        return streams._fill(
+        return vectors_of(streams).fill(
             name, n, variates.hyperexponential, np.array(self.means), np.cumsum(self.probabilities)
         )
 
@@ -201,12 +314,23 @@ class Hyperexponential(Distribution):
         return float(1 / (1 + s * np.array(self.means)) @ self.probabilities)
 
 
-@storable
+@storable("Empirical")
 @dataclass(frozen=True, repr=False)
 class Empirical(Distribution):
-    """One of the given times, each equally likely."""
+    """One of the given times, each equally likely.
 
-    values: tuple[float, ...]
+    Parameters
+    ----------
+    values : sequence of float
+        The times, such as measured ones.
+
+    Examples
+    --------
+    >>> fs.models.Empirical([1, 3]).moments()
+    (2.0, 5.0)
+    """
+
+    values: Sequence[float] | Floats
 
     def __post_init__(self) -> None:
         self._check(values=_numbers)
@@ -220,7 +344,7 @@ class Empirical(Distribution):
         return float(self._sorted.mean()), float(np.mean(self._sorted**2))
 
     def _padded(self, streams: Streams, name: str, n: int) -> Floats:
-        picks = streams._fill(name, n, variates.uniform, 0.0, float(len(self.values)))
+        picks = vectors_of(streams).fill(name, n, variates.uniform, 0.0, float(len(self.values)))
         return self._sorted.take(picks.astype(np.intp), mode="clip", out=picks)
 
     def _laplace(self, s: float) -> float:

@@ -8,7 +8,7 @@ from .. import arguments
 Check = Callable[[str, Any], Any]
 
 
-class Parameters:
+class CheckedFields:
     """The base of a frozen dataclass whose fields are checked."""
 
     def _check(self, **checks: Check) -> None:

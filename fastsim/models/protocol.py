@@ -1,21 +1,35 @@
 """What `simulate` needs of a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
-from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Protocol, SupportsFloat, runtime_checkable
 
-from .parameters import Parameters
+import numpy as np
+
+from ..arguments.types import SimulationMethod
+from .parameters import CheckedFields
 from .streams import Streams
 
-MARKERS = "markers"  # among the wanted metrics: say where cycles begin
+WANT_MARKERS = "markers"  # among the wanted metrics: say where cycles begin
 
 
 class Series(NamedTuple):
     """One metric's observations from one call of `advance`, where a plain array will not do.
 
-    `times` has one more element than `values`, and values[i] holds from times[i] to times[i + 1]. Only
-    their differences count, so each call may start its clock afresh. `markers` are true where a
-    regeneration cycle begins.
+    Parameters
+    ----------
+    values : array-like
+        The observations, in order.
+    times : array-like, optional
+        One more than there are values: values[i] holds from times[i] to times[i + 1]. Only their
+        differences count, so each call may start its clock afresh.
+    markers : array-like of bool, optional
+        True where a regeneration cycle begins.
+
+    Examples
+    --------
+    >>> queue_length = fs.models.Series([0, 1, 0], times=[0.0, 0.4, 1.1, 2.0])
     """
 
     values: Any
@@ -31,25 +45,72 @@ class Model(Protocol):
     """A model of your own has `start()` and `advance(state, streams, n)`.
 
     It may also have `independent = True`, if its steps are independent replications, and `exact()`.
+
+    Examples
+    --------
+    >>> class Dice:
+    ...     independent = True
+    ...
+    ...     def start(self):
+    ...         return None
+    ...
+    ...     def advance(self, state, streams, n):
+    ...         return state, {"throw": streams["dice"].integers(1, 7, n)}
+    >>> fs.simulate(Dice(), 1000, seed=1)["throw"].max
+    6.0
     """
 
     def start(self) -> Any:
         """The state before the first step."""
 
     def advance(self, state: Any, streams: Streams, n: int) -> Step:
-        """Take `n` steps. The result must depend on the arguments alone."""
+        """Take `n` steps. The result must depend on the arguments alone.
+
+        Parameters
+        ----------
+        state : object
+            From `start`, or from the call before.
+        streams : Streams
+            The random numbers of these steps.
+        n : int
+            How many steps to take.
+
+        Returns
+        -------
+        tuple
+            The new state, and a mapping from each metric to an array or a `Series`.
+        """
 
 
-class BuiltIn(Parameters, ABC):
+def _one_for_each_step(metric: str, steps: int, state: Any) -> int:
+    return steps
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What run control may assume of a model."""
+
+    method: SimulationMethod = "spectral"  # the default
+    regenerates: bool = False  # whether it can mark cycles
+    # Steps in the first and in the longest stretches. They fix which random numbers each step gets, so a
+    # change would alter every seeded result. At 2^19 the arrays still fit in L3, and Python's share is small.
+    stretches: tuple[int, int] = (2**9, 2**19)
+    compiled: bool = True  # whether threads can run it side by side
+    budget: int = 10**10  # steps that take about a minute
+    forgets: bool = (
+        True  # whether runs from different states soon become identical, on the same random numbers
+    )
+    mixes_fast: bool = True  # whether its correlation is known to die away exponentially
+    cold_state: Any = None  # one that is soon forgotten; None for the model's start
+    # How many observations of a metric a run has given, when it is in a state after some steps.
+    rows: Callable[[str, int, Any], int] = _one_for_each_step
+
+
+class BuiltIn(CheckedFields, ABC):
     """A compiled model. It never changes a state in place, so threads can share one."""
 
     metrics: ClassVar[tuple[str, ...]]
     independent: ClassVar[bool] = False
-    _method: ClassVar[str] = "spectral"
-    _regenerates: ClassVar[bool] = False
-    # Steps in the first and in the longest stretches. They fix which random numbers each step gets, so a
-    # change would alter every seeded result. At 2^19 the arrays still fit in L3, and Python's share is small.
-    _stretches: ClassVar[tuple[int, int]] = (2**9, 2**19)
 
     def start(self) -> Any:
         """The state before the first step."""
@@ -67,20 +128,13 @@ class BuiltIn(Parameters, ABC):
         """The true quantile, where theory gives it."""
         return None
 
-    @property
-    def _forgets(self) -> bool:
-        """Whether runs from different states soon become identical, given the same random numbers."""
-        return True
+    def _traits(self) -> Traits:
+        return Traits()
 
-    @property
-    def _mixes_fast(self) -> bool:
-        """Whether its correlation is known to die away exponentially."""
-        return True
 
-    def _cold(self) -> Any:
-        """A state that is soon forgotten."""
-        return self.start()
+def traits_of(model: BuiltIn) -> Traits:
+    return model._traits()  # noqa: SLF001
 
-    def _rows(self, metric: str, steps: int, state: Any) -> int:
-        """How many observations a run has given when it is in `state` after `steps`."""
-        return steps
+
+# What `simulate` takes: a model, or a function that gives one replication's number or a mapping of numbers.
+ModelLike = Model | Callable[[np.random.Generator], SupportsFloat | Mapping[str, SupportsFloat]]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .distributions import Deterministic, Distribution, Exponential
+from .distributions import Deterministic, Distribution, Exponential, laplace_transform
 
 
 class System(NamedTuple):
@@ -45,12 +45,12 @@ def _exponential_wait(system: System) -> tuple[float, float] | None:
     if isinstance(arrivals, Exponential):
         waits = system.load if system.servers == 1 else _birth_and_death(system)[2]
         return waits, service.mean / system.servers / (1 - system.load)
-    if system.servers > 1 or arrivals._laplace(1.0) is None:
+    if system.servers > 1 or laplace_transform(arrivals, 1.0) is None:
         return None
     from scipy import optimize
 
     def excess(idle: float) -> float:
-        return (1 - (arrivals._laplace(idle / service.mean) or 0.0)) / idle - 1
+        return (1 - (laplace_transform(arrivals, idle / service.mean) or 0.0)) / idle - 1
 
     if excess(1e-7) <= 0:  # too near saturation for float64
         return None

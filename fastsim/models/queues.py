@@ -11,19 +11,23 @@ from fastsim_kernels import queues, variates
 from fastsim_kernels.jit import Floats
 
 from .. import arguments
-from ..storage import storable
+from ..storage.records import storable
 from . import queue_theory
-from .distributions import Distribution, Exponential, Lognormal, distribution
+from .distributions import Distribution, Exponential, Lognormal, distribution, padded_draw
 from .parameters import chance, optional, span, whole
-from .protocol import MARKERS, BuiltIn, Series, Step
+from .protocol import WANT_MARKERS, BuiltIn, Series, Step, Traits
 from .queue_theory import System
-from .streams import Streams
+from .streams import Streams, vectors_of
 
 MOST_SERVERS, MOST_PRESENT = 10**4, 10**6
 OVER_TIME = ("queue_length", "utilisation")
 
 # A lone server's work, and when each customer present will leave. Both count from the next arrival.
-State = tuple[float, Floats]
+QueueState = tuple[float, Floats]
+
+
+def _empty() -> QueueState:
+    return 0.0, np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,6 @@ class _Queue(BuiltIn):
     balk_share: float = 1.0
 
     metrics = ("wait", "time_in_system", *OVER_TIME)
-    _regenerates = True
 
     @abstractmethod
     def _parts(self) -> tuple[Distribution, Distribution, int]:
@@ -70,46 +73,49 @@ class _Queue(BuiltIn):
     def exact_quantile(self, metric: str, p: float) -> float | None:
         return queue_theory.quantile(self._system, metric, arguments.probability("p", p))
 
-    @property
-    def _forgets(self) -> bool:
-        return self.balk_above is None
+    def _traits(self) -> Traits:
+        return Traits(
+            regenerates=True,
+            forgets=self.balk_above is None,
+            # Rare long services leave long busy periods.
+            mixes_fast=not isinstance(self._parts()[1], Lognormal),
+            cold_state=_empty(),
+            rows=self._rows,
+        )
 
-    @property
-    def _mixes_fast(self) -> bool:
-        return not isinstance(self._parts()[1], Lognormal)  # its rare long services leave long busy periods
-
-    def _cold(self) -> State:
-        return 0.0, np.empty(0)
-
-    def _rows(self, metric: str, steps: int, state: State) -> int:
+    def _rows(self, metric: str, steps: int, state: QueueState) -> int:
         return 2 * steps + self.initial - len(state[1]) if metric in OVER_TIME else steps
 
-    def _loaded(self, streams: Streams) -> State:
+    def _loaded(self, streams: Streams) -> QueueState:
         _, service, servers = self._parts()
         if not (n := self.initial):
-            return self._cold()
+            return _empty()
         departures, out = np.empty(n), (np.empty(n), np.empty(n, bool), np.empty(n, bool))
         services = service.draw(streams, "initial service", n)
         queues.serve(np.zeros(n), services, servers, (n, np.empty(0, bool)), departures, 0, out)
         return float(departures[-1]), departures
 
     def advance(
-        self, state: State | None, streams: Streams, n: int, wanted: Collection[str] | None = None
+        self, state: QueueState | None, streams: Streams, n: int, wanted: Collection[str] | None = None
     ) -> Step:
-        wanted = (*self.metrics, MARKERS) if wanted is None else wanted
+        wanted = (*self.metrics, WANT_MARKERS) if wanted is None else wanted
         interarrival, service, servers = self._parts()
         work, present = state or self._loaded(streams)
-        gaps, services = interarrival._padded(streams, "arrivals", n), service._padded(streams, "service", n)
+        vectors = vectors_of(streams)
+        gaps, services = (
+            padded_draw(interarrival, streams, "arrivals", n),
+            padded_draw(service, streams, "service", n),
+        )
         over_time = any(metric in wanted for metric in OVER_TIME)
         size, joined, alone = len(present) + n, None, None
-        arrivals, departures = streams._room("comings", n + 2), streams._room("goings", size + 2)
+        arrivals, departures = vectors.buffer("comings", n + 2), vectors.buffer("goings", size + 2)
         departures[: len(present)] = present
         if servers == 1 and self.balk_above is None:
-            last_gap, waits = gaps[n - 1], streams._room("waits", len(gaps)) if over_time else gaps
+            last_gap, waits = gaps[n - 1], vectors.buffer("waits", len(gaps)) if over_time else gaps
             queues.lindley(work, gaps, services, waits)
             waits, services = waits[:n], services[:n]
             work = max(0.0, float(waits[-1] + services[-1] - last_gap))
-            alone = waits == 0 if MARKERS in wanted else None
+            alone = waits == 0 if WANT_MARKERS in wanted else None
             if not over_time:
                 return (work, np.empty(0)), _customers(waits, services, alone, wanted)
             queues.timetable(gaps[:n], waits, services, arrivals, departures[len(present) :])
@@ -124,11 +130,11 @@ class _Queue(BuiltIn):
         found = _customers(waits, services, alone, wanted)
         if over_time:
             times, counts = _occupancy(streams, arrivals, departures[: size + 2], joined, len(present))
-            markers = np.append(len(present) == 0, counts[:-1] == 0) if MARKERS in wanted else None
-            busy = np.minimum(counts, servers, out=streams._room("busy", len(counts), np.float32))
+            markers = np.append(len(present) == 0, counts[:-1] == 0) if WANT_MARKERS in wanted else None
+            busy = np.minimum(counts, servers, out=vectors.buffer("busy", len(counts), np.float32))
             found["queue_length"] = Series(np.subtract(counts, busy, out=counts), times, markers)
             if servers > 1:
-                busy = np.divide(busy, np.float64(servers), out=streams._room("share", len(busy)))
+                busy = np.divide(busy, np.float64(servers), out=vectors.buffer("share", len(busy)))
             found["utilisation"], gone = Series(busy, times, markers), len(counts) - n
         else:
             gone = int(np.searchsorted(departures[:size], arrivals[n], side="right"))
@@ -137,7 +143,7 @@ class _Queue(BuiltIn):
     def _balking(self, streams: Streams, n: int, most: int) -> tuple[int, Any]:
         if self.balk_above is None:
             return most, np.empty(0, bool)
-        impatient = streams._fill("balking", n, variates.uniform, 0.0, 1.0) < self.balk_share
+        impatient = vectors_of(streams).fill("balking", n, variates.uniform, 0.0, 1.0) < self.balk_share
         return self._parts()[2] + self.balk_above, impatient
 
 
@@ -152,20 +158,48 @@ def _occupancy(
     streams: Streams, arrivals: Floats, departures: Floats, joined: Any, present: int
 ) -> tuple[Floats, Any]:
     arrivals[-1] = departures[-2:] = np.inf
-    times = streams._room("times", len(arrivals) + len(departures))
-    counts = streams._room("counts", len(times), np.float32)  # exact to 16 million, at half the traffic
+    times = vectors_of(streams).buffer("times", len(arrivals) + len(departures))
+    counts = vectors_of(streams).buffer(
+        "counts", len(times), np.float32
+    )  # exact to 16 million, at half the traffic
     rows = queues.occupancy(
         arrivals.view(np.int64), departures.view(np.int64), joined, present, times.view(np.int64), counts
     )
     return times[: rows + 1], counts[:rows]
 
 
-@storable
+@storable("MM1")
 @dataclass(frozen=True)
 class MM1(_Queue):
     """Poisson arrivals and one exponential server.
 
-    >>> MM1(arrival_rate=0.5, service_rate=1.0).exact()["wait"]
+    Parameters
+    ----------
+    arrival_rate : float
+        Mean arrivals in a unit of time.
+    service_rate : float
+        Mean services in a unit of time, while the server is busy.
+    initial : int
+        Customers present at the start. Their waits are not recorded.
+    balk_above : int, optional
+        An arrival that finds more than this many waiting may leave at once. By default nobody leaves.
+    balk_share : float
+        The chance that such an arrival does leave.
+
+    Notes
+    -----
+    A step is one arrival, and customers are served in order. The metrics are `wait` and `time_in_system`,
+    for each customer, and `queue_length` and `utilisation`, over time. The queue must be stable. `exact`
+    gives every mean.
+
+    References
+    ----------
+    Lindley (1952), The theory of queues with a single server, Proceedings of the Cambridge Philosophical
+    Society 48.
+
+    Examples
+    --------
+    >>> fs.models.MM1(arrival_rate=0.5, service_rate=1.0).exact()["wait"]
     1.0
     """
 
@@ -180,10 +214,40 @@ class MM1(_Queue):
         return Exponential(1 / self.arrival_rate), Exponential(1 / self.service_rate), 1
 
 
-@storable
+@storable("MG1")
 @dataclass(frozen=True)
 class MG1(_Queue):
-    """Poisson arrivals and one server with any `service` distribution."""
+    """Poisson arrivals and one server with any `service` distribution.
+
+    Parameters
+    ----------
+    arrival_rate : float
+        Mean arrivals in a unit of time.
+    service : Distribution
+        Of the service times, such as `Exponential(mean=2)`.
+    initial : int
+        Customers present at the start. Their waits are not recorded.
+    balk_above : int, optional
+        An arrival that finds more than this many waiting may leave at once. By default nobody leaves.
+    balk_share : float
+        The chance that such an arrival does leave.
+
+    Notes
+    -----
+    A step is one arrival, and customers are served in order. The metrics are `wait` and `time_in_system`,
+    for each customer, and `queue_length` and `utilisation`, over time. The queue must be stable. Without
+    balking, `exact` follows Pollaczek and Khinchine.
+
+    References
+    ----------
+    Lindley (1952), The theory of queues with a single server, Proceedings of the Cambridge Philosophical
+    Society 48.
+
+    Examples
+    --------
+    >>> fs.models.MG1(0.5, fs.models.Deterministic(1)).exact()["wait"]
+    0.5
+    """
 
     arrival_rate: float
     service: Distribution
@@ -196,10 +260,40 @@ class MG1(_Queue):
         return Exponential(1 / self.arrival_rate), self.service, 1
 
 
-@storable
+@storable("GG1")
 @dataclass(frozen=True)
 class GG1(_Queue):
-    """Any distributions of the time between arrivals and of the service, and one server."""
+    """Any distributions of the time between arrivals and of the service, and one server.
+
+    Parameters
+    ----------
+    interarrival : Distribution
+        Of the times between arrivals.
+    service : Distribution
+        Of the service times, such as `Exponential(mean=2)`.
+    initial : int
+        Customers present at the start. Their waits are not recorded.
+    balk_above : int, optional
+        An arrival that finds more than this many waiting may leave at once. By default nobody leaves.
+    balk_share : float
+        The chance that such an arrival does leave.
+
+    Notes
+    -----
+    A step is one arrival, and customers are served in order. The metrics are `wait` and `time_in_system`,
+    for each customer, and `queue_length` and `utilisation`, over time. The queue must be stable. `exact`
+    gives the means that have a closed form.
+
+    References
+    ----------
+    Lindley (1952), The theory of queues with a single server, Proceedings of the Cambridge Philosophical
+    Society 48.
+
+    Examples
+    --------
+    >>> fs.models.GG1(fs.models.Uniform(1, 3), fs.models.Gamma(1, 0.5)).exact()
+    {'utilisation': 0.5}
+    """
 
     interarrival: Distribution
     service: Distribution
@@ -212,10 +306,42 @@ class GG1(_Queue):
         return self.interarrival, self.service, 1
 
 
-@storable
+@storable("GGc")
 @dataclass(frozen=True)
 class GGc(GG1):
-    """Like GG1, with several servers and one queue."""
+    """Like GG1, with several servers and one queue.
+
+    Parameters
+    ----------
+    interarrival : Distribution
+        Of the times between arrivals.
+    service : Distribution
+        Of the service times, such as `Exponential(mean=2)`.
+    servers : int
+        How many serve the one queue.
+    initial : int
+        Customers present at the start. Their waits are not recorded.
+    balk_above : int, optional
+        An arrival that finds more than this many waiting may leave at once. By default nobody leaves.
+    balk_share : float
+        The chance that such an arrival does leave.
+
+    Notes
+    -----
+    A step is one arrival, and customers are served in order. The metrics are `wait` and `time_in_system`,
+    for each customer, and `queue_length` and `utilisation`, over time. The queue must be stable. `exact`
+    gives the means that have a closed form, as for M/M/c.
+
+    References
+    ----------
+    Kiefer and Wolfowitz (1955), On the theory of queues with many servers, Transactions of the AMS 78.
+
+    Examples
+    --------
+    >>> queue = fs.models.GGc(fs.models.Exponential(1), fs.models.Exponential(1), servers=2)
+    >>> round(queue.exact()["wait"], 4)
+    0.3333
+    """
 
     servers: int
 

@@ -12,7 +12,7 @@ from fastsim_kernels import variates
 from fastsim_kernels.jit import Floats
 from fastsim_kernels.simd import LANES
 
-from ..sources import Array
+from ..inputs.sources import Array
 
 GROUP = 32  # stretches seeded by one SeedSequence; one each took a tenth of the time of M/M/1
 
@@ -36,40 +36,32 @@ def _lane_seeds(seed: int, replication: int, group: int, name: str) -> Array:
     return seeds.reshape(GROUP, -1).view(np.float64)
 
 
-class Streams:
-    """Independent streams by name. What a name draws depends on no other name, so designs can share it.
+class VectorStreams:
+    """The streams of one stretch as kernels take them: a generator in each lane of a vector."""
 
-    `streams["demand"]` is a NumPy Generator. `distribution.draw(streams, "demand", n)` is faster.
-    """
-
-    def __init__(self, seed: int, replication: int = 0, stretch: int = 0) -> None:
+    def __init__(self, seed: int, replication: int, stretch: int) -> None:
         self._seed, self._replication, self._stretch = seed, replication, stretch
-        self._generators: dict[str, np.random.Generator] = {}
         self._lanes: dict[str, Floats] = {}
 
-    def __getitem__(self, name: str) -> np.random.Generator:
-        if name not in self._generators:
-            sequence = _sequence(self._seed, (self._replication, self._stretch, 0), str(name))
-            self._generators[name] = np.random.Generator(np.random.SFC64(sequence))
-        return self._generators[name]
-
-    def _state(self, name: str) -> Floats:
+    def lanes(self, name: str) -> Floats:
+        """The state of the generators of the stream `name`."""
         if name not in self._lanes:
             group, index = divmod(self._stretch, GROUP)
             self._lanes[name] = _lane_seeds(self._seed, self._replication, group, str(name))[index].copy()
             variates.words(self._lanes[name], np.empty(variates.MIXING_ROUNDS * LANES))
         return self._lanes[name]
 
-    def _room(self, name: str, n: int, dtype: Any = np.float64) -> Array:
+    def buffer(self, name: str, n: int, dtype: Any = np.float64) -> Array:
         return np.empty(n, dtype)
 
-    def _fill(self, name: str, n: int, kernel: Callable[..., None], *parameters: Any) -> Floats:
-        out = self._room(name, padded(n))
-        kernel(self._state(name), out, *parameters)
+    def fill(self, name: str, n: int, kernel: Callable[..., None], *parameters: Any) -> Floats:
+        """`padded(n)` values of the stream `name`, drawn by a kernel of `variates`."""
+        out = self.buffer(name, padded(n))
+        kernel(self.lanes(name), out, *parameters)
         return out
 
 
-class ThriftyStreams(Streams):
+class _BufferReusingStreams(VectorStreams):
     """An array lasts only until its thread asks for that name again.
 
     Fresh arrays cost more in page faults than the simulation itself.
@@ -77,9 +69,52 @@ class ThriftyStreams(Streams):
 
     _of_thread = threading.local()
 
-    def _room(self, name: str, n: int, dtype: Any = np.float64) -> Array:
-        rooms, size = vars(self._of_thread), n * np.dtype(dtype).itemsize
-        if name not in rooms or len(rooms[name]) < size:
-            rooms[name] = np.empty(size + size // 8, np.uint8)
-        room: Array = rooms[name][:size].view(dtype)
-        return room
+    def buffer(self, name: str, n: int, dtype: Any = np.float64) -> Array:
+        buffers, size = vars(self._of_thread), n * np.dtype(dtype).itemsize
+        if name not in buffers or len(buffers[name]) < size:
+            buffers[name] = np.empty(size + size // 8, np.uint8)
+        reused: Array = buffers[name][:size].view(dtype)
+        return reused
+
+
+class Streams:
+    """Independent streams by name. What a name draws depends on no other name, so designs can share it.
+
+    `streams["demand"]` is a NumPy Generator. `distribution.draw(streams, "demand", n)` is faster.
+
+    Parameters
+    ----------
+    seed : int
+        That of the simulation.
+    replication : int
+        Which run.
+    stretch : int
+        Which call of `advance` in that run.
+
+    Examples
+    --------
+    >>> fs.models.Streams(1)["demand"].random() == fs.models.Streams(1)["demand"].random()
+    True
+    """
+
+    def __init__(self, seed: int, replication: int = 0, stretch: int = 0) -> None:
+        self._seed, self._replication, self._stretch = seed, replication, stretch
+        self._generators: dict[str, np.random.Generator] = {}
+        self._vectors = VectorStreams(seed, replication, stretch)
+
+    def __getitem__(self, name: str) -> np.random.Generator:
+        if name not in self._generators:
+            sequence = _sequence(self._seed, (self._replication, self._stretch, 0), str(name))
+            self._generators[name] = np.random.Generator(np.random.SFC64(sequence))
+        return self._generators[name]
+
+
+def vectors_of(streams: Streams) -> VectorStreams:
+    return streams._vectors  # noqa: SLF001
+
+
+def reusing_buffers(seed: int, replication: int, stretch: int) -> Streams:
+    """For a built-in model, whose arrays are summarised before its thread takes another stretch."""
+    streams = Streams(seed, replication, stretch)
+    streams._vectors = _BufferReusingStreams(seed, replication, stretch)  # noqa: SLF001
+    return streams

@@ -11,12 +11,20 @@ from fastsim_kernels.jit import Floats
 from fastsim_kernels.simd import LANES
 
 from .. import arguments
-from ..storage import storable
-from .distributions import Deterministic, Distribution, Exponential, Gamma, distribution
+from ..storage.records import storable
+from .distributions import (
+    Deterministic,
+    Distribution,
+    Exponential,
+    Gamma,
+    distribution,
+    gamma_shape_and_scale,
+    padded_draw,
+)
 from .parameters import optional, span, whole
-from .protocol import BuiltIn, Step
+from .protocol import BuiltIn, Step, Traits
 from .queues import MOST_SERVERS
-from .streams import Streams
+from .streams import Streams, vectors_of
 
 MOST_EVENTS = 10**5  # buses or customers in a replication, on average
 HEADWAYS_AT_ONCE = 2**16  # 512 KiB, within L2
@@ -29,14 +37,28 @@ def _check_events(name: str, horizon: float, gap: Distribution) -> None:
         raise ValueError(f"{name} must be at most {MOST_EVENTS:,} mean gaps between events, not {horizon!r}.")
 
 
-@storable
+@storable("BusStop")
 @dataclass(frozen=True)
 class BusStop(BuiltIn):
     """A bus leaves at time 0, and others follow at random headways. You arrive at `observed_at`.
 
-    The metrics are your wait, and whether it exceeds `threshold`.
+    Parameters
+    ----------
+    headway : Distribution
+        Of the times between buses.
+    observed_at : float
+        When you arrive.
+    threshold : float
+        A long wait exceeds this.
 
-    >>> BusStop(headway=Exponential(10)).long_run_wait()
+    Notes
+    -----
+    Each step is one independent replication. The metrics are your `wait`, and `long_wait`: whether it
+    exceeds `threshold`.
+
+    Examples
+    --------
+    >>> fs.models.BusStop(headway=fs.models.Exponential(10)).long_run_wait()
     10.0
     """
 
@@ -46,16 +68,23 @@ class BusStop(BuiltIn):
 
     metrics = ("wait", "long_wait")
     independent = True
-    _stretches = (2**7, 2**17)
 
     def __post_init__(self) -> None:
         self._check(headway=distribution, observed_at=span, threshold=arguments.not_negative)
         _check_events("observed_at", self.observed_at, self.headway)
 
+    def _traits(self) -> Traits:
+        return Traits(stretches=(2**7, 2**17))
+
     def advance(self, state: None, streams: Streams, n: int, wanted: Collection[str] | None = None) -> Step:
-        waits, clocks, places, done = streams._room("waits", n), np.zeros(LANES), np.arange(LANES), False
+        waits, clocks, places, done = (
+            vectors_of(streams).buffer("waits", n),
+            np.zeros(LANES),
+            np.arange(LANES),
+            False,
+        )
         while not done:
-            headways = self.headway._padded(streams, "headways", HEADWAYS_AT_ONCE)
+            headways = padded_draw(self.headway, streams, "headways", HEADWAYS_AT_ONCE)
             done = processes.next_buses(headways, self.observed_at, clocks, places, waits)
         return None, {"wait": waits, "long_wait": waits > self.threshold}
 
@@ -73,7 +102,7 @@ class BusStop(BuiltIn):
         if isinstance(headway, Gamma):  # Wald's identity, with the mean number of buses missed
             from scipy import special
 
-            shape, scale = headway._shape_and_scale()
+            shape, scale = gamma_shape_and_scale(headway)
             buses = np.arange(1, 2 * time / headway.mean + 60 / shape + 60)
             return {
                 "wait": headway.mean * (1 + float(special.gammainc(buses * shape, time / scale).sum())) - time
@@ -86,13 +115,34 @@ class BusStop(BuiltIn):
         return None
 
 
-@storable
+@storable("ServiceDay")
 @dataclass(frozen=True)
 class ServiceDay(BuiltIn):
     """Doors open on an empty queue and close at `closes_at`. Those who are inside are still served.
 
-    The metrics are the day's mean wait, its last departure, and whether anyone is still there at `late_at`,
-    which is by default the closing time. A day without customers gives 0 for each.
+    Parameters
+    ----------
+    interarrival : Distribution
+        Of the times between arrivals.
+    service : Distribution
+        Of the service times, such as `Exponential(mean=2)`.
+    closes_at : float
+        When the doors close.
+    late_at : float, optional
+        When to look for anyone still there. The default is the closing time.
+    servers : int
+        How many serve the one queue.
+
+    Notes
+    -----
+    Each step is one independent day. The metrics are its `mean_wait`, its `last_departure`, and whether
+    anyone is `still_there` at `late_at`. A day without customers gives 0 for each.
+
+    Examples
+    --------
+    >>> day = fs.models.ServiceDay(fs.models.Deterministic(2), fs.models.Deterministic(1), closes_at=9)
+    >>> fs.simulate(day, 10, seed=1)["last_departure"].mean.value
+    9.0
     """
 
     interarrival: Distribution
@@ -103,7 +153,6 @@ class ServiceDay(BuiltIn):
 
     metrics = ("mean_wait", "last_departure", "still_there")
     independent = True
-    _stretches = (2**4, 2**10)
 
     def __post_init__(self) -> None:
         self._check(interarrival=distribution, service=distribution, closes_at=span)
@@ -113,6 +162,9 @@ class ServiceDay(BuiltIn):
             raise ValueError(
                 f"late_at must be at or after closes_at, {self.closes_at!r}, not {self.late_at!r}."
             )
+
+    def _traits(self) -> Traits:
+        return Traits(stretches=(2**4, 2**10))
 
     @property
     def _late(self) -> float:

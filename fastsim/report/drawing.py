@@ -8,11 +8,12 @@ import numpy as np
 
 from fastsim_kernels.jit import Floats
 
-from .. import extras
+from ..display.markup import printable
 from ..inference.precision import batch_errors
 from ..inference.student import t_quantile
-from ..markup import printable
-from ..results import Analysis, Estimate
+from ..results.analysis import Analysis, quantile_label, study_of
+from ..results.estimate import Estimate
+from ..runtime import extras
 from ..summaries.cells import Cells
 from ..summaries.histogram import Histogram
 from ..warmup import ensemble_average
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 LINE, ACCENT, FAINT, ALARM = "#0072b2", "#d55e00", "#8c8c8c", "#cc3311"  # told apart with colour blindness
 MOST_RUNS = 8  # drawn one by one
-BARS, FEWEST_BATCHES = 60, 4
+BARS, FEWEST_PLOTTED_BATCHES = 60, 4
 LONGEST_LABEL = 60
 
 
@@ -53,7 +54,7 @@ def _ends(cells: Cells) -> Floats:
 
 
 def _position(analysis: Analysis) -> str:
-    return "time since the start" if analysis._study.steady.timed else "observation"
+    return "time since the start" if study_of(analysis).timed else "observation"
 
 
 def _cut_at(analysis: Analysis, run: Cells) -> float:
@@ -72,9 +73,9 @@ def _mark_cut_and_mean(ax: "Axes", analysis: Analysis, run: Cells) -> "Axes":
 
 
 def trace(analysis: Analysis, ax: "Axes | None") -> "Axes":
-    steady = analysis._study.steady
+    study = study_of(analysis)
     ax = _axes(ax, _position(analysis), "value")
-    runs = [profile.cells for profile in steady.profiles[:MOST_RUNS]]
+    runs = study.runs[:MOST_RUNS]
     for i, run in enumerate(runs):
         cells = run.batches()
         lasting = cells.weights > 0
@@ -85,7 +86,7 @@ def trace(analysis: Analysis, ax: "Axes | None") -> "Axes":
             ax.stairs(
                 high, edges, baseline=low, fill=True, alpha=0.25 / len(runs) ** 0.5, label=label, color=colour
             )
-        if steady.timed:
+        if study.timed:
             ax.stairs(cells.means[lasting], edges, baseline=None, linewidth=0.7, color=colour)
         else:
             ax.plot(edges[1:] - (cells.lengths - 1) / 2, cells.means, linewidth=0.7, color=colour)
@@ -93,16 +94,16 @@ def trace(analysis: Analysis, ax: "Axes | None") -> "Axes":
 
 
 def running_mean(analysis: Analysis, ax: "Axes | None") -> "Axes":
-    steady, mean = analysis._study.steady, analysis.mean
-    cells = Cells.chain([run for run in steady.kept if len(run)])
+    study, mean = study_of(analysis), analysis.mean
+    cells = Cells.chain([run for run in study.kept if len(run)])
     several = analysis.runs > 1
-    ax = _axes(ax, _position(analysis) + ", runs end to end" * several, "mean so far")
+    ax = _axes(ax, _position(analysis) + (", runs end to end" if several else ""), "mean so far")
     weights = _ends(cells)
     sums = np.cumsum(cells.weights * cells.deviations(cells))[weights > 0]
     weights = weights[weights > 0]
     means, wider = cells.mean + sums / weights, np.sqrt(weights[-1] / weights)
     low, high = means - (mean.value - mean.low) * wider, means + (mean.high - mean.value) * wider
-    x = weights + (0.0 if several else _cut_at(analysis, steady.profiles[0].cells))
+    x = weights + (0.0 if several else _cut_at(analysis, study.runs[0]))
     ax.plot(x, means, color=LINE, label="running mean")
     label = f"{100 * mean.confidence:g}% band" + ("" if mean.reliable else " (unreliable)")
     ax.fill_between(x, low, high, color=LINE, alpha=0.2, linewidth=0, label=label)
@@ -114,7 +115,7 @@ def running_mean(analysis: Analysis, ax: "Axes | None") -> "Axes":
 
 
 def welch(analysis: Analysis, half_window: int | None, ax: "Axes | None") -> "Axes":
-    runs = [profile.cells for profile in analysis._study.steady.profiles]
+    runs = study_of(analysis).runs
     longest = max(runs, key=lambda run: run.edges[-1])
     edges = longest.batches().edges
     edges = edges[edges <= max(min(run.edges[-1] for run in runs), edges[1])]
@@ -137,7 +138,7 @@ def _say(ax: "Axes", text: str) -> "Axes":
 
 def correlogram(analysis: Analysis, ax: "Axes | None") -> "Axes":
     ax = _axes(ax, "lag, in observations", "autocorrelation")
-    sums = [detail.lags for detail in analysis._study.details]
+    sums = [detail.lags for detail in study_of(analysis).details]
     products = np.sum([lags.about(lags.total / lags.n) for lags in sums], axis=0)[: max(s.n for s in sums)]
     if products[0] <= 0:
         return _say(ax, "constant")
@@ -155,12 +156,12 @@ def batch_sizes(analysis: Analysis, ax: "Axes | None") -> "Axes":
     ax = _axes(ax, "batch size, in observations", "standard error of the mean")
     if analysis.std == 0:
         return _say(ax, "constant")
-    runs = [detail.cells for detail in analysis._study.details]
+    runs = [detail.cells for detail in study_of(analysis).details]
     points: list[tuple[float, float, float]] = []
     step = 1
     while True:
         pooled = Cells.chain([run.pool(np.arange(0, len(run) + 1, step)) for run in runs])
-        if len(pooled) < (FEWEST_BATCHES if points else 2) or pooled.weight == 0:
+        if len(pooled) < (FEWEST_PLOTTED_BATCHES if points else 2) or pooled.weight == 0:
             break
         errors, k = batch_errors(pooled, analysis.std, pooled.weight), len(pooled)
         stderr = analysis.std * math.sqrt(np.sum(errors**2) * k / (k - 1) * pooled.length / analysis.kept)
@@ -177,7 +178,7 @@ def batch_sizes(analysis: Analysis, ax: "Axes | None") -> "Axes":
 
 
 def histogram(analysis: Analysis, ax: "Axes | None") -> "Axes":
-    bins = Histogram.chain([detail.histogram for detail in analysis._study.details])
+    bins = Histogram.chain([detail.histogram for detail in study_of(analysis).details])
     total, values = float(bins.weights.sum()), [estimate.value for estimate in analysis.quantiles.values()]
     # A few outliers must not squeeze all the rest into one bar.
     low, high = min([bins.bin_at(total / 1e3).low, *values]), max([bins.bin_at(total * 0.999).high, *values])
@@ -194,7 +195,9 @@ def histogram(analysis: Analysis, ax: "Axes | None") -> "Axes":
     ax = _axes(ax, "value" + (f" ({outside:.2%} lie outside)" if outside > 5e-5 else ""), "share")
     ax.stairs(np.diff(below), edges, fill=True, color=LINE, alpha=0.5)
     for i, (p, estimate) in enumerate(analysis.quantiles.items()):
-        label = f"p{100 * p:.12g} = {estimate.digits()[0]}" + ("" if estimate.reliable else " (unreliable)")
+        label = f"{quantile_label(p)} = {estimate.digits()[0]}" + (
+            "" if estimate.reliable else " (unreliable)"
+        )
         ax.axvline(estimate.value, color=ACCENT, linestyle=("-", "--", ":", "-.")[i % 4], label=label)
         ends = max(estimate.low, edges[0]), min(estimate.high, edges[-1])
         height = 0.55 - 0.06 * (i % 6)  # staggered, because intervals may overlap

@@ -9,10 +9,10 @@ from collections.abc import Mapping, Sequence
 import matplotlib
 from matplotlib.figure import Figure
 
-from ..analysis.changes import Change, Changes
-from ..markup import Sheet, escaped, html_list, html_table
-from ..results import Analysis
-from ..version import VERSION
+from ..benchmarking.changes import Change, Changes
+from ..display.markup import Sheet, escaped, html_list, html_table
+from ..results.analysis import Analysis
+from ..runtime.version import VERSION
 from . import drawing, sheets
 
 MOST_DRAWN = 100  # series; each takes about half a second and 100 kB
@@ -74,7 +74,7 @@ def _page(title: str, lead: str, body: Sequence[str], notes: Sequence[str]) -> b
         f"<title>{escaped(title)}</title><style>{STYLE}</style></head><body>",
         f'<h1>{escaped(title)}</h1><p class="lead">{escaped(lead)}</p>',
         *body,
-        "<h2>Notes on the input</h2>" * bool(notes) + html_list(notes),
+        f"<h2>Notes on the input</h2>{html_list(notes)}" if notes else "",
         f'<p class="faint">Made by fastsim {VERSION}.</p></body></html>\n',
     ]
     return "\n".join(parts).encode()
@@ -124,27 +124,33 @@ def analysis_page(
             html_list(sheets.remarks({name: analysis}))
             + (_diagnostics(name, analysis) if name in drawn else "")
         )
-    return _page(f"Analysis of {', '.join(paths[:4])}{', ...' * (len(paths) > 4)}", lead, body, notes)
+    named = [*paths[:4], "..."] if len(paths) > 4 else paths
+    return _page(f"Analysis of {', '.join(named)}", lead, body, notes)
 
 
 def _change_in_words(change: Change, margin: float) -> str:
     ratio, verdict = change.comparison.ratio, change.comparison.verdict
     value, low, high = ratio.digits()
-    size = f"The candidate's {change.statistic} is {value} times the baseline's, from {low} to {high}. "
-    meaning = {
-        "equivalent": f"Any change is within {100 * margin:g}%.",
-        "undecided": "These runs cannot tell whether it has changed"
-        + f" by over {100 * margin:g}%" * bool(margin)
-        + ".",
-    }.get(verdict, f"It is {sheets.verdict(change)}.")
-    return size * math.isfinite(ratio.value) + meaning + " This may not hold:" * (not ratio.reliable)
+    sentences = []
+    if math.isfinite(ratio.value):
+        sentences.append(
+            f"The candidate's {change.statistic} is {value} times the baseline's, from {low} to {high}."
+        )
+    if verdict == "equivalent":
+        sentences.append(f"Any change is within {100 * margin:g}%.")
+    elif verdict == "undecided":
+        by_how_much = f" by over {100 * margin:g}%" if margin else ""
+        sentences.append(f"These runs cannot tell whether it has changed{by_how_much}.")
+    else:
+        sentences.append(f"It is {sheets.verdict(change)}.")
+    if not ratio.reliable:
+        sentences.append("This may not hold:")
+    return " ".join(sentences)
 
 
 def _ratios(changes: Sequence[Change]) -> str:
-    files, statistics = (len({getattr(c, key) for c in changes}) > 1 for key in ("file", "statistic"))
-    ratios = {
-        c.name + f", {c.statistic}" * statistics + f", {c.file}" * files: c.comparison.ratio for c in changes
-    }
+    keys = [key for key in ("name", "statistic", "file") if key not in sheets.alike_in(changes)]
+    ratios = {", ".join(getattr(change, key) for key in keys): change.comparison.ratio for change in changes}
     figure = Figure(figsize=(11, 1.1 + 0.28 * len(ratios)), layout="constrained")
     drawing.intervals(ratios, "candidate / baseline", 1.0, figure.subplots())
     return _image(figure, "svg+xml", "The ratios with their intervals")

@@ -1,12 +1,13 @@
 """What is said of analyses and of changes, whatever the medium."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from ..analysis.changes import Change, Changes
-from ..markup import Bad, Good, Name, Sheet
-from ..results import Analysis, Estimate
+from ..benchmarking.changes import Change, Changes
+from ..display.markup import Bad, Good, Name, Sheet, sheet_of
+from ..results.analysis import Analysis
+from ..results.estimate import Estimate, table_cells
 
 Truths = Mapping[tuple[str, str], float]  # by series and statistic
 Units = Mapping[str, str | None]
@@ -28,31 +29,36 @@ def handy_unit(value: float, unit: str | None) -> tuple[float, str]:
 
 
 def facts(analyses: Mapping[str, Analysis], units: Units) -> Sheet:
-    several, with_units = any(a.runs > 1 for a in analyses.values()), any(units.values())
-    headers = ["series", ">n", ">warm-up", ">effective n", ">std", ">min", ">max"]
     rows = []
     for name, a in analyses.items():
         factor, unit = handy_unit(a.mean.value, units.get(name))
-        digits = replace(a, std=a.std * factor, min=a.min * factor, max=a.max * factor).digits()
-        runs = [f"{a.runs:,}", "" if a.rhat is None else f"{a.rhat:.3f}"]
-        row = [Name(name), f"{a.n:,}", f"{a.warmup:,}", f"{a.ess:,.0f}", *digits]
-        rows.append(row + [Name(unit)] * with_units + runs * several)
-    return Sheet(headers + ["unit"] * with_units + [">runs", ">R-hat"] * several, rows)
+        std, low, high = replace(a, std=a.std * factor, min=a.min * factor, max=a.max * factor).digits()
+        row = {
+            "series": Name(name),
+            ">n": f"{a.n:,}",
+            ">warm-up": f"{a.warmup:,}",
+            ">effective n": f"{a.ess:,.0f}",
+        }
+        row |= {">std": std, ">min": low, ">max": high, "unit": Name(unit)}
+        rows.append(row | {">runs": f"{a.runs:,}", ">R-hat": "" if a.rhat is None else f"{a.rhat:.3f}"})
+    unused = [] if any(units.values()) else ["unit"]
+    if all(a.runs == 1 for a in analyses.values()):
+        unused += [">runs", ">R-hat"]
+    return sheet_of(rows, unused)
 
 
 def estimates(analyses: Mapping[str, Analysis], units: Units, truths: Truths) -> Sheet:
     interval = f"{100 * next(iter(analyses.values())).mean.confidence:g}% interval"
-    with_units = any(units.values())
     rows = []
     for name, a in analyses.items():
         for i, (label, estimate) in enumerate(a.estimates().items()):
             factor, unit = handy_unit(a.mean.value, units.get(name) if i <= len(a.quantiles) else None)
             exact = f"{truths[name, label]:.6g}" if (name, label) in truths else ""
-            value, bounds, reliable = scaled(estimate, factor)._cells()
-            row = [Name(name), label, value, bounds, *[Name(unit)] * with_units, reliable]
-            rows.append(row + [exact] * bool(truths))
-    headers = ["series", "statistic", ">estimate", interval, *["unit"] * with_units, "reliable"]
-    return Sheet(headers + [">exact"] * bool(truths), rows)
+            value, bounds, reliable = table_cells(scaled(estimate, factor))
+            row = {"series": Name(name), "statistic": label, ">estimate": value, interval: bounds}
+            rows.append(row | {"unit": Name(unit), "reliable": reliable, ">exact": exact})
+    used = {"unit": any(units.values()), ">exact": bool(truths)}
+    return sheet_of(rows, [header for header in used if not used[header]])
 
 
 def _gathered(remarks: Iterable[tuple[str, str]]) -> list[str]:
@@ -81,7 +87,7 @@ def remarks(analyses: Mapping[str, Analysis]) -> list[str]:
 
 
 def verdict(change: Change) -> str:
-    word = change.comparison.verdict
+    word: str = change.comparison.verdict
     if word not in ("higher", "lower"):
         return word
     if change.unit in _PREFIXES:
@@ -89,25 +95,32 @@ def verdict(change: Change) -> str:
     return Bad(word) if change.regression else Good(word)
 
 
+def alike_in(changes: Sequence[Change]) -> list[str]:
+    """Of "file" and "statistic", those that all the changes share, and that so need no mention."""
+    return [key for key in ("file", "statistic") if len({getattr(change, key) for change in changes}) == 1]
+
+
 def comparisons(found: Changes) -> Sheet:
-    files, statistics = (len({getattr(c, key) for c in found.changes}) > 1 for key in ("file", "statistic"))
-    with_units, rows = any(change.unit for change in found.changes), []
+    interval, rows = f"{100 * found.confidence:g}% interval", []
     for change in found.changes:
-        (before, after), ratio = change.estimates, change.comparison.ratio
-        factor, unit = handy_unit(before.value, None if change.statistic.startswith("P(") else change.unit)
-        means = [scaled(estimate, factor).digits()[0] for estimate in (before, after)]
-        value, bounds, reliable = ratio._cells()
-        row = [Name(change.name), *[Name(change.file)] * files, *[change.statistic] * statistics, *means]
-        rows.append([*row, *[Name(unit)] * with_units, value, bounds, verdict(change), reliable])
-    headers = [
-        "series",
-        *["file"] * files,
-        *["statistic"] * statistics,
-        ">baseline",
-        ">candidate",
-        *["unit"] * with_units,
-    ]
-    return Sheet([*headers, ">ratio", f"{100 * found.confidence:g}% interval", "verdict", "reliable"], rows)
+        factor, unit = handy_unit(
+            change.estimates[0].value, None if change.statistic.startswith("P(") else change.unit
+        )
+        before, after = (scaled(estimate, factor).digits()[0] for estimate in change.estimates)
+        value, bounds, reliable = table_cells(change.comparison.ratio)
+        row = {"series": Name(change.name), "file": Name(change.file), "statistic": change.statistic}
+        row |= {
+            ">baseline": before,
+            ">candidate": after,
+            "unit": Name(unit),
+            ">ratio": value,
+            interval: bounds,
+        }
+        rows.append(row | {"verdict": verdict(change), "reliable": reliable})
+    unused = alike_in(found.changes)
+    if not any(change.unit for change in found.changes):
+        unused.append("unit")
+    return sheet_of(rows, unused)
 
 
 def conclusion(found: Changes) -> str:
@@ -119,8 +132,10 @@ def conclusion(found: Changes) -> str:
         if worse
         else f"No regression{beyond} is established in {count:,}"
     )
-    text = f"{first} comparison{'s' * (count > 1)}" + (f"; {undecided:,} undecided." if undecided else ".")
-    return text + " The intervals are widened to hold all at once." * (count > 1)
+    ending = f"; {undecided:,} undecided." if undecided else "."
+    if count == 1:
+        return f"{first} comparison{ending}"
+    return f"{first} comparisons{ending} The intervals are widened to hold all at once."
 
 
 def change_remarks(found: Changes) -> list[str]:

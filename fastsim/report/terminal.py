@@ -7,8 +7,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..markup import Bad, Good, Sheet, printable
-from ..results import Analysis
+from ..display.markup import Bad, Good, Sheet, printable
+from ..results.analysis import Analysis
 from .sheets import Truths, Units, estimates, facts, remarks
 
 PIPE_WIDTH = 10_000  # nothing is folded in a file or a pipe

@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..models.protocol import BuiltIn, Model, Step
+from ..models.protocol import BuiltIn, Model, Step, Traits
 from ..models.streams import Streams
 
 
 class Adapted(BuiltIn):
     """Its metrics are whatever it returns. It runs on the calling thread, unless an executor is given."""
 
-    metrics, _regenerates = (), True
-    _stretches = (2**7, 2**16)
+    metrics = ()
 
     def __init__(self, model: Model) -> None:
         self._model = model
@@ -34,16 +33,21 @@ class Adapted(BuiltIn):
     def exact(self) -> dict[str, float]:
         return dict(getattr(self._model, "exact", dict)())
 
-    @property
-    def _forgets(self) -> bool:
-        return self.independent
+    def _traits(self) -> Traits:
+        return Traits(
+            regenerates=True,
+            stretches=(2**7, 2**16),
+            compiled=False,
+            budget=10**8,
+            forgets=self.independent,
+            mixes_fast=False,
+        )
 
 
 class Calls(BuiltIn):
     """A function of a Generator that returns one replication's number, or a mapping of numbers."""
 
     metrics, independent = (), True
-    _stretches = (2**3, 2**10)
 
     def __init__(self, function: Callable[[np.random.Generator], Any]) -> None:
         self._function = function
@@ -62,6 +66,9 @@ class Calls(BuiltIn):
     def exact(self) -> dict[str, float]:
         return {}
 
+    def _traits(self) -> Traits:
+        return Traits(stretches=(2**3, 2**10), compiled=False, budget=10**6, mixes_fast=False)
+
 
 def adapted(model: Any) -> BuiltIn:
     if isinstance(model, BuiltIn):
@@ -76,7 +83,3 @@ def adapted(model: Any) -> BuiltIn:
         f"model must come from fastsim.models, have start and advance, or be a function of a Generator, "
         f"not {type(model).__name__}."
     )
-
-
-def is_compiled(model: BuiltIn) -> bool:
-    return not isinstance(model, Adapted | Calls)

@@ -8,25 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.methods import with_mean
-from ..chunks import TIMES, Chunk, Rows, Suspect, for_kernel, too_large
-from ..inference import long_run
-from ..inference.classical import regenerative_estimate
-from ..inference.independent import proportion_estimate
 from ..inference.quantiles import sketched
-from ..inference.steady_state import SteadyState
-from ..inference.student import t_estimate
+from ..inference.steady import SteadyState
+from ..inputs.chunks import TIMES, Chunk, Rows, Suspect, for_kernel, too_large
+from ..inputs.sources import Piece, as_array
 from ..models.protocol import Series
-from ..results import Analysis
-from ..sources import Piece, as_array
-from ..storage import storable
+from ..passes.methods import Evidence, Method
+from ..passes.rereading import without_passes
+from ..results.analysis import Analysis
+from ..storage.records import storable
 from ..summaries.cycles import Cycles
 from ..summaries.profile import Profile, Recipe
 
-METHODS = ("spectral", "regenerative", "replication_deletion")
 
-
-@storable
+@storable("Settings")
 @dataclass(frozen=True)
 class Settings:
     """All that fixes a simulation's results, besides its model and its length."""
@@ -44,7 +39,7 @@ class Settings:
         return Recipe(float(self.warmup or 0), self.warmup is None, self.thresholds, bool(self.quantiles))
 
 
-def checked(name: str, found: Any) -> Series:
+def checked_series(name: str, found: Any) -> Series:
     """What a model gave for a metric, as flat arrays of matching lengths."""
     given = found if isinstance(found, Series) else Series(found)
     parts = zip(given._fields, given, strict=True)
@@ -61,7 +56,7 @@ def checked(name: str, found: Any) -> Series:
     return series
 
 
-@storable
+@storable("Tally")
 @dataclass(frozen=True)
 class Tally:
     profile: Profile
@@ -120,34 +115,9 @@ def analysis_of(runs: Sequence[Tally], settings: Settings, independent: bool, sh
     analysis = steady.analysis(
         confidence, settings.thresholds, sketched(steady, settings.quantiles, confidence), 0
     )
-    if settings.method == "regenerative":
-        whole = (replace(run.cycles, begun=False, ends=np.zeros((2, 2))) for run in runs if run.cycles)
-        mean = regenerative_estimate(functools.reduce(Cycles.then, whole), confidence)
-        return with_mean(analysis, mean, dropped=("too_short",))
-    if settings.method == "replication_deletion":
-        mean = long_run.replication_estimate(steady.kept, steady.cut, confidence)
-        return with_mean(analysis, mean, dropped=("too_short",))
-    if independent and not steady.timed:
-        return _of_replications(analysis, all(run.outcomes for run in runs))
-    return analysis
-
-
-def _of_replications(analysis: Analysis, outcomes: bool) -> Analysis:
-    """Independence is known here, so the narrower classical intervals hold, and so does stationarity."""
-    n, confidence = analysis.kept, analysis.mean.confidence
-    moot = ("too_short", "not_stationary", "runs_disagree")
-    shares = {
-        c: proportion_estimate(round(share.value * n), n, confidence, "wilson")
-        for c, share in analysis.exceedances.items()
-    }
-    quantiles = {
-        p: replace(e, warnings=tuple(w for w in e.warnings if w.code not in moot))
-        for p, e in analysis.quantiles.items()
-    }
-    analysis = replace(analysis, exceedances=shares, quantiles=quantiles)
-    if outcomes:
-        return replace(
-            analysis, mean=proportion_estimate(round(analysis.mean.value * n), n, confidence, "wilson"), ess=n
-        )
-    mean = t_estimate(analysis.mean.value, analysis.std / math.sqrt(n), n - 1, confidence, "t")
-    return with_mean(analysis, mean, dropped=moot)
+    # The unfinished cycles at the ends of a run must not be joined to those of the next.
+    whole = [replace(run.cycles, begun=False, ends=np.zeros((2, 2))) for run in runs if run.cycles]
+    cycles = functools.reduce(Cycles.then, whole) if whole else None
+    outcomes = all(run.outcomes for run in runs)
+    evidence = Evidence(steady, cycles=cycles, independent=independent, outcomes=outcomes)
+    return without_passes(Method(settings.method).applied(analysis, evidence))

@@ -5,8 +5,8 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.lib import format as npy_format
 
+from ..inputs.sources import Array
 from ..models.protocol import Series
-from ..sources import Array
 
 
 class Recorder:

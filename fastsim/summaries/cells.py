@@ -10,14 +10,14 @@ from fastsim_kernels import batches, checks, moments
 from fastsim_kernels.jit import Floats, Indices
 from fastsim_kernels.moments import COLUMNS, LENGTH, MAX, MEAN, MEAN_LOW, MIN, SQUARES, WEIGHT
 
-from ..chunks import Chunk, Suspect, TooFew, too_large
-from ..storage import storable
+from ..inputs.chunks import Chunk, Suspect, TooFew, too_large
+from ..storage.records import storable
 from .grid import Grid
 
 SMALLEST_SPREAD = 1e-154  # the square of anything less is not a normal float64
 
 
-@storable
+@storable("Cells")
 @dataclass(frozen=True)
 class Cells:
     """A row for each cell, with the columns of `fastsim_kernels.moments`."""
@@ -83,9 +83,9 @@ class Cells:
         bounds = grid.groups(self.lengths)
         return self if len(bounds) > len(self) else self.pool(bounds)
 
-    def with_tallies(self, tallies: Floats) -> "Cells":
+    def with_tails(self, tails: Floats) -> "Cells":
         """Attach columns of weights, such as the weight above a threshold."""
-        return Cells(np.hstack((self.table, tallies)))
+        return Cells(np.hstack((self.table, tails)))
 
     def batches(self) -> "Cells":
         """These cells with the small first ones joined, so that all but the two ends are equally long."""
@@ -118,7 +118,7 @@ class Cells:
         return self.table[:, MAX]
 
     @property
-    def tallies(self) -> Floats:
+    def tails(self) -> Floats:
         return self.table[:, COLUMNS:]
 
     @cached_property
@@ -127,21 +127,21 @@ class Cells:
 
     def deviations(self, reference: "Cells") -> Floats:
         """Each cell's mean less the mean of all `reference`, without cancellation."""
-        centre = reference._whole
+        centre = reference.whole_row
         high, low = float(centre[MEAN]), float(centre[MEAN_LOW])
         return (self.table[:, MEAN] - high) + (self.table[:, MEAN_LOW] - low)
 
     # The rest describes all the cells together.
 
     @cached_property
-    def _whole(self) -> Floats:
+    def whole_row(self) -> Floats:
         row: Floats = self.pool(np.array([0, len(self)])).table[0]
         if not np.isfinite(row[SQUARES]):
             raise too_large()
         return row
 
     def pooled(self) -> "Cells":
-        return Cells(self._whole[np.newaxis])
+        return Cells(self.whole_row[np.newaxis])
 
     def lasting(self) -> "Cells":
         """These cells, provided that some value has held for some time."""
@@ -151,31 +151,31 @@ class Cells:
 
     @property
     def length(self) -> float:
-        return float(self._whole[LENGTH])
+        return float(self.whole_row[LENGTH])
 
     @property
     def weight(self) -> float:
-        return float(self._whole[WEIGHT])
+        return float(self.whole_row[WEIGHT])
 
     @property
     def mean(self) -> float:
-        return float(self._whole[MEAN])
+        return float(self.whole_row[MEAN])
 
     @property
     def min(self) -> float:
-        return float(self._whole[MIN])
+        return float(self.whole_row[MIN])
 
     @property
     def max(self) -> float:
-        return float(self._whole[MAX])
+        return float(self.whole_row[MAX])
 
     @property
     def squares(self) -> float:
         """The weighted sum of squared deviations from the mean."""
-        return float(self._whole[SQUARES])
+        return float(self.whole_row[SQUARES])
 
     @property
-    def spread(self) -> float:
+    def population_std(self) -> float:
         """The root of the mean squared deviation."""
         return float(np.sqrt(self.squares / self.weight))
 

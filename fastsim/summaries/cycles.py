@@ -9,8 +9,8 @@ from fastsim_kernels.cycles import COUNT, DD, LARGEST, LONGEST, SIZE, YD, YY, D,
 from fastsim_kernels.jit import Floats, Values
 from fastsim_kernels.simd import LANES
 
-from ..chunks import Chunk, Suspect
-from ..storage import storable
+from ..inputs.chunks import Chunk, Suspect
+from ..storage.records import storable
 from .lags import rough_mean
 
 
@@ -21,7 +21,7 @@ def _add(sums: Floats, centre: float, y: Floats, d: Floats) -> None:
     sums[COUNT] += len(y)
 
 
-@storable
+@storable("Cycles")
 @dataclass(frozen=True)
 class Cycles:
     """In the terms of `fastsim_kernels.cycles`. `ends` has the rows Y and D, and a column for each end.
@@ -38,7 +38,7 @@ class Cycles:
     def of_trace(cls, chunk: Chunk, keys: Values, key: float) -> "Cycles":
         centre, sums = rough_mean(chunk.values), np.zeros(SIZE)
         begun, *ends = cycles.split(chunk.values, chunk.times, keys, key, centre, sums)
-        return cls(centre, sums, begun, np.reshape(ends, (2, 2)).T)._checked()
+        return cls(centre, sums, begun, np.reshape(ends, (2, 2)).T).checked()
 
     @classmethod
     def of_pairs(cls, totals: Values, lengths: Values) -> "Cycles":
@@ -46,9 +46,9 @@ class Cycles:
         with np.errstate(invalid="ignore", over="ignore"):
             centre = float(c.sum() / d.sum()) if d.sum() else 0.0
             _add(sums, centre, c - centre * d, d)
-        return cls(centre, sums, False, np.zeros((2, 2)))._checked()
+        return cls(centre, sums, False, np.zeros((2, 2))).checked()
 
-    def _checked(self) -> "Cycles":
+    def checked(self) -> "Cycles":
         if not (np.isfinite(self.sums).all() and np.isfinite(self.ends).all()):
             raise Suspect
         return self

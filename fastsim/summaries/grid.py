@@ -11,7 +11,7 @@ from fastsim_kernels.jit import Floats, Indices
 def doubled_size(extent: float, most: int) -> float:
     """The smallest power of two that covers `extent` in `most` cells. Such grids nest as a trace grows."""
     fraction, exponent = math.frexp(extent / most)
-    return math.ldexp(1.0, exponent - (fraction == 0.5))
+    return math.ldexp(1.0, exponent - 1 if fraction == 0.5 else exponent)
 
 
 @dataclass(frozen=True)

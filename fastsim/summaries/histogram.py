@@ -11,9 +11,9 @@ import numpy as np
 from fastsim_kernels import histogram
 from fastsim_kernels.jit import Floats, Indices, Values
 
-from ..chunks import Chunk, for_kernel
-from ..sources import Array
-from ..storage import storable
+from ..inputs.chunks import Chunk, for_kernel
+from ..inputs.sources import Array
+from ..storage.records import storable
 from .grid import Grid
 
 
@@ -34,7 +34,7 @@ def _binned(lows: Array, highs: Array, weights: Array | None, shift: int, capaci
     return Histogram(lows, highs, weights, shift)
 
 
-@storable
+@storable("Histogram")
 @dataclass(frozen=True)
 class Histogram:
     """Bins, in no order, of values that agree in all but their last `shift` bits. Each keeps its extremes.
@@ -63,7 +63,7 @@ class Histogram:
         if len(parts) == 1:
             return parts[0]
         lows, shift = np.concatenate([part.lows for part in parts]), max(part.shift for part in parts)
-        if all(part._unweighted for part in parts):
+        if all(part.unweighted for part in parts):
             return cls.unbinned(lows)
         highs = np.concatenate([part.highs for part in parts]) if shift else lows
         return cls(lows, highs, np.concatenate([part.weights for part in parts]), shift)
@@ -77,17 +77,15 @@ class Histogram:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Weights of 1 do not travel."""
-        if self._unweighted:
+        if self.unweighted:
             return Histogram.unbinned, (self.lows,)
         return Histogram, (self.lows, self.highs, self.weights, self.shift)
 
     def reduced(self, capacity: int) -> "Histogram":
-        return _binned(
-            self.lows, self.highs, None if self._unweighted else self.weights, self.shift, capacity
-        )
+        return _binned(self.lows, self.highs, None if self.unweighted else self.weights, self.shift, capacity)
 
     @property
-    def _unweighted(self) -> bool:
+    def unweighted(self) -> bool:
         return self.weights.strides == (0,)
 
     @cached_property
@@ -121,7 +119,7 @@ class Histogram:
         return below, above
 
 
-@storable
+@storable("Histograms")
 @dataclass(frozen=True)
 class Histograms:
     """A histogram for each cell of a grid."""

@@ -8,8 +8,8 @@ from fastsim_kernels import lags, spectra
 from fastsim_kernels.jit import Floats, Values
 from fastsim_kernels.simd import LANES
 
-from ..chunks import Chunk, Suspect, for_kernel
-from ..storage import storable
+from ..inputs.chunks import Chunk, Suspect, for_kernel
+from ..storage.records import storable
 
 # Measured: direct sums cost 1 ns per 32 lags, transforms in lanes 2 to 3 ns, and SciPy's 5 to 7 ns.
 FEWEST_IN_LANES, MOST_DIRECT = 65, 128
@@ -73,7 +73,7 @@ def _products(values: Values, centre: float, max_lag: int) -> tuple[float, Float
     return total, products[: max_lag + 1]
 
 
-@storable
+@storable("Lags")
 @dataclass(frozen=True)
 class Lags:
     """Sums about `centre`, and the values at each end that a neighbour's lags reach."""

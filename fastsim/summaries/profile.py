@@ -8,8 +8,8 @@ import numpy as np
 from fastsim_kernels import ranks
 from fastsim_kernels.jit import Floats, Indices
 
-from ..chunks import Chunk
-from ..storage import storable
+from ..inputs.chunks import Chunk
+from ..storage.records import storable
 from .cells import Cells
 from .grid import Grid, doubled_size
 from .histogram import Histogram, Histograms
@@ -33,6 +33,11 @@ class Recipe:
     thresholds: tuple[float, ...]
     sketch: bool
 
+    @property
+    def known_cut(self) -> float | None:
+        """The observations to cut, or None if they are to be found."""
+        return None if self.seek_cut else max(self.origin, 0.0)
+
     def grid(self, extent: float, most: int, per_octave: int) -> Grid:
         size = doubled_size(max(extent - max(self.origin, 0.0), 1.0), most)
         return Grid(max(size, 1.0), self.origin, per_octave if self.seek_cut else 0)
@@ -49,9 +54,10 @@ class Recipe:
 
 def sift(chunk: Chunk, bounds: Indices, probes: Floats, room: int = 0) -> tuple[Floats, list[Histogram]]:
     """Run the kernel of that name, again if `room` for the values beside a pivot proves too little."""
-    lanes, timed = 2 * len(probes), chunk.times is not None
+    lanes = 2 * len(probes)
+    layers = 1 if chunk.times is None else 2  # the values, and with times their weights
     while True:
-        sides, found = np.zeros((len(bounds) - 1, lanes)), np.empty((1 + timed, lanes, room))
+        sides, found = np.zeros((len(bounds) - 1, lanes)), np.empty((layers, lanes, room))
         sizes = ranks.sift(chunk.values, chunk.times, bounds, probes, sides, found)
         if sizes.max() <= room:
             return sides, [
@@ -60,10 +66,10 @@ def sift(chunk: Chunk, bounds: Indices, probes: Floats, room: int = 0) -> tuple[
         room = sizes.max()
 
 
-@storable
+@storable("Profile")
 @dataclass(frozen=True)
 class Profile:
-    """Cells with a tally of the weight above each threshold, and perhaps the two sketches."""
+    """Cells with the weight above each threshold, and perhaps the two sketches."""
 
     cells: Cells
     fine: Histograms | None = None
@@ -76,7 +82,7 @@ class Profile:
         cells = Cells.by_count(chunk, bounds)
         if recipe.thresholds:
             sides, _ = sift(chunk, bounds, np.outer(recipe.thresholds, np.ones(3)))
-            cells = cells.with_tallies(sides[:, 1::2])
+            cells = cells.with_tails(sides[:, 1::2])
         if not recipe.sketch:
             return cls(cells)
         fine = Histograms.of(chunk, recipe.fine(), FINE_BINS)

@@ -6,7 +6,7 @@ from .jit import Floats, Values, kernel
 from .moments import LENGTH, MAX, MEAN, MEAN_LOW, MIN, SQUARES, WEIGHT, extend, two_sum
 from .simd import LANES, load, prefetch, splat, total
 
-AT_ONCE = 256  # batches
+BATCHES_AT_ONCE = 256  # batches
 
 
 @kernel
@@ -26,9 +26,9 @@ def _sums(x: Values, size: int, centre: float, out: Floats) -> None:
 @kernel
 def fold(x: Values, size: int, centre: float, table: Floats) -> None:
     """Make the one row of `table`, which starts as zeros, a cell in which each value is its batch's mean."""
-    means, count = np.empty(AT_ONCE), x.size // size
-    for first in range(0, count, AT_ONCE):
-        some = means[: min(AT_ONCE, count - first)]
+    means, count = np.empty(BATCHES_AT_ONCE), x.size // size
+    for first in range(0, count, BATCHES_AT_ONCE):
+        some = means[: min(BATCHES_AT_ONCE, count - first)]
         _sums(x[first * size :], size, centre, some)
         extend(some, None, some.size, table, 0)
     row = table[0]

@@ -5,7 +5,7 @@ import math
 from .jit import Floats, Values, kernel
 from .simd import LANES, fma, load, prefetch, splat, total
 
-BLOCK = 1024
+CHECK_BLOCK = 1024
 
 
 @kernel
@@ -13,14 +13,14 @@ def first_not_finite(x: Values) -> int:
     """Index of the first NaN or infinity, or -1."""
     zero = splat(0.0)
     start = 0
-    while start + BLOCK <= x.size:
+    while start + CHECK_BLOCK <= x.size:
         probe = zero
-        for i in range(start, start + BLOCK, LANES):
+        for i in range(start, start + CHECK_BLOCK, LANES):
             prefetch(x, i)
             probe = fma(load(x, i), zero, probe)
         if total(probe) != 0.0:
             break
-        start += BLOCK
+        start += CHECK_BLOCK
     for i in range(start, x.size):
         if not math.isfinite(x[i]):
             return i

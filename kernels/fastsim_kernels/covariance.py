@@ -6,27 +6,27 @@ from .jit import Floats, Values, kernel
 from .moments import two_sum
 from .simd import LANES, fma, load, prefetch, splat, total
 
-COUNT, MEAN_X, MEAN_X_LOW, MEAN_Y, MEAN_Y_LOW, XX, YY, XY, SIZE = range(9)
+PAIRS, MEAN_X, MEAN_X_LOW, MEAN_Y, MEAN_Y_LOW, SQUARES_X, SQUARES_Y, PRODUCTS, PAIR_SUMS = range(9)
 
-BLOCK = 1024  # two series of this length share L1
+COVARIANCE_BLOCK = 1024  # two series of this length share L1
 
 
 @kernel
 def join(state: Floats, later: Floats) -> None:
     """Fold `later` into `state`."""
-    if state[COUNT] == 0.0:
-        for i in range(SIZE):
+    if state[PAIRS] == 0.0:
+        for i in range(PAIR_SUMS):
             state[i] = later[i]
         return
-    share = later[COUNT] / (state[COUNT] + later[COUNT])
+    share = later[PAIRS] / (state[PAIRS] + later[PAIRS])
     dx = (later[MEAN_X] - state[MEAN_X]) + (later[MEAN_X_LOW] - state[MEAN_X_LOW])
     dy = (later[MEAN_Y] - state[MEAN_Y]) + (later[MEAN_Y_LOW] - state[MEAN_Y_LOW])
     state[MEAN_X], state[MEAN_X_LOW] = two_sum(state[MEAN_X], state[MEAN_X_LOW] + dx * share)
     state[MEAN_Y], state[MEAN_Y_LOW] = two_sum(state[MEAN_Y], state[MEAN_Y_LOW] + dy * share)
-    state[XX] += later[XX] + dx * dx * share * state[COUNT]
-    state[YY] += later[YY] + dy * dy * share * state[COUNT]
-    state[XY] += later[XY] + dx * dy * share * state[COUNT]
-    state[COUNT] += later[COUNT]
+    state[SQUARES_X] += later[SQUARES_X] + dx * dx * share * state[PAIRS]
+    state[SQUARES_Y] += later[SQUARES_Y] + dy * dy * share * state[PAIRS]
+    state[PRODUCTS] += later[PRODUCTS] + dx * dy * share * state[PAIRS]
+    state[PAIRS] += later[PAIRS]
 
 
 @kernel
@@ -44,18 +44,22 @@ def _block(x: Values, y: Values, shift_x: float, shift_y: float, out: Floats) ->
         dx, dy = x[i] - shift_x, y[i] - shift_y
         sx, sy, xx, yy, xy = sx + dx, sy + dy, xx + dx * dx, yy + dy * dy, xy + dx * dy
     n = x.size
-    out[COUNT] = n
+    out[PAIRS] = n
     out[MEAN_X], out[MEAN_X_LOW] = two_sum(shift_x, sx / n)
     out[MEAN_Y], out[MEAN_Y_LOW] = two_sum(shift_y, sy / n)
-    out[XX], out[YY], out[XY] = xx - sx * (sx / n), yy - sy * (sy / n), xy - sx * (sy / n)
+    out[SQUARES_X], out[SQUARES_Y], out[PRODUCTS] = xx - sx * (sx / n), yy - sy * (sy / n), xy - sx * (sy / n)
 
 
 @kernel
 def accumulate(x: Values, y: Values, state: Floats, block: Floats) -> None:
     """Summarise the pairs into `state`, which starts as zeros. `block` is scratch of the same size."""
-    _block(x[:BLOCK], y[:BLOCK], float(np.float64(x[0])), float(np.float64(y[0])), block)
+    _block(
+        x[:COVARIANCE_BLOCK], y[:COVARIANCE_BLOCK], float(np.float64(x[0])), float(np.float64(y[0])), block
+    )
     shift_x, shift_y = block[MEAN_X], block[MEAN_Y]
-    for start in range(0, x.size, BLOCK):
-        _block(x[start : start + BLOCK], y[start : start + BLOCK], shift_x, shift_y, block)
+    for start in range(0, x.size, COVARIANCE_BLOCK):
+        _block(
+            x[start : start + COVARIANCE_BLOCK], y[start : start + COVARIANCE_BLOCK], shift_x, shift_y, block
+        )
         join(state, block)
         shift_x, shift_y = state[MEAN_X], state[MEAN_Y]

@@ -28,7 +28,7 @@ from .simd import (
 # Sums over cycles of 1, D, Y, D D, Y D and Y Y; then the largest D and the largest |C|.
 COUNT, D, Y, DD, YD, YY, LONGEST, LARGEST, SIZE = range(9)
 
-BLOCK = 1024
+CYCLE_BLOCK = 1024
 
 
 @kernel
@@ -84,12 +84,12 @@ def split(
 
     Returns whether any began, then (Y, D) before the first beginning and (Y, D) after the last.
     """
-    running, masks = np.empty(BLOCK + 1), np.empty(BLOCK // LANES, np.uint8)
-    y, d, words = np.empty(BLOCK + LANES), np.empty(BLOCK + LANES), masks.view(np.uint64)
+    running, masks = np.empty(CYCLE_BLOCK + 1), np.empty(CYCLE_BLOCK // LANES, np.uint8)
+    y, d, words = np.empty(CYCLE_BLOCK + LANES), np.empty(CYCLE_BLOCK + LANES), masks.view(np.uint64)
     begun, ordered = False, True
     head_y = head_d = open_y = open_d = 0.0
-    for start in range(0, x.size, BLOCK):
-        stop = min(start + BLOCK, x.size)
+    for start in range(0, x.size, CYCLE_BLOCK):
+        stop = min(start + CYCLE_BLOCK, x.size)
         if times is None:
             ordered &= _scan(x[start:stop], None, keys[start:stop], key, centre, running, masks)
         else:

@@ -1,7 +1,7 @@
 """Accumulation from inside a user's compiled loop.
 
 The state is a record, which Numba passes without counting references. Observations wait in a buffer and
-then join a table of cells whose size doubles after every PER_OCTAVE of them, so that a Monitor's cells
+then join a table of cells whose size doubles after every ROWS_PER_OCTAVE of them, so that a Monitor's cells
 are always whole groups of these. The newest observation stays behind: its step in time is still open.
 """
 
@@ -12,8 +12,8 @@ import numpy as np
 from .jit import inlined, kernel
 from .moments import COLUMNS, LENGTH, extend
 
-BUFFER, PER_OCTAVE = 512, 1024
-ROWS = 46 * PER_OCTAVE  # for 2^55 observations; rows that are never reached take no memory
+BUFFER, ROWS_PER_OCTAVE = 512, 1024
+ROWS = 46 * ROWS_PER_OCTAVE  # for 2^55 observations; rows that are never reached take no memory
 
 STATE = np.dtype(
     [
@@ -39,22 +39,66 @@ def _flush(state: Any) -> None:
     else:
         extend(state.values, None, count, table, state.row)
     state.values[0], state.times[0], state.waiting = state.values[count], state.times[count], 1
-    state.row += table[state.row, LENGTH] == 1 << max(state.row // PER_OCTAVE - 1, 0)
-    state.room = min(1 << max(state.row // PER_OCTAVE - 1, 0), BUFFER)
+    if table[state.row, LENGTH] == 1 << max(state.row // ROWS_PER_OCTAVE - 1, 0):  # the cell is full
+        state.row += 1
+    state.room = min(1 << max(state.row // ROWS_PER_OCTAVE - 1, 0), BUFFER)
 
 
 @inlined
-def add(state: Any, value: float) -> None:
-    """Take one observation."""
-    waiting = state.waiting
-    state.values[waiting], state.waiting = value, waiting + 1
-    if waiting == state.room:
+def add(state: np.void, value: float) -> None:
+    """Take one observation.
+
+    Parameters
+    ----------
+    state : numpy.void
+        From `state()`.
+    value : float
+        The observation.
+
+    Returns
+    -------
+    None
+        A value that is not finite is reported later, by `accumulator`.
+
+    Examples
+    --------
+    >>> state = fs.jit.state()
+    >>> fs.jit.add(state, 4.0)
+    >>> fs.jit.accumulator(state, fs.Moments).mean
+    4.0
+    """
+    waiting = state["waiting"]
+    state["values"][waiting], state["waiting"] = value, waiting + 1
+    if waiting == state["room"]:
         _flush(state)
 
 
 @inlined
-def add_at(state: Any, value: float, time: float) -> None:
-    """Take a value that holds from `time` until the next one."""
-    state.times[state.waiting] = time
-    state.timed += 1
+def add_at(state: np.void, value: float, time: float) -> None:
+    """Take a value that holds from `time` until the next one.
+
+    Parameters
+    ----------
+    state : numpy.void
+        From `state()`.
+    value : float
+        The observation.
+    time : float
+        No earlier than the time before it.
+
+    Returns
+    -------
+    None
+        A value that is not finite is reported later, by `accumulator`.
+
+    Examples
+    --------
+    >>> state = fs.jit.state()
+    >>> for value, time in ((2.0, 0.0), (6.0, 3.0), (0.0, 4.0)):
+    ...     fs.jit.add_at(state, value, time)
+    >>> fs.jit.accumulator(state, fs.TimeWeighted).mean
+    3.0
+    """
+    state["times"][state["waiting"]] = time
+    state["timed"] += 1
     add(state, value)

@@ -8,16 +8,16 @@ from numpy.typing import NDArray
 
 from .jit import Floats, kernel
 
-LOW, HIGH, WEIGHT = range(3)
+LOW, HIGH, BIN_WEIGHT = range(3)
 SLOTS_PER_BIN = 8  # so few collisions that the branch on them is predicted
 
 # The bins, their keys, and the hash slots that hold their row numbers. Row 0 is unused: it means none.
-Table = tuple[Floats, NDArray[np.uint64], NDArray[np.uint16]]
+BinTable = tuple[Floats, NDArray[np.uint64], NDArray[np.uint16]]
 
 
 @kernel
 def _insert(
-    lows: Floats, highs: Floats, weights: Floats | None, start: int, shift: int, table: Table, size: int
+    lows: Floats, highs: Floats, weights: Floats | None, start: int, shift: int, table: BinTable, size: int
 ) -> tuple[int, int]:
     """Add items from `start` on until the table is full. Returns the next item and the new size."""
     rows, keys, slots = table
@@ -34,18 +34,18 @@ def _insert(
         row = slots[slot]
         if row != 0:
             rows[row, LOW], rows[row, HIGH] = min(rows[row, LOW], low), max(rows[row, HIGH], high)
-            rows[row, WEIGHT] += weight
+            rows[row, BIN_WEIGHT] += weight
         elif size + 1 == keys.size:
             return i, size
         else:
             size += 1
             slots[slot], keys[size] = size, key
-            rows[size, LOW], rows[size, HIGH], rows[size, WEIGHT] = low, high, weight
+            rows[size, LOW], rows[size, HIGH], rows[size, BIN_WEIGHT] = low, high, weight
     return lows.size, size
 
 
 @kernel
-def fill(lows: Floats, highs: Floats, weights: Floats | None, shift: int, table: Table) -> tuple[int, int]:
+def fill(lows: Floats, highs: Floats, weights: Floats | None, shift: int, table: BinTable) -> tuple[int, int]:
     """Bin the items, dropping the fewest low bits (at least `shift`) that fit the table.
 
     Returns the number of bins, which are the rows from 1 on, and the bits dropped.
@@ -59,11 +59,11 @@ def fill(lows: Floats, highs: Floats, weights: Floats | None, shift: int, table:
             for row in range(size):
                 old[column, row] = rows[row + 1, column]
         old[LOW, size], old[HIGH, size] = lows[done], highs[done]
-        old[WEIGHT, size] = 1.0 if weights is None else weights[done]
+        old[BIN_WEIGHT, size] = 1.0 if weights is None else weights[done]
         too_few, enough, trial = shift, 63, shift + 1
         while True:
             slots[:] = 0
-            placed, size = _insert(old[LOW], old[HIGH], old[WEIGHT], 0, trial, table, 0)
+            placed, size = _insert(old[LOW], old[HIGH], old[BIN_WEIGHT], 0, trial, table, 0)
             if placed < old.shape[1]:
                 too_few = trial
             elif trial == too_few + 1:

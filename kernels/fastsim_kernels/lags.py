@@ -5,7 +5,7 @@ import numpy as np
 from .jit import Floats, Values, kernel
 from .simd import LANES, fma, load, prefetch, splat, store, total
 
-BLOCK = 2048  # with its overlap, stays in L1 for every sweep
+LAG_BLOCK = 2048  # with its overlap, stays in L1 for every sweep
 TILE = 4 * LANES  # lags served by LANES sweeps of four running sums
 
 
@@ -32,14 +32,14 @@ def _centre_into(x: Values, start: int, count: int, centre: float, out: Floats) 
 def direct(x: Values, centre: float, products: Floats) -> float:
     """Add lags 0 to products.size - 1, a multiple of TILE, to `products`. Returns the sum of deviations."""
     reach = products.size - 1
-    scratch = np.empty(BLOCK + reach + 2 * LANES)
+    scratch = np.empty(LAG_BLOCK + reach + 2 * LANES)
     aligned = -(scratch.ctypes.data // 8) % LANES  # a load across two cache lines costs double
-    y = scratch[np.int64(aligned) :][: BLOCK + reach + LANES]
+    y = scratch[np.int64(aligned) :][: LAG_BLOCK + reach + LANES]
     deviations = 0.0
-    for start in range(0, x.size, BLOCK):
-        count = min(BLOCK, x.size - start)
-        deviations += _centre_into(x, start, BLOCK, centre, y[:BLOCK])
-        _centre_into(x, start + BLOCK, reach, centre, y[BLOCK:])
+    for start in range(0, x.size, LAG_BLOCK):
+        count = min(LAG_BLOCK, x.size - start)
+        deviations += _centre_into(x, start, LAG_BLOCK, centre, y[:LAG_BLOCK])
+        _centre_into(x, start + LAG_BLOCK, reach, centre, y[LAG_BLOCK:])
         s0 = s1 = splat(0.0)
         for i in range(0, count, 2 * LANES):
             s0, s1 = fma(load(y, i), load(y, i), s0), fma(load(y, i + LANES), load(y, i + LANES), s1)
@@ -50,7 +50,7 @@ def direct(x: Values, centre: float, products: Floats) -> float:
                 s0 = s1 = s2 = s3 = splat(0.0)
                 b0, b1, b2 = load(y, lag), load(y, lag + LANES), load(y, lag + 2 * LANES)
                 for i in range(0, count, LANES):
-                    prefetch(x, start + BLOCK - 512 + i // LANES + (lag - tile) * (BLOCK // LANES))
+                    prefetch(x, start + LAG_BLOCK - 512 + i // LANES + (lag - tile) * (LAG_BLOCK // LANES))
                     a, b3 = load(y, i), load(y, i + lag + 3 * LANES)
                     s0, s1, s2, s3 = fma(a, b0, s0), fma(a, b1, s1), fma(a, b2, s2), fma(a, b3, s3)
                     b0, b1, b2 = b1, b2, b3

@@ -13,10 +13,10 @@ import numpy as np
 from .jit import Floats, Indices, Values, kernel
 from .simd import LANES, fma, highest, load, lowest, maximum, minimum, prefetch, splat, total
 
-# LENGTH is the cell's extent on its grid. Columns from COLUMNS on are tallies, which simply add.
+# LENGTH is the cell's extent on its grid. Columns from COLUMNS on are weights of tails, which simply add.
 LENGTH, WEIGHT, MEAN, MEAN_LOW, SQUARES, MIN, MAX, COLUMNS = range(8)
 
-BLOCK = 2048  # 16 KiB: a block that must be summed again is still in L1
+MOMENT_BLOCK = 2048  # 16 KiB: a block that must be summed again is still in L1
 # Sum again about the block's own mean when subtracting it would cancel more than four bits.
 CANCELLATION = 15 / 16
 
@@ -85,7 +85,7 @@ def _stretch(x: Values, times: Floats | None, start: int, stop: int) -> Cell:
     cell = EMPTY
     begin = start
     while begin < stop:
-        end = min(begin + BLOCK, stop)
+        end = min(begin + MOMENT_BLOCK, stop)
         shift = cell[1]
         if cell[0] == 0.0:
             held = begin  # a value with weight, so that a constant has deviations of exactly 0

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from .jit import Floats, Indices, Values, kernel
 from .simd import LANES, load, ones_in, splat, store, where_less, within
-from .variates import BLOCK
+from .variates import VARIATE_BLOCK
 
 Words = NDArray[np.uint64]
 
@@ -18,11 +18,11 @@ def next_buses(headways: Floats, observed_at: float, clocks: Floats, places: Ind
     A lane's waits go to every eighth place, from that in `places`. Returns whether all are filled.
     """
     now, zero, clock = splat(observed_at), splat(0.0), load(clocks, 0)
-    masks = np.empty(BLOCK // LANES, np.uint8)
+    masks = np.empty(VARIATE_BLOCK // LANES, np.uint8)
     words = masks.view(np.uint64)
-    for start in range(0, headways.size, BLOCK):
-        block = headways[start : start + BLOCK]
-        for v in range(BLOCK // LANES):
+    for start in range(0, headways.size, VARIATE_BLOCK):
+        block = headways[start : start + VARIATE_BLOCK]
+        for v in range(VARIATE_BLOCK // LANES):
             clock = clock + load(block, v * LANES)
             store(block, v * LANES, clock - now)
             masks[v] = within(now, clock, splat(np.inf))

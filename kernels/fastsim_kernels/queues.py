@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from .jit import Floats, Indices, Values, kernel
 from .simd import LANES, delayed, last, load, maximum, partial_minima, partial_sums, splat, store
-from .variates import BLOCK
+from .variates import VARIATE_BLOCK
 
 Flags = NDArray[np.bool_]
 
@@ -20,8 +20,8 @@ def lindley(wait: float, gaps: Floats, services: Floats, waits: Floats) -> None:
     customers depend on the last eight through one sum and one maximum.
     """
     before = splat(wait)
-    for start in range(0, waits.size, BLOCK):
-        stop = min(start + BLOCK, waits.size)
+    for start in range(0, waits.size, VARIATE_BLOCK):
+        stop = min(start + VARIATE_BLOCK, waits.size)
         for i in range(start, stop, LANES):
             store(waits, i, partial_sums(load(services, i) - load(gaps, i)))
         for i in range(start, stop, LANES):

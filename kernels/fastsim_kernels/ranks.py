@@ -9,7 +9,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from .jit import Floats, Indices, Values, kernel
 from .simd import LANES, add_if_less, load, prefetch, splat, total, within
 
-BLOCK = 512  # short, so that the next block arrives while later sweeps work on this one
+RANK_BLOCK = 512  # short, so that the next block arrives while later sweeps work on this one
 
 
 @kernel
@@ -47,12 +47,12 @@ def sift(
     found[1, lane] takes their weights. Returns how many each lane has met.
     """
     sizes = np.zeros(2 * probes.shape[0], np.int64)
-    masks = np.zeros(BLOCK // LANES + LANES, np.uint8)  # a bit for each value
+    masks = np.zeros(RANK_BLOCK // LANES + LANES, np.uint8)  # a bit for each value
     words = masks.view(np.uint64)
     pace = -(-LANES // probes.shape[0])  # the next block is fetched bit by bit, during all the sweeps
     for cell in range(bounds.size - 1):
-        for start in range(bounds[cell], bounds[cell + 1], BLOCK):
-            count = min(BLOCK, bounds[cell + 1] - start)
+        for start in range(bounds[cell], bounds[cell + 1], RANK_BLOCK):
+            count = min(RANK_BLOCK, bounds[cell + 1] - start)
             vectors, fetched = count // LANES, start
             for j in range(probes.shape[0]):
                 low, pivot, high = probes[j, 0], probes[j, 1], probes[j, 2]

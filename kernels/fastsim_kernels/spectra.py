@@ -14,11 +14,11 @@ from .simd import LANES, fma, load, splat, store, total
 
 WIDTH = 2 * LANES
 
-Pair = Any  # of vectors: the real and the imaginary parts
+ComplexLanes = Any  # of vectors: the real and the imaginary parts
 
 
 @inlined
-def _get(z: Floats, i: int) -> Pair:
+def _get(z: Floats, i: int) -> ComplexLanes:
     return load(z, i * WIDTH), load(z, i * WIDTH + LANES)
 
 

@@ -13,7 +13,7 @@ from .jit import Floats, inlined, kernel
 from .simd import LANES, add_words, any_bit, fma, load, maximum, root, splat, store, where_less, word
 
 STRIDE = 2 * LANES
-BLOCK = 1024  # a pass for each stage over this many, in L1, took 0.6 of the time of one long loop
+VARIATE_BLOCK = 1024  # a pass for each stage over this many, in L1, took 0.6 of the time of one long loop
 MIXING_ROUNDS = 12  # after seeding, as NumPy does
 DIGITS = 14  # of a coin flip's uniform number; one vector in 32 needs more
 
@@ -118,8 +118,8 @@ def uniform(state: Floats, out: Floats, low: float, width: float) -> None:
 @kernel
 def exponential(state: Floats, out: Floats, mean: float) -> None:
     """One logarithm gives two: the sum of two exponentials, cut at a uniform point, is two again."""
-    for start in range(0, out.size, BLOCK):
-        block, lanes = out[start : start + BLOCK], _opened(state)
+    for start in range(0, out.size, VARIATE_BLOCK):
+        block, lanes = out[start : start + VARIATE_BLOCK], _opened(state)
         for i in range(0, block.size, STRIDE):
             u, lanes = _unit(lanes)
             v, lanes = _unit(lanes)
@@ -148,8 +148,8 @@ def hyperexponential(state: Floats, out: Floats, means: Floats, cumulative: Floa
 
 @kernel
 def normal(state: Floats, out: Floats, mean: float, std: float, least: float) -> None:
-    for start in range(0, out.size, BLOCK):
-        block = out[start : start + BLOCK]
+    for start in range(0, out.size, VARIATE_BLOCK):
+        block = out[start : start + VARIATE_BLOCK]
         uniform(state, block, 0.0, 1.0)
         for i in range(0, block.size, STRIDE):
             store(block, i, _log(load(block, i)))
@@ -162,9 +162,9 @@ def normal(state: Floats, out: Floats, mean: float, std: float, least: float) ->
 @kernel
 def gamma(state: Floats, out: Floats, shape: float, scale: float) -> None:
     """Marsaglia and Tsang's rejection. A shape below 1 is raised by 1, and U^(1 / shape) undoes that."""
-    d = shape + (shape < 1) - 1 / 3
+    d = (shape + 1 if shape < 1 else shape) - 1 / 3
     c, one = splat(1 / math.sqrt(9 * d)), splat(1.0)
-    filled, tried, chances = 0, np.empty(BLOCK // 2), np.empty(BLOCK // 2)
+    filled, tried, chances = 0, np.empty(VARIATE_BLOCK // 2), np.empty(VARIATE_BLOCK // 2)
     while filled < out.size:
         normal(state, tried, 0.0, 1.0, -np.inf)
         exponential(state, chances, -1.0)

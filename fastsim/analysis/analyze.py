@@ -1,0 +1,186 @@
+"""The steady-state analysis of one run or of several."""
+
+from collections.abc import Iterable
+from typing import cast
+
+from .. import arguments
+from ..arguments.types import (
+    Executor,
+    MeanMethod,
+    NanPolicy,
+    Numbers,
+    Observations,
+    Runs,
+    SupportsArray,
+    Times,
+    Warmup,
+)
+from ..inputs.sources import listed_runs
+from ..passes.methods import Method
+from ..passes.over_runs import analyzed
+from ..passes.plan import AnalysisOptions
+from ..results.analysis import Analysis
+
+
+def analyze(
+    data: Observations,
+    times: Times | None = None,
+    *,
+    quantiles: Numbers = (),
+    thresholds: Numbers = (),
+    warmup: Warmup = "auto",
+    confidence: float = 0.95,
+    end_time: float | None = None,
+    nan_policy: NanPolicy = "raise",
+    where: Observations | None = None,
+    method: MeanMethod | None = None,
+    batches: int | None = None,
+    batch_size: float | None = None,
+    lags: int | None = None,
+    state: float | None = None,
+    executor: Executor | None = None,
+) -> Analysis:
+    """Estimate the steady state of one run, with intervals that allow for its correlation.
+
+    Parameters
+    ----------
+    data : array-like
+        Numbers, an array, a pandas, Polars or Arrow column, a Dask array or series, a trace from `read`,
+        or an iterable of chunks.
+    times : array-like, optional
+        Each value then holds until the next time, and every statistic is weighted by time.
+    quantiles : float or iterable of float
+        Probabilities, such as 0.99. The values are exact, unless `data` can be read only once.
+    thresholds : float or iterable of float
+        Values c, for the tail probabilities P(X > c) in `exceedances`.
+    warmup : "auto" or int
+        How many observations to cut from the start of each run.
+    confidence : float
+        The level of each interval.
+    end_time : float, optional
+        When the last value stops holding. Without it, that value has no weight.
+    nan_policy : {"raise", "omit"}
+        Whether NaN, infinite and masked values are an error, or are skipped and counted.
+    where : array-like of bool, optional
+        A mask. Every statistic is then conditional on it, as a ratio of sums over the selected steps, and
+        `n` and `warmup` count selected observations.
+    method : str, optional
+        For the mean, in place of "spectral": "batch_means", "overlapping_batch_means", "lugsail",
+        "lag_window" or "regenerative".
+    batches : int, optional
+        For the three batch methods. The default is 30.
+    batch_size : float, optional
+        In place of `batches`: observations in a batch, or with times its span.
+    lags : int, optional
+        For "lag_window". The default is a tenth of the run.
+    state : float, optional
+        For "regenerative": the value at which cycles begin. The default is the most visited.
+    executor : Dask client or concurrent.futures.Executor, optional
+        Its workers then do the work.
+
+    Returns
+    -------
+    Analysis
+        The mean, quantiles and tail probabilities of what follows the warm-up.
+
+    Notes
+    -----
+    The run is assumed to become stationary, with a finite variance. Where it seems not to, or is too short
+    to tell, an estimate is not `reliable` and its `warnings` say why. The default interval averages fits
+    to the low-frequency spectrum; docs/method.md gives each step.
+
+    References
+    ----------
+    Mueller (2014), HAC corrections for strongly autocorrelated time series, Journal of Business & Economic
+    Statistics 32.
+
+    Woodruff (1952), Confidence intervals for medians and other position measures, JASA 47.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(1)
+    >>> result = fs.analyze(rng.exponential(2.0, 100_000), quantiles=[0.99])
+    >>> result.mean.low < 2 < result.mean.high, result.mean.reliable
+    (True, True)
+    """
+    if where is not None and method == "regenerative":
+        raise ValueError("where would hide the regenerations. Give the sums to Regenerative.update_cycles.")
+    chosen = Method(method, batches, batch_size, lags, state)
+    options = AnalysisOptions(
+        quantiles, thresholds, warmup, confidence, nan_policy, chosen, executor=executor
+    )
+    return analyzed([(data, times, end_time)], options, where)
+
+
+def analyze_runs(
+    runs: Runs,
+    times: SupportsArray | Iterable[Times] | None = None,
+    *,
+    quantiles: Numbers = (),
+    thresholds: Numbers = (),
+    warmup: Warmup = "auto",
+    confidence: float = 0.95,
+    end_time: Numbers | None = None,
+    nan_policy: NanPolicy = "raise",
+    method: MeanMethod | None = None,
+    executor: Executor | None = None,
+) -> Analysis:
+    """Estimate the common steady state of independent runs, as `analyze` does for one.
+
+    Parameters
+    ----------
+    runs : iterable of array-like
+        Independent runs of any lengths. The rows of a matrix are runs.
+    times : iterable of array-like, optional
+        Those of each run. A value then holds until the next time.
+    quantiles : float or iterable of float
+        Probabilities, such as 0.99, whose quantiles are wanted.
+    thresholds : float or iterable of float
+        Values c, for the tail probabilities P(X > c) in `exceedances`.
+    warmup : "auto" or int
+        How many observations to cut from the start of each run.
+    confidence : float
+        The level of each interval.
+    end_time : float or iterable of float, optional
+        When the last value stops holding: one time, or one for each run.
+    nan_policy : {"raise", "omit"}
+        Whether NaN, infinite and masked values are an error, or are skipped and counted.
+    method : {"spectral", "replication_deletion"}, optional
+        The second is the textbook's t interval on the means of the runs.
+    executor : Dask client or concurrent.futures.Executor, optional
+        Its workers then do the work.
+
+    Returns
+    -------
+    Analysis
+        Of all the runs together, with their split R-hat.
+
+    Notes
+    -----
+    The runs are assumed independent, with one steady state. The same warm-up is cut from each, and every
+    kept observation counts alike. The interval includes the variation between runs, and runs that disagree
+    give a warning.
+
+    References
+    ----------
+    Gelman and Rubin (1992), Inference from iterative simulation using multiple sequences, Statistical
+    Science 7.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(1)
+    >>> result = fs.analyze_runs(rng.normal(size=(4, 5000)))
+    >>> result.runs, result.mean.low < 0 < result.mean.high
+    (4, True)
+    """
+    values = listed_runs(runs)
+    clocks = [None] * len(values) if times is None else list(cast(Iterable[Times], times))
+    ends = arguments.several(end_time)
+    if len(ends) == 1:
+        ends *= len(values)
+    if len(clocks) != len(values) or len(ends) != len(values) or len({clock is None for clock in clocks}) > 1:
+        raise ValueError(f"times and end_time must have an entry for each of the {len(values)} runs.")
+    options = AnalysisOptions(
+        quantiles, thresholds, warmup, confidence, nan_policy, Method(method), executor=executor
+    )
+    return analyzed(list(zip(values, clocks, ends, strict=True)), options)

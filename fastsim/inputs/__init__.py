@@ -1,0 +1,1 @@
+"""Any series that a user holds, as checked chunks for the kernels."""

@@ -1,0 +1,226 @@
+"""NumPy's .npy and .npz files, and raw binary: one series, the columns of a matrix, or fields of records."""
+
+import functools
+import io
+import itertools
+import math
+import mmap
+import os
+import warnings
+import zipfile
+from collections.abc import Iterator, Sequence
+from typing import IO, Any, BinaryIO, Self
+
+import numpy as np
+from numpy.lib import format as npy_format
+
+from ...inputs.chunks import side_by_side
+from ...inputs.sources import CHUNK, Array, Piece, Streamed
+from ...runtime.threads import Mapper
+from ...tables.table import Advance, Block, Columns, Part, check_count, distinct, spans
+from ..source import Source
+
+MAGIC = b"\x93NUMPY"
+LONGEST_HEADER = 2**20  # room for the most fields
+# Only a window is mapped at a time, so resident memory does not grow with the file.
+WINDOW_BYTES = 8 * CHUNK
+REAL, OTHER = "biuf", "USMm"  # kinds of dtype: series, and what can label or time them
+
+
+class NoSeries(ValueError):
+    """A sound array that holds no series."""
+
+
+class ArrayTable(Columns):
+    """`rows` is None where only the end of the data tells."""
+
+    def __init__(
+        self,
+        source: Source,
+        dtype: np.dtype[Any],
+        shape: tuple[int, ...] | None,
+        offset: int = 0,
+        by_column: bool = False,
+    ) -> None:
+        path, fields = source.name, dict(dtype.fields or {})
+        if shape is not None and (len(shape) not in ((1,) if fields else (1, 2)) or min(shape) < 0):
+            raise NoSeries(f"{path} has shape {shape}. Save one series, or a matrix with a column for each.")
+        self.source, self._dtype, self._offset = source, dtype, offset
+        self.rows: int | None = None if shape is None else shape[0]
+        self._width = math.prod((shape or ())[1:])
+        self._span: tuple[int, int] | None = None  # the rows of a section
+        self._by_column = by_column and self._width > 1
+        check_count(path, self._width, "columns", "Transpose it?")
+        kinds = {name: field[0].kind for name, field in fields.items()}
+        if not fields:
+            names = [source.stem] if len(shape or ()) < 2 else [str(i + 1) for i in range(self._width)]
+            kinds = dict.fromkeys(names, dtype.kind)
+        if dtype.hasobject or not kinds or not dtype.itemsize or not set(kinds.values()) & set(REAL + OTHER):
+            raise NoSeries(f"{path} must hold real numbers, but has dtype {dtype}.")
+        numbers, others = (
+            [name for name, kind in kinds.items() if kind in wanted] for wanted in (REAL, OTHER)
+        )
+        super().__init__(source, numbers, others)
+        self.nameless = not fields and self._width == 1
+        if self._by_column:
+            source.local()
+        if source.plain_path:
+            self.rows = self._checked_rows(os.path.getsize(source.plain_path) - offset)
+
+    def sections(self, mapper: Mapper) -> Sequence[Self]:
+        return [
+            self.copy_as_section(_span=span) for span in spans(self.rows or 0, self.source.section_count())
+        ]
+
+    def _checked_rows(self, size: int) -> int:
+        row_bytes = self._width * self._dtype.itemsize
+        if self.rows is None:
+            if size % row_bytes:
+                raise ValueError(
+                    f"{self.path} is truncated, or is not {self._dtype}: "
+                    f"its {size:,} bytes are no multiple of {row_bytes}."
+                )
+            return size // row_bytes
+        if size < (promised := self.rows * row_bytes):
+            raise ValueError(
+                f"{self.path} is truncated: it should hold {promised:,} bytes of data, not {size:,}."
+            )
+        if size > promised and self._offset:  # without a header, the file has merely grown
+            raise ValueError(
+                f"{self.path} has {size - promised:,} bytes after its array, as when several are saved "
+                "to one file. Save them as one array."
+            )
+        return self.rows
+
+    def _window(self, file: BinaryIO, first: int, count: int) -> Array:
+        start = self._offset + first * self._dtype.itemsize
+        skip = start % mmap.ALLOCATIONGRANULARITY
+        length = skip + count * self._dtype.itemsize
+        window = mmap.mmap(file.fileno(), length, access=mmap.ACCESS_READ, offset=start - skip)
+        return np.frombuffer(window, self._dtype, count, skip)
+
+    def _pick(self, rows: Array, name: str) -> Array:
+        if self._dtype.fields:
+            return rows[name]
+        return rows if self._width == 1 else rows[int(name) - 1 :: self._width]
+
+    def _mapped(
+        self, path: str, names: Sequence[str], step: int, advance: Advance | None
+    ) -> Iterator[list[Array]]:
+        assert self.rows is not None
+        with open(path, "rb") as file:
+            first, stop = self._span or (0, self.rows)
+            for start in range(first, stop, step):
+                self._checked_rows(os.fstat(file.fileno()).st_size - self._offset)  # a lost page would crash
+                count = min(step, stop - start)
+                if self._by_column:
+                    yield [self._window(file, (int(name) - 1) * self.rows + start, count) for name in names]
+                else:
+                    rows = self._window(file, start * self._width, count * self._width)
+                    yield [self._pick(rows, name) for name in names]
+                if advance:
+                    advance(count * self._width * self._dtype.itemsize)
+
+    def _streamed(self, names: Sequence[str], step: int, advance: Advance | None) -> Iterator[list[Array]]:
+        row_bytes, size = self._width * self._dtype.itemsize, 0
+        for data in self.source.blocks(step * row_bytes, advance, skip=self._offset):
+            size += len(data)
+            rows = np.frombuffer(data, self._dtype, len(data) // row_bytes * self._width)
+            yield [self._pick(rows, name) for name in names]
+        self._checked_rows(size)
+
+    def _place(self, name: str, start: int, index: int) -> str:
+        return f"{self.path}, index {start + index}" + ("" if self.nameless else f', column "{name}"')
+
+    def blocks(
+        self, names: Sequence[str], raw: Sequence[str] = (), advance: Advance | None = None
+    ) -> Iterator[Block]:
+        step = max(1, min(CHUNK, WINDOW_BYTES // (self._width * self._dtype.itemsize)))
+        wanted, path = [*names, *raw], self.source.plain_path
+        arrays = self._mapped(path, wanted, step, advance) if path else self._streamed(wanted, step, advance)
+        for start, columns in zip(itertools.count(self._span[0] if self._span else 0, step), arrays):
+            pieces = {
+                name: Piece(values, place=functools.partial(self._place, name, start))
+                for name, values in zip(wanted, columns, strict=True)
+            }
+            yield Block({name: pieces[name] for name in names}, {name: pieces[name] for name in raw})
+
+
+def npy_table(source: Source) -> ArrayTable:
+    header = io.BytesIO(source.head(LONGEST_HEADER))
+    try:
+        old = npy_format.read_magic(header) == (1, 0)
+        read_header = npy_format.read_array_header_1_0 if old else npy_format.read_array_header_2_0
+        with warnings.catch_warnings(action="ignore"):
+            shape, by_column, dtype = read_header(header, max_header_size=LONGEST_HEADER)
+    except Exception as error:  # NumPy lets several kinds escape from its header parser
+        raise ValueError(f"{source.name} is truncated or is not a .npy file ({error!s:.200}).") from error
+    return ArrayTable(source, dtype, shape, header.tell(), by_column)
+
+
+def raw_table(source: Source, dtype: Any) -> ArrayTable:
+    try:
+        known = np.dtype(dtype)
+    except (TypeError, ValueError, SyntaxError):
+        raise ValueError(
+            f'dtype must be a NumPy type, such as "float32", ">f8" or "f8,i4", not {dtype!r}.'
+        ) from None
+    if source.head(len(MAGIC)) == MAGIC:
+        raise ValueError(f"{source.name} is a .npy file, which states its own dtype. Leave the option out.")
+    return ArrayTable(source, known, None)
+
+
+class NpzTable(Columns):
+    """Arrays of any lengths. Those of one length can serve as each other's times and labels."""
+
+    def __init__(self, source: Source) -> None:
+        try:
+            self._archive = zipfile.ZipFile(source.local())
+        except (zipfile.BadZipFile, NotImplementedError, UnicodeError, OSError) as error:
+            raise ValueError(f"{source.name} is truncated or damaged ({error}).") from error
+        members = [member for member in self._archive.infolist() if member.filename.endswith(".npy")]
+        if not members:
+            raise ValueError(
+                f"{source.name} is a zip archive without arrays. Unpack it, or save a sheet as CSV."
+            )
+        check_count(source.name, len(members), "arrays", "Split it.")
+        self._homes: dict[str, tuple[ArrayTable, str]] = {}
+        left_out = []
+        for member in members:
+            key = member.filename.removesuffix(".npy")
+            try:
+                table = npy_table(
+                    Source(f'{source.name}, array "{key}"', functools.partial(self._open, member), None)
+                )
+            except NoSeries as error:
+                left_out.append(f"left out: {error}")
+                continue
+            for name in (*table, *table.text_columns):
+                self._homes[distinct(key if table.nameless else f"{key}.{name}", self._homes)] = table, name
+        numeric = [name for name, (table, column) in self._homes.items() if column in table]
+        super().__init__(source, numeric, [name for name in self._homes if name not in numeric])
+        self.notes += left_out
+
+    def _open(self, member: zipfile.ZipInfo) -> IO[bytes]:
+        return self._archive.open(member)
+
+    def _pieces(self, name: str) -> Iterator[Piece]:
+        table, column = self._homes[name]
+        return (block.raw[column] for block in table.blocks((), [column]))
+
+    def first_rows(self, names: Sequence[str]) -> dict[str, Piece]:
+        return {name: piece for name in names if (piece := next(self._pieces(name), None))}
+
+    def parts(self, names: Sequence[str], advance: Advance | None = None) -> Iterator[Part]:
+        for table in {id(table): table for table, _ in map(self._homes.__getitem__, names)}.values():
+            own = {self._homes[name][1]: name for name in names if self._homes[name][0] is table}
+            yield from (part._replace(name=own[part.name]) for part in table.parts(list(own), advance))
+
+    def blocks(
+        self, names: Sequence[str], raw: Sequence[str] = (), advance: Advance | None = None
+    ) -> Iterator[Block]:
+        columns = {name: Streamed(functools.partial(self._pieces, name)) for name in (*names, *raw)}
+        for rows in side_by_side(columns, CHUNK):
+            yield Block(
+                {name: rows.pieces[name] for name in names}, {name: rows.pieces[name] for name in raw}
+            )

@@ -1,0 +1,251 @@
+"""Text tables. Polars parses blocks that are regular; others are split line by line, to forgive or blame."""
+
+import functools
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any, Self
+
+import numpy as np
+import polars as pl
+
+from fastsim_kernels.text import tidy
+
+from ... import arguments
+from ...inputs.sources import Piece
+from ...runtime.threads import Mapper, ordered_map
+from ...tables.pieces import piece_of, raw_piece
+from ...tables.table import BLANKS, Advance, Block, Columns
+from ..text.decoding import LONGEST_ROW, Lines, Text
+from ..text.layout import (
+    CELL_ERROR,
+    GROUPING,
+    SAMPLE_ROWS,
+    SPACES,
+    FieldRow,
+    OpenQuote,
+    detect_layout,
+    records,
+)
+
+SLOW_ROWS = 2**15  # rows held as Python strings at a time
+FEWEST_TIDIED = 2**16  # bytes; fewer are split sooner than the kernel loads
+
+CUT_NUMBER = re.compile(r"[-+]?([\d.,]+[eEdD][-+]?|\.?)")  # such as 2.5e-
+_SUMMARY = re.compile(r'[\s",;|]*((grand )?totals?|sum|mean|average)[\s:",;|]', re.IGNORECASE)
+_CELL_ERROR = re.compile(CELL_ERROR.pattern.encode())
+
+
+def dropped(path: str, line: int) -> str:
+    return f"{path}, line {line}: dropped this incomplete last line."
+
+
+def _last_break(text: bytes, limit: int) -> int:
+    """The length of the longest run of whole rows at the start of `text`."""
+    end = text.rfind(b"\n", 0, limit) + 1
+    if b'"' not in text or text.count(b'"', 0, end) % 2 == 0:
+        return end
+    # An odd quote may be inside a field, or an inch mark in a comment or a word: only reading tells.
+    lines = text[:end].decode("latin-1").split("\n")
+    for delimiter in ",;\t| ":
+        try:
+            for _ in records(lines, delimiter):
+                pass
+        except OpenQuote as error:
+            return sum(len(line) + 1 for line in lines[: error.args[0] - 1])
+    return end
+
+
+class TextTable(Columns):
+    def __init__(self, text: Text, decimal: str | None) -> None:
+        decimal = None if decimal is None else arguments.choice("decimal", decimal, (".", ","))
+        path, sample = text.source.name, text.sample.decode(errors="replace").split("\n")
+        if len(sample) <= 10 and len(text.sample) > LONGEST_ROW and not text.is_whole:
+            raise text.too_long(len(sample))
+        self._text, self._layout = text, (layout := detect_layout(path, sample, decimal))
+        self._index = {name: i for i, name in enumerate(layout.names)}
+        numeric = dict.fromkeys(layout.names[i] for i in layout.numeric)
+        others = [
+            name for i, name in enumerate(layout.names) if name not in numeric and i not in layout.empty
+        ]
+        super().__init__(text.source, list(numeric), others)
+        self.empty_columns = [layout.names[i] for i in layout.empty if layout.names[i] in numeric]
+        self.nameless = list(numeric) == ["1"]
+        if layout.title:
+            self.note(f"{path}: passed over line {', '.join(map(str, layout.title))}, as a title or units.")
+        body = sample[layout.first_line - 1 :][:SAMPLE_ROWS]
+        at_end = text.is_whole and len(body) < SAMPLE_ROWS
+        # A word such as "total" marks a summary only if no other row begins with it.
+        self._may_sum = sum(1 for line in body if _SUMMARY.match(line)) <= (1 if at_end else 0)
+        self._whole = layout.whole
+
+    def sections(self, mapper: Mapper) -> Sequence[Self]:
+        return [self.copy_as_section(_text=text) for text in self._text.sections(mapper)]
+
+    def blocks(
+        self, names: Sequence[str], raw: Sequence[str] = (), advance: Advance | None = None
+    ) -> Iterator[Block]:
+        lines = self._text.lines(advance, self._layout.first_line, self._layout.delimiter, _last_break)
+        for blocks in ordered_map(functools.partial(self._parse, names, raw), lines):
+            yield from blocks
+
+    def first_rows(self, names: Sequence[str]) -> dict[str, Piece]:
+        first = self._layout.first_line
+        sample = b"\n".join(
+            self._text.sample.split(b"\n", first + SAMPLE_ROWS)[first - 1 : first + SAMPLE_ROWS]
+        )
+        try:
+            rows = list(
+                self._rows(Lines(first, sample[: _last_break(sample + b"\n", len(sample))], 0, 0, False))
+            )
+            return {name: self._parse_cells(rows, name) for name in names}
+        except ValueError:  # the pass will report it
+            return {}
+
+    def _parse(self, names: Sequence[str], raw: Sequence[str], lines: Lines) -> Iterator[Block]:
+        """The quick ways run here, on a thread of the pool. The slow way is left to the caller's."""
+        if (found := self._quickly(names, raw, lines)) is None:
+            return self._slowly(names, raw, lines)
+        frame, numbers = found
+        pieces = {name: self._piece(name, frame[str(self._index[name])], numbers) for name in (*names, *raw)}
+        return iter([Block({name: pieces[name] for name in names}, {name: pieces[name] for name in raw})])
+
+    def _quickly(
+        self, names: Sequence[str], raw: Sequence[str], lines: Lines
+    ) -> tuple[pl.DataFrame, Any] | None:
+        """The rows by Polars and their line numbers, if they are regular or can be tidied to be."""
+        text, ends, layout, width = lines.text, lines.ends, self._layout, len(self._layout.names)
+        if (self._points_in_doubt() and b"." in text) or set(names) & set(raw):
+            return None
+        if lines.final:  # its last line may be at fault in a column that Polars is not asked to parse
+            last = text.rstrip().rpartition(b"\n")[2].decode("latin-1")
+            cell = re.split(rf"[\s{re.escape(layout.delimiter)}]", last[-100:])[-1]
+            if CUT_NUMBER.fullmatch(cell or "?") or _SUMMARY.match(last):
+                return None
+        if not text.endswith(b"\n"):
+            text, ends = text + b"\n", ends + 1
+        commented = b"#" in text and (text.startswith(b"#") or bool(re.search(rb"\n[ \t]*#", text)))
+        plain = lines.marks == ends * (width - 1) and not commented and b'"' not in text
+        if plain and (frame := self._read(text, ends, names, raw, tidied=False)) is not None:
+            return frame, range(lines.first, lines.first + ends)
+        if len(text) < FEWEST_TIDIED or (commented and _CELL_ERROR.search(text)):
+            return None
+        out, starts = np.empty(len(text) + width, np.uint8), np.empty(ends, np.int64)
+        size, rows = tidy(np.frombuffer(text, np.uint8), ord(layout.delimiter), width, out, starts)
+        frame = self._read(out[:size].tobytes(), rows, names, raw, tidied=True) if rows > 0 else None
+        return None if frame is None else (frame, lines.first + starts[:rows])
+
+    def _piece(self, name: str, cells: pl.Series, lines: Sequence[int]) -> Piece:
+        place = functools.partial(self._on_line, name, lines)
+        return (
+            raw_piece(cells.str.strip_chars().fill_null(""), place)
+            if cells.dtype == pl.String
+            else piece_of(cells, place)
+        )
+
+    def _points_in_doubt(self) -> bool:
+        """Polars would take a point for a decimal mark, but it may separate thousands."""
+        return self._layout.decimal == "," or (self._layout.decimal is None and self._layout.delimiter == ";")
+
+    def _read(
+        self, text: bytes, rows: int, names: Sequence[str], raw: Sequence[str], tidied: bool
+    ) -> pl.DataFrame | None:
+        """None unless there are that many full rows of plainly written numbers."""
+        layout, numeric = self._layout, {self._index[name] for name in names}
+        options: dict[str, Any] = {"quote_char": None}
+        if tidied:
+            blanks = [] if raw else [blank for blank in BLANKS if blank and blank.encode() in text]
+            options = {"null_values": blanks or None}
+        whole = self._whole  # integers parse faster, for as long as they last
+        kinds = {i: pl.Int64 if i in whole else pl.Float64 for i in numeric}
+        schema = {str(i): kinds.get(i, pl.String) for i in range(len(layout.names))}
+        try:
+            frame = pl.read_csv(
+                text,
+                has_header=False,
+                separator=layout.delimiter,
+                schema=schema,
+                decimal_comma=layout.decimal == "," and layout.delimiter != ",",
+                encoding="utf8-lossy",
+                **options,
+            )
+        except pl.exceptions.PolarsError:
+            self._whole = frozenset()
+            return self._read(text, rows, names, raw, tidied) if whole else None
+        # Before tidying, a null may come from an empty row or from padding.
+        nulls = [str(i) for i in (range(frame.width) if layout.delimiter == SPACES else numeric)]
+        doubtful = not tidied and (any(frame[name].has_nulls() for name in nulls) or (raw and not numeric))
+        return None if len(frame) != rows or doubtful else frame
+
+    def _slowly(self, names: Sequence[str], raw: Sequence[str], lines: Lines) -> Iterator[Block]:
+        rows = self._rows(lines)
+        while batch := list(itertools.islice(rows, SLOW_ROWS)):
+            numbers = [line for line, _ in batch]
+            labels = {name: self._piece(name, self._cells(batch, name), numbers) for name in raw}
+            yield Block({name: self._parse_cells(batch, name) for name in names}, labels)
+
+    def _rows(self, lines: Lines) -> Iterator[FieldRow]:
+        layout, width = self._layout, len(self._layout.names)
+        texts = lines.text.decode(errors="replace").rstrip("\n ").split("\n")
+        last = lines.first + len(texts) - 1 if lines.final else None
+        if layout.grace:
+            texts = ["" if text.startswith("@") else text for text in texts]
+            texts[-1] = "" if lines.final and texts[-1] == "&" else texts[-1]  # it closes the set
+        try:
+            for line, fields in records(texts, layout.delimiter, lines.first):
+                while len(fields) > width and not fields[-1]:
+                    fields.pop()
+                if not any(fields) and width > 1:
+                    continue
+                cut = (
+                    line == last
+                    and layout.numeric[-1] == width - 1
+                    and CUT_NUMBER.fullmatch(fields[-1] or "?")
+                )
+                if line == last and self._may_sum and _SUMMARY.match(texts[-1]):
+                    self.note(
+                        f"{self.path}, line {line}: passed over this last row, as a summary of the others."
+                    )
+                elif line == last and (len(fields) < width or cut):
+                    self.note(dropped(self.path, line))
+                elif len(fields) == width:
+                    yield line, fields
+                else:
+                    how = "stops before" if len(fields) < width else "goes on after"
+                    raise ValueError(
+                        f"{self.path}, line {line}: {len(fields)} field(s), but the table has {width}. "
+                        f'It {how} column "{layout.names[min(len(fields), width - 1)]}".'
+                    )
+        except OpenQuote as error:
+            if error.args[0] != last:
+                raise ValueError(f"{self.path}, line {error.args[0]}: a quote is never closed.") from None
+            self.note(dropped(self.path, error.args[0]))
+
+    def _cells(self, rows: list[FieldRow], name: str) -> pl.Series:
+        column = self._index[name]
+        return pl.Series([fields[column] for _, fields in rows], dtype=pl.String)
+
+    def _parse_cells(self, rows: list[FieldRow], name: str) -> Piece:
+        layout, lines, cells = self._layout, [line for line, _ in rows], self._cells(rows, name)
+        if not self._points_in_doubt() and not (plain := cells.cast(pl.Float64, strict=False)).has_nulls():
+            return self._piece(name, plain, lines)
+        mark = layout.decimal or "."
+        other_mark = {None: "", ".": ",", ",": "."}[layout.decimal]
+        separators = f"[{GROUPING}{other_mark}]"
+        text = cells.str.replace_all("\u2212", "-", literal=True).str.replace(
+            r"(\d)[dD]([-+]?\d+)$", "${1}e${2}"
+        )
+        grouped = text.str.contains(rf"^[-+]?[1-9]\d{{0,2}}({separators}\d{{3}})+([{mark}]\d*)?$")
+        text = text.str.replace_all(separators, "").zip_with(grouped, text)
+        unsure = text.str.contains(".", literal=True) & self._points_in_doubt()
+        numbers = (text.str.replace(",", ".", literal=True) if mark == "," else text).cast(
+            pl.Float64, strict=False
+        )
+        bad = (numbers.is_null() & ~cells.is_in(list(BLANKS))) | unsure
+        if bad.any():
+            row = int(bad.arg_true()[0])
+            cell, problem = cells[row], "is not a number."
+            if re.fullmatch(r"[-+]?\d+([.,]\d+)+", cell):
+                problem = 'depends on the decimal mark. Give it: --decimal "." or --decimal ",".'
+            raise ValueError(f'{self._on_line(name, lines, row)}: "{cell[:60]}" {problem}')
+        return self._piece(name, numbers, lines)

@@ -1,0 +1,177 @@
+"""OMNeT++ output vectors, in versions 2 and 3 of the format."""
+
+import functools
+import re
+import shlex
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from ...inputs.sources import Array, Piece
+from ...runtime.threads import Mapper, ordered_map
+from ...tables.table import About, Advance, Part, Table, check_count, distinct
+from ...tables.views import rows_by_key
+from ..text.decoding import Lines, Text
+from .delimited import CUT_NUMBER, dropped
+
+SIGNATURE = re.compile(rb"(\s*+#.*+\n)*+\s*+version[ \t]+\d+[ \t]*\n(\s*+#.*+\n)*+\s*+(run|vector)[ \t]")
+KEYWORDS = ("version", "run", "attr", "itervar", "config", "param", "par", "file", "vector")
+FIELDS = 4  # at most: the vector, the event, the time and the value
+
+
+def _split(lines: Lines) -> tuple[list[tuple[int, str]], bytes, Array]:
+    """The entries with their line numbers; then the lines of data, and their numbers."""
+    text = lines.text if lines.text.endswith(b"\n") else lines.text + b"\n"
+    if re.match(rb"[ \t]", text) or b"\n " in text or b"\n\t" in text:
+        text = re.sub(rb"(?m)^[ \t]+", b"", text)
+    raw = np.frombuffer(text, np.uint8)
+    starts = np.append(0, np.flatnonzero(raw == ord("\n")) + 1)
+    is_data = raw[starts[:-1]] - np.uint8(ord("0")) < 10
+    others = np.flatnonzero(~is_data).tolist()
+    entries = [
+        (lines.first + i, text[starts[i] : starts[i + 1]].decode(errors="replace").strip()) for i in others
+    ]
+    spans = zip([0, *(i + 1 for i in others)], [*others, len(is_data)], strict=True)
+    data = b"".join(text[starts[a] : starts[b]] for a, b in spans if b > a)
+    return (
+        [entry for entry in entries if entry[1][:1] not in ("", "#")],
+        data,
+        lines.first + np.flatnonzero(is_data),
+    )
+
+
+def _last_line(lines: Lines) -> int | None:
+    return lines.first + lines.text.rstrip().count(b"\n") if lines.final else None
+
+
+class VectorTable(Table):
+    """A vector may be declared anywhere before its data, so opening the file takes a pass."""
+
+    def __init__(self, text: Text) -> None:
+        super().__init__(text.source, {})
+        self._text = text
+        self._vectors: dict[int, tuple[str, str]] = {}  # by ID: the name, and the columns such as ETV
+        self._described: str | None = None  # the vector that an attr line would be about
+        self._runs = 0
+        for lines in text.lines():
+            last = _last_line(lines)
+            for line, entry in _split(lines)[0]:
+                try:
+                    self._declare(entry)
+                except ValueError as error:
+                    if line != last or lines.text.endswith(b"\n"):
+                        raise ValueError(f"{self.path}, line {line}: {error}") from None
+                    self.note(dropped(self.path, line))
+            check_count(self.path, len(self), "vectors", "FieldRow fewer, or split the file.")
+        if not self._vectors:
+            raise ValueError(
+                f"{self.path} declares no vector. Turn on vector-recording, and give the .vec file."
+            )
+
+    def sections(self, mapper: Mapper) -> Sequence[Self]:
+        return [self.copy_as_section(_text=text) for text in self._text.sections(mapper)]
+
+    def _declare(self, entry: str) -> None:
+        keyword = entry.split()[0]
+        if keyword not in KEYWORDS:
+            raise ValueError(f'"{keyword:.60}" begins no entry of a vector file.')
+        if keyword == "version" and entry.split()[1:] not in (["2"], ["3"]):
+            raise ValueError(f'"{entry:.60}" is not version 2 or 3.')
+        if keyword == "run":
+            self._runs += 1
+        if self._runs > 1:
+            raise ValueError("a second run begins. Give each run a file of its own.")
+        if keyword == "attr" and self._described:
+            self._describe(self._described, entry)
+        elif keyword != "vector":
+            self._described = None
+        else:
+            words = shlex.split(entry[:10_000])
+            columns = words[4] if len(words) == 5 else "TV"
+            if (
+                len(words) not in (4, 5)
+                or not re.fullmatch(r"\d{1,15}", words[1])
+                or "".join(sorted(columns)) not in ("TV", "ETV")
+            ):
+                raise ValueError(
+                    "a declaration must be: vector ID MODULE NAME, and perhaps columns such as ETV."
+                )
+            if int(words[1]) in self._vectors:
+                raise ValueError(f"vector {words[1]} is declared again.")
+            self._described = name = distinct(f"{words[2]}.{words[3]}", self.about)
+            self._vectors[int(words[1])], self.about[name] = (name, columns), About()
+
+    def _describe(self, name: str, entry: str) -> None:
+        _, key, value = [*entry.split(None, 2), "", ""][:3]
+        if (value := value.strip('"')) and key == "unit":
+            self.about[name] = replace(self.about[name], unit=value)
+        elif key == "interpolationmode" and value == "sample-hold":
+            self.about[name] = replace(self.about[name], timed=True)
+        elif key == "interpolationmode" and value != "none":
+            self.note(
+                f'{self.path}: vectors whose interpolationmode is "{value:.60}" are not weighted by time.'
+            )
+
+    def _numbers(self, data: bytes, numbers: Array) -> tuple[Array, Array]:
+        """A row of floats for each line, and how many of them it has."""
+
+        def read(text: bytes, dtype: type[pl.DataType]) -> pl.DataFrame:
+            schema, full = {str(i): dtype for i in range(FIELDS + 1)}, b"0\t" * FIELDS + b"0\n"
+            options = {"quote_char": None, "encoding": "utf8-lossy", "truncate_ragged_lines": True}
+            return pl.read_csv(full + text, has_header=False, separator="\t", schema=schema, **options)[1:]  # type: ignore[arg-type]
+
+        if b" " in data or b"\t\t" in data:
+            data = re.sub(rb"[ \t]+", b"\t", data)
+        try:
+            frame = read(data, pl.Float64)
+        except pl.exceptions.PolarsError:
+            cells = read(data, pl.String)
+            frame = cells.cast(pl.Float64, strict=False)
+            bad = (
+                frame.select(pl.all().is_null()).to_numpy() & cells.select(pl.all().is_not_null()).to_numpy()
+            )
+            for row, field in np.argwhere(bad)[:1].tolist():
+                place = f"{self.path}, line {numbers[row]}, field {field + 1}"
+                raise ValueError(f'{place}: "{cells[row, field]:.60}" is not a number.') from None
+        return frame.to_numpy(order="fortran"), frame.select(
+            pl.sum_horizontal(pl.all().is_not_null())
+        ).to_series().to_numpy()
+
+    def _place(self, name: str, lines: Array, row: int) -> str:
+        return f'{self.path}, line {lines[row]}, vector "{name}"'
+
+    def _parse(self, wanted: frozenset[str], lines: Lines) -> list[Part]:
+        _, data, numbers = _split(lines)
+        if len(numbers) and numbers[-1] == _last_line(lines):
+            start = data.rfind(b"\n", 0, -1) + 1
+            words = data[start:].decode(errors="replace").split()
+            declared = self._vectors.get(int(words[0][:15])) if words[0].isdecimal() else None
+            if len(words) <= len(declared[1] if declared else "TV") or CUT_NUMBER.fullmatch(words[-1]):
+                self.note(dropped(self.path, numbers[-1]))
+                data, numbers = data[:start], numbers[:-1]
+        if not len(numbers):
+            return []
+        rows, widths = self._numbers(data, numbers)
+        parts = []
+        for (vector,), own in rows_by_key([pl.Series(rows[:, 0])]):
+            if vector not in self._vectors:
+                raise ValueError(
+                    f"{self.path}, line {numbers[own[0]]}: vector {vector:.15g} is not declared."
+                )
+            name, columns = self._vectors[vector]
+            place = functools.partial(self._place, name, numbers[own])
+            for row in np.flatnonzero(widths[own] != len(columns) + 1)[:1]:
+                raise ValueError(
+                    f"{place(row)}: the line does not hold the {len(columns)} columns {columns}."
+                )
+            if name in wanted:
+                values, times = (Piece(rows[:, 1 + columns.index(c)][own], place=place) for c in "VT")
+                parts.append(Part(name, 0, values, times if self.about[name].timed else None))
+        return parts
+
+    def parts(self, names: Sequence[str], advance: Advance | None = None) -> Iterator[Part]:
+        for parts in ordered_map(functools.partial(self._parse, frozenset(names)), self._text.lines(advance)):
+            yield from parts

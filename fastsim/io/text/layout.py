@@ -1,0 +1,232 @@
+"""How a text table is laid out, judged from its first lines."""
+
+import csv
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from ...tables.table import BLANKS, MOST_SERIES, check_count
+from . import headings
+
+SPACES = " "  # as a delimiter: any run of blanks
+DELIMITERS = ("\t", ";", ",", "|", SPACES)  # where two fit equally, the rarer in ordinary text wins
+ONE_COLUMN = "\t"  # any delimiter that a number cannot hold
+COMMENT = "#"
+SAMPLE_ROWS = 1000
+
+GROUPING = "'\u2019\u00a0\u202f "  # between thousands, besides the point or the comma
+CELL_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)")  # a spreadsheet's, not a comment
+_WHOLE = rf"([1-9]\d{{0,2}}([.,{GROUPING}]\d{{3}})+|\d+)"
+_DIGITS = rf"({_WHOLE}([.,]\d*)?|[.,]\d+)([eEdD][-+\u2212]?\d+)?"
+_NUMBER = re.compile(rf"[-+\u2212]?({_DIGITS}|nan|inf|infinity)", re.IGNORECASE)
+# A mark that cannot be a thousands separator: it follows the other mark, or does not set off three digits.
+_DECIMAL = {
+    mark: re.compile(rf"[-+\u2212]?(?![1-9]\d{{0,2}}([{mark}]\d{{3}})+$)[^{mark}]*[{mark}][^.,]*")
+    for mark in ".,"
+}
+
+FieldRow = tuple[int, list[str]]  # the line on which it starts, and its fields
+
+
+def is_number(cell: str) -> bool:
+    """In some locale's spelling."""
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def records(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterator[FieldRow]:
+    """The rows in `lines`, with trimmed fields. Comments and empty lines are passed over."""
+    numbered = enumerate(lines, first_line)
+    for number, line in numbered:
+        text = line.strip()
+        if not text or (text.startswith(COMMENT) and not CELL_ERROR.match(text)):
+            continue
+        if '"' not in text:
+            yield number, text.split() if delimiter == SPACES else [f.strip() for f in line.split(delimiter)]
+            continue
+        rest = itertools.chain([text if delimiter == SPACES else line], (more for _, more in numbered))
+        try:  # the reader takes further lines only while a quote is open
+            fields = next(csv.reader(_ended(rest), delimiter=delimiter, skipinitialspace=True))
+        except (csv.Error, EOFError):
+            raise OpenQuote(number) from None
+        yield number, [field.strip() for field in fields]
+
+
+class OpenQuote(Exception):
+    """A quoted field does not end. The argument is the line on which its row starts."""
+
+
+def _ended(lines: Iterable[str]) -> Iterator[str]:
+    yield from (line + "\n" for line in lines)
+    raise EOFError
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str
+    names: list[str]  # of every column
+    numeric: list[int]
+    first_line: int  # of data
+    decimal: str | None  # None if the sample does not show it
+    title: list[int]  # lines above the data that are passed over
+    empty: list[int]  # columns without a value in the sample
+    grace: bool  # whether lines that begin with @ are passed over
+    whole: frozenset[int]  # columns with only integers in the sample
+
+
+def _sample(lines: list[str], delimiter: str) -> list[FieldRow]:
+    rows: list[FieldRow] = []
+    try:
+        rows.extend(itertools.islice((row for row in records(lines, delimiter) if any(row[1])), SAMPLE_ROWS))
+    except OpenQuote:
+        return rows  # the sample may end inside a field; if the file does, reading it will say so
+    return rows
+
+
+def _width(rows: list[FieldRow]) -> int:
+    """The usual number of fields in rows that hold a number."""
+    widths = Counter(len(fields) for _, fields in rows if any(map(is_number, fields)))
+    return max(widths, key=lambda width: (widths[width], width), default=0)
+
+
+def _fit(rows: list[FieldRow]) -> tuple[float, ...]:
+    """A better delimiter leaves no likelier one inside its cells, explains more rows, and gives numbers."""
+    width = _width(rows)
+    fitting = [fields for _, fields in rows if len(fields) == width]
+    cells = [cell for fields in fitting[:100] for cell in fields]
+    glued = sum(any(mark in cell for mark in "\t;") for cell in cells)
+    return width > 1, glued <= len(cells) / 10, len(fitting), sum(map(is_number, cells)) >= len(cells) / 4
+
+
+def _numeric_columns(rows: list[FieldRow], width: int) -> list[int]:
+    body = [fields for _, fields in rows if len(fields) == width and any(map(is_number, fields))]
+    filled = ([cell for cell in column if cell not in BLANKS] for column in zip(*body, strict=True))
+    return [i for i, cells in enumerate(filled) if 2 * sum(map(is_number, cells)) >= len(cells)]
+
+
+def _header_and_start(rows: list[FieldRow], width: int, numeric: list[int]) -> tuple[int | None, int]:
+    """Which row names the columns, if any, and which is the first of data, however blank or damaged."""
+    cells = [
+        [fields[i] for i in numeric if i < len(fields) and fields[i] not in BLANKS] for _, fields in rows
+    ]
+    clean = next((i for i, row in enumerate(cells) if row and all(map(is_number, row))), len(rows))
+    without_numbers = (i for i in range(clean) if not any(map(is_number, rows[i][1])))
+    wordy = [i for i in without_numbers if cells[i] or len(rows[i][1]) < width]
+    if not wordy:  # a lone first row of words and numbers, such as time,50,99, is a header
+        return (0, 1) if clean == 1 and cells[0] else (None, 0)
+    header, start = wordy.pop(), None
+    # A row above that fills every column is no title: it is the header, over units or a damaged value.
+    while wordy and sum(map(bool, rows[wordy[-1]][1])) == width:
+        damaged = any(re.search(r"\d\W\d|^\W*\d+\W*$", cell) for cell in cells[header])
+        if width == 1 and not damaged and cells[header][0][0].isalpha():
+            break
+        start = header if damaged else start or header + 1
+        header = wordy.pop()
+    return header, start or header + 1
+
+
+def _names(fields: list[str], width: int) -> list[str]:
+    """Columns without a name go by their number, counted from 1. A repeated name gains that number."""
+    given = [" ".join(field.split()) for field in fields] + [""] * (width - len(fields))
+    names: dict[str, None] = {}
+    for number, name in enumerate(given, 1):
+        name = name or str(number)
+        while name in names:
+            name += f"_{number}"
+        names[name] = None
+    return list(names)
+
+
+def _commented_names(lines: list[str], delimiter: str, width: int) -> list[str]:
+    """The last comment above the data, if it has a word for each column, as numpy.savetxt writes it."""
+    last = next((line.strip() for line in reversed(lines) if line.strip(" \t#-=*")), "")
+    for separator in (delimiter, ",", SPACES) if last.startswith(COMMENT) else ():
+        for _, fields in _sample([last.lstrip(COMMENT)], separator):
+            if len(fields) == width and (width > 1 or " " not in fields[0]):
+                return fields
+    return []
+
+
+def _decimal(cells: list[str]) -> str | None:
+    counts = {mark: sum(bool(_DECIMAL[mark].fullmatch(cell)) for cell in cells) for mark in ".,"}
+    return max(counts, key=lambda mark: counts[mark]) if any(counts.values()) else None
+
+
+def _delimiter(path: str, lines: list[str], decimal: str | None) -> str:
+    head = "".join(lines)  # one that does not occur cannot split anything
+    samples = {mark: _sample(lines, mark) for mark in DELIMITERS if mark == ONE_COLUMN or mark in head}
+    delimiter = max(samples, key=lambda delimiter: _fit(samples[delimiter]))
+    rows, width = samples[delimiter], _width(samples[delimiter])
+    if width < 2:
+        return ONE_COLUMN
+    # Whole lines such as 1,5 or 1 250 may be single numbers. A header that counts the columns decides.
+    unsplit = [is_number(fields[0]) and len(fields) == 1 for _, fields in samples[ONE_COLUMN]]
+    if delimiter == ONE_COLUMN or True not in unsplit or not all(unsplit[unsplit.index(True) :]):
+        return delimiter
+    if first := unsplit.index(True):
+        header = dict(rows).get(samples[ONE_COLUMN][first - 1][0], [])
+        return delimiter if len(header) > 1 else ONE_COLUMN
+    if delimiter != "," or _commented_names(lines[: rows[0][0] - 1], delimiter, width):
+        return delimiter
+    if decimal is None:
+        raise ValueError(
+            f"{path}, line {rows[0][0]}: is the comma a delimiter or a decimal mark? "
+            'Add a header, or give the decimal mark: --decimal "." or --decimal ",".'
+        )
+    return ONE_COLUMN if decimal == "," else delimiter
+
+
+def detect_layout(path: str, lines: list[str], decimal: str | None) -> Layout:
+    headings.check_not_in_sections(path, lines)
+    given, grace = lines, headings.is_grace(lines[:SAMPLE_ROWS])
+    lines = ["" if line.startswith("@") else line for line in lines] if grace else lines
+    longest = max(lines[:SAMPLE_ROWS], key=len)
+    if len(longest) > MOST_SERIES and not longest.lstrip().startswith(COMMENT) and '"' not in longest:
+        check_count(
+            path, max(len(longest.split(mark or None)) for mark in ("", *"\t;|")), "columns", "Transpose it?"
+        )
+    if declared := re.fullmatch(r'"?sep=([\t -!#-~])"?\s*', lines[0]):  # as Excel reads it
+        delimiter, lines = declared[1], ["", *lines[1:]]
+    else:
+        delimiter = _delimiter(path, lines, decimal)
+    rows = _sample(lines, delimiter)
+    width = _width(rows)
+    if width == 0:
+        raise ValueError(f"{path} holds no numbers" + (" in its first rows." if rows else ": it is empty."))
+    check_count(path, width, "columns", "Transpose it?")
+    numeric = _numeric_columns(rows, width)
+    named_by, start = _header_and_start(rows, width, numeric)
+    if not numeric or start == len(rows):
+        raise ValueError(f"{path} has no column of numbers.")
+    above = given[: rows[0][0] - 1]
+    header = rows[named_by][1] if named_by is not None else headings.special_names(above, width)
+    if named_by is None and len(header) != width:
+        header = [] if grace else _commented_names(above, delimiter, width)
+    while len(header) > width and not header[-1]:
+        header = header[:-1]
+    if width == 1 and re.search(r" = [-+.\d]", "".join(header)):
+        header, named_by = [], None  # a setting or a result, such as "n = 200"
+    elif len(header) == width - 1 and numeric[0] > 0:
+        header = ["", *header]  # R leaves the column of row names unnamed
+    elif named_by is not None and len(header) != width:
+        if len(header) == 1 or (len(header) > width and (delimiter == SPACES or width == 1)):
+            header, named_by = [], None  # a sentence, not names
+        elif any(any(fields[len(header) :]) for _, fields in rows[start:]):
+            raise ValueError(
+                f"{path}, line {rows[named_by][0]}: {len(header)} names, but the rows have {width} fields. "
+                "Quote any field that holds the delimiter."
+            )
+        width = max(width, len(header))
+    title = [rows[i][0] for i in range(start) if i != named_by]
+    named = [i < len(header) and header[i] != "" for i in range(width)]
+    empty = [
+        i for i in range(width) if all("".join(fields[i : i + 1]) in BLANKS for _, fields in rows[start:])
+    ]
+    numeric = sorted(set(numeric) - {i for i in empty if not named[i]})
+    if decimal is None:
+        cells = [fields[i] for _, fields in rows[start:] for i in numeric[:50] if i < len(fields)]
+        decimal = _decimal([cell for cell in cells if is_number(cell)])
+    whole = frozenset(i for i in numeric if all("".join(f[i : i + 1]).isdigit() for _, f in rows[start:]))
+    names = _names(header, width)
+    return Layout(delimiter, names, numeric, rows[start][0], decimal, title, empty, grace, whole)

@@ -1,0 +1,48 @@
+"""`load`, which opens whatever `save` wrote."""
+
+from typing import Any
+
+from .accumulators.protocol import restored_accumulator
+from .arguments.types import FilePath
+from .models.protocol import ModelLike
+from .simulation.simulation import SAVED_SIMULATION, restored_simulation
+from .storage import archive
+from .storage.records import UnknownName
+
+
+def load(path: FilePath, *, model: ModelLike | None = None) -> Any:
+    """Open a saved accumulator or simulation. No code in the file is run.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+    model : Model, optional
+        To extend a run of your own model, give it again.
+
+    Returns
+    -------
+    accumulator or Simulation
+        Whatever was saved. It can go on.
+
+    Notes
+    -----
+    Every later version opens every earlier format. Import a class of your own before loading its objects.
+
+    Examples
+    --------
+    >>> fs.Moments().update([1, 3]).save("moments.fastsim")
+    >>> fs.load("moments.fastsim").update([8]).mean
+    4.0
+    """
+    saved = archive.read(path)
+    try:
+        if saved["kind"] == SAVED_SIMULATION:
+            return restored_simulation(saved, model)
+        if model is not None:
+            raise ValueError(f"{path} holds an accumulator, which takes no model.")
+        return restored_accumulator(saved)
+    except UnknownName as error:
+        raise archive.unknown(path, error) from None
+    except (KeyError, TypeError, AttributeError) as error:
+        raise archive.damaged(path, error) from error

@@ -1,0 +1,138 @@
+"""Exact order statistics with no sort and no copy of the trace, after Floyd and Rivest (1975).
+
+A sample says roughly where a rank lies. One pass then counts what is below that place and keeps only
+the values near it. The counts are exact, so a misleading sample costs another pass, never the answer.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ..inference.quantiles import RankInterval, rank_of
+from ..inputs.chunks import changed
+from ..results.estimate import Estimate
+from ..runtime.threads import ordered_map
+from ..summaries.histogram import Histogram
+from . import probes
+from .probes import Probe, Sampler, Sieve, Sifted, ValuesBesidePivot
+from .rereading import Passes, Rereading
+
+# A larger sample leaves fewer values to keep, but past the most it cost more time than it saved.
+FEWEST_SAMPLED, MOST_SAMPLED, SAMPLE_STEP = 2**13, 2**19, 16
+SAMPLE_BINS = 2**14  # finer than the sample's own error
+SAMPLE_MARGIN = 3.0  # standard errors of a rank in the sample
+INTERVAL_MARGIN = 2.4  # standard errors of a quantile's rank; with it, one pass also finds the interval
+BLUR = 0.05  # a pivot this near a quantile, as a share of its tail, stands in for it in judging the error
+
+
+class Selection:
+    """The passes that find exact quantiles of runs whose steady state is known."""
+
+    def __init__(self, runs: Rereading) -> None:
+        self._steady, self._pass = runs.steady, runs.through
+        self._weight = runs.steady.whole.weight
+        self._sifted: dict[Probe, Sifted] = {}
+
+    def _take_sample(self) -> Passes[None]:
+        steady, whole = self._steady, self._steady.whole
+        step = self._weight / min(max(whole.length / SAMPLE_STEP, FEWEST_SAMPLED), MOST_SAMPLED)
+        step = step if steady.timed else float(math.ceil(step))
+        runs = yield from self._pass([Sampler(step, steady.cut) for _ in steady.kept])
+        values = np.concatenate([*runs, [whole.min, whole.max]])
+        if not whole.min <= values.min() <= values.max() <= whole.max:
+            raise changed()
+        self._sample, self._sampled = Histogram.of(values, None, SAMPLE_BINS), len(values)
+
+    def _sift(self, wanted: Iterable[Probe]) -> Passes[None]:
+        steady, new = self._steady, sorted(set(wanted) - set(self._sifted))
+        if not new:
+            return
+        runs = yield from self._pass([Sieve(new, steady.cut + run.edges) for run in steady.kept])
+        beside = ordered_map(ValuesBesidePivot, zip(*(found for _, found in runs), strict=True))
+        for j, probe in enumerate(new):
+            tables = [table[:, 2 * j : 2 * j + 2] for table, _ in runs]
+            below, above = np.concatenate(tables).sum(axis=0).tolist()
+            sides = [
+                (run.lengths, run.weights, table) for run, table in zip(steady.kept, tables, strict=True)
+            ]
+            self._sifted[probe] = Sifted(
+                probe, below, self._weight - above, next(beside), next(beside), sides
+            )
+
+    def _guess(self, rank: float, further: float = 0.0) -> Probe:
+        """A probe that should reach `rank`, and `further` times sqrt(p (1 - p)) in share around it."""
+        p, size = rank / self._weight, self._sampled
+        margin = math.sqrt(p * (1 - p)) * (SAMPLE_MARGIN / math.sqrt(size) + further) + SAMPLE_MARGIN / size
+        low, middle, high = (self._sample.bin_at((p + side * margin) * size) for side in (-1, 0, 1))
+        ties = [b.low == b.high and b.weight > margin * size for b in (low, middle, high)]
+        if ties[1]:  # heavy ties are never kept value by value: each is a probe of its own
+            return Probe(middle.low, middle.low, middle.low)
+        start = math.nextafter(low.low, math.inf) if ties[0] else low.low
+        return Probe(start, middle.low, math.nextafter(high.high, -math.inf) if ties[2] else high.high)
+
+    def _beyond(self, probe: Probe, direction: int, rank: float) -> Probe:
+        """The probe that adjoins one which fell short of `rank`, or that one if nothing lies beyond."""
+        whole, sampled = self._steady.whole, direction * self._sample.lows
+        edge, last = direction * probe[1 + direction], whole.max if direction > 0 else -whole.min
+        if edge >= last:
+            return probe
+        pivot = float(np.min(sampled, where=sampled > edge, initial=last))
+        far = direction * self._guess(rank, further=0.01)[1 + direction]
+        far = far if far >= pivot else last  # the sample is no guide here
+        return Probe(*sorted(direction * value for value in (math.nextafter(edge, math.inf), pivot, far)))
+
+    def _find(self, ranks: Iterable[float]) -> Passes[dict[float, float]]:
+        """Each rank moves from probe to probe in one direction, and then narrows within the last."""
+        waiting: dict[float, tuple[Probe, int | None]] = {}  # the direction so far, or None once within
+        for rank in ranks:
+            reached = (probe for probe, sifted in self._sifted.items() if sifted.direction(rank) == 0)
+            waiting[rank] = next(reached, None) or self._guess(rank), 0
+        found = {}
+        while waiting:
+            yield from self._sift(probe for probe, _ in waiting.values())
+            for rank, (probe, heading) in list(waiting.items()):
+                sifted = self._sifted[probe]
+                direction = sifted.direction(rank)
+                # Sums of time differ between passes by rounding, so a turn means that the rank is here.
+                if (
+                    direction
+                    and heading in (0, direction)
+                    and (step := self._beyond(probe, direction, rank)) != probe
+                ):
+                    waiting[rank] = step, direction
+                    continue
+                low, high = sifted.narrow(rank)
+                if low == high:
+                    found[rank] = low
+                    del waiting[rank]
+                else:
+                    waiting[rank] = Probe(low, low, high), None
+        return found
+
+    def quantiles(self, ps: Sequence[float], confidence: float) -> Passes[dict[float, Estimate]]:
+        steady = self._steady
+        yield from self._take_sample()
+        ranks = {p: rank_of(p, steady) for p in ps}
+        # The mean's effective size stands in for the quantile's, unless that would keep too many values.
+        affordable = probes.MOST_NEAR_PIVOTS / (2 * len(ps)) / steady.whole.length
+        further = min(INTERVAL_MARGIN / math.sqrt(steady.ess), affordable)
+        pivots = {p: self._guess(rank, further) for p, rank in ranks.items()}
+        yield from self._sift(pivots.values())
+        values = yield from self._find(ranks.values())
+        for p, rank in ranks.items():
+            sifted, value = self._sifted[pivots[p]], values[rank]
+            near = max(rank - sifted.below, sifted.through - rank) < BLUR * min(p, 1 - p) * self._weight
+            if value != sifted.probe.pivot and not (near and sifted.direction(rank) == 0):
+                pivots[p] = Probe(value, value, value)
+        yield from self._sift(pivots.values())
+        intervals = {p: RankInterval.of(p, self._sifted[pivots[p]].sides, steady, confidence) for p in ps}
+        ends = {end for interval in intervals.values() for end in (interval.low, interval.high)}
+        values |= yield from self._find(sorted(filter(math.isfinite, ends - set(values))))
+        values |= {-math.inf: -math.inf, math.inf: math.inf}
+        return {
+            p: interval.estimate(
+                values[ranks[p]], values[interval.low], values[interval.high], "order statistic"
+            )
+            for p, interval in intervals.items()
+        }

@@ -1,0 +1,7 @@
+"""What estimators return."""
+
+from .analysis import Analysis
+from .comparison import Comparison, Ranking
+from .estimate import Caveat, Estimate
+
+__all__ = ["Analysis", "Caveat", "Comparison", "Estimate", "Ranking"]

@@ -1,0 +1,169 @@
+"""What is known of the steady state of one series."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from .. import arguments
+from ..display.digits import rounded
+from ..summaries.study import Study
+from .estimate import Estimate, html_of, json_number
+
+
+def quantile_label(p: float) -> str:
+    return f"p{100 * p:.12g}"
+
+
+@dataclass(frozen=True, repr=False)
+class Analysis:
+    """The steady state of one series. Everything but the counts describes what follows the warm-up.
+
+    Attributes
+    ----------
+    n : int
+        Observations given, in all runs, the omitted ones apart.
+    warmup : int
+        Observations cut from the start of each run.
+    kept : int
+        Observations after the cut, in all runs.
+    omitted : int
+        Observations skipped as missing.
+    runs : int
+        The number of runs.
+    mean : Estimate
+        The steady-state mean.
+    std : float
+        The standard deviation of the observations.
+    min : float
+        The least of them.
+    max : float
+        The greatest.
+    ess : float
+        How many independent observations would give the mean this standard error.
+    quantiles : mapping
+        An Estimate for each probability.
+    exceedances : mapping
+        An Estimate of P(X > c) for each threshold c.
+    rhat : float or None
+        Split R-hat, for several runs.
+    notes : tuple of str
+        What was assumed, and that no test of the data can check.
+    run_means : tuple of float
+        Of each run that outlasts the cut.
+
+    Examples
+    --------
+    >>> result = fs.analyze([9, 1, 2, 6], warmup=1, quantiles=0.5)
+    >>> result.kept, result.mean.value, result.quantiles[0.5].value
+    (3, 3.0, 2.0)
+    """
+
+    n: int
+    warmup: int
+    kept: int
+    omitted: int
+    runs: int
+    mean: Estimate
+    std: float
+    min: float
+    max: float
+    ess: float
+    quantiles: Mapping[float, Estimate] = field(default_factory=dict)
+    exceedances: Mapping[float, Estimate] = field(default_factory=dict)
+    rhat: float | None = None
+    notes: tuple[str, ...] = ()
+    run_means: tuple[float, ...] = ()
+    _study: Study | None = field(default=None, compare=False)  # the summaries that plots are drawn from
+
+    @property
+    def inflation(self) -> float:
+        """The variance of the mean, over what it would be for independent observations."""
+        return self.kept / self.ess
+
+    def estimates(self) -> dict[str, Estimate]:
+        """Every estimate under a label, such as "mean", "p99" or "P(X > 5)"."""
+        return (
+            {"mean": self.mean}
+            | {quantile_label(p): estimate for p, estimate in self.quantiles.items()}
+            | {f"P(X > {c:.15g})": estimate for c, estimate in self.exceedances.items()}
+        )
+
+    def length_needed(
+        self, *, half_width: float | None = None, relative_precision: float | None = None
+    ) -> int:
+        """About how many observations in all, warm-up included, give the mean such an interval.
+
+        Parameters
+        ----------
+        half_width : float, optional
+            The half-width to reach. Give this or `relative_precision`.
+        relative_precision : float, optional
+            The half-width to reach, as a share of the estimate, such as 0.01.
+
+        Returns
+        -------
+        int
+            As rough as the present half-width, squared. If that is unreliable, it may be far too low.
+        """
+        wanted = arguments.precision(half_width, relative_precision).half_width(self.mean.value)
+        if wanted == 0:
+            raise ValueError("The mean is 0, so no relative_precision can be reached. Give a half_width.")
+        if not 0 < self.mean.half_width < math.inf:
+            raise ValueError(f"The run does not show how long is enough. {self.mean.warnings[0]}")
+        return self.n - self.kept + max(2, math.ceil(self.kept * (self.mean.half_width / wanted) ** 2))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain types for strict JSON."""
+        plain = ("n", "warmup", "kept", "omitted", "runs", "std", "min", "max")
+        return {name: getattr(self, name) for name in plain} | {
+            "ess": json_number(self.ess),
+            "rhat": None if self.rhat is None else json_number(self.rhat),
+            "mean": self.mean.to_dict(),
+            "quantiles": {repr(p): estimate.to_dict() for p, estimate in self.quantiles.items()},
+            "exceedances": {repr(c): estimate.to_dict() for c, estimate in self.exceedances.items()},
+            "notes": list(self.notes),
+        }
+
+    def digits(self) -> tuple[str, str, str]:
+        """std, min and max as text, to the third digit of std."""
+        scale = self.std / 10
+        return rounded(self.std, scale), rounded(self.min, scale), rounded(self.max, scale)
+
+    def _facts(self) -> tuple[str, str]:
+        runs = f" in {self.runs:,} runs" if self.runs > 1 else ""
+        omitted = f", {self.omitted:,} omitted" if self.omitted else ""
+        counts = f"{self.n:,} observations{runs}{omitted}, warm-up {self.warmup:,}, {self.ess:,.0f} effective"
+        return counts, "std {}, min {}, max {}".format(*self.digits())
+
+    def _repr_html_(self) -> str:
+        return html_of(self.estimates(), [*self._facts(), *self.notes])
+
+    def __repr__(self) -> str:
+        estimates, (counts, spread) = self.estimates(), self._facts()
+        reasons = dict.fromkeys(str(w) for estimate in estimates.values() for w in estimate.warnings)
+        lines = (f"{label}: {estimate}" for label, estimate in estimates.items())
+        return "\n".join([counts, *lines, spread, *reasons, *self.notes])
+
+
+def study_of(analysis: Analysis) -> Study:
+    """The summaries behind it, for plots."""
+    study = analysis._study  # noqa: SLF001
+    if study is None:
+        raise ValueError("data must be the trace itself for this plot. An Analysis keeps too little of it.")
+    return study
+
+
+def with_study(analysis: Analysis, study: Study) -> Analysis:
+    return replace(analysis, _study=study)
+
+
+def saved_analysis(analysis: Analysis) -> dict[str, Any]:
+    saved = {name: value for name, value in vars(analysis).items() if name != "_study"}
+    # The keys of a saved mapping must be text, so these two go as pairs.
+    return saved | {name: tuple(saved[name].items()) for name in ("quantiles", "exceedances")}
+
+
+def restored_analysis(saved: dict[str, Any]) -> Analysis:
+    mappings: dict[str, Any] = {name: dict(saved[name]) for name in ("quantiles", "exceedances")}
+    return Analysis(**saved | mappings)

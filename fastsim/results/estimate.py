@@ -1,0 +1,137 @@
+"""A value with its interval, and the reasons why that may not hold."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from ..display.digits import rounded
+from ..display.markup import Bad, Good, Name, Sheet, in_notebook
+from ..storage.records import storable
+
+
+def json_number(value: float) -> float | None:
+    """Strict JSON has no NaN or infinity."""
+    return value if math.isfinite(value) else None
+
+
+@storable("Caveat")
+@dataclass(frozen=True)
+class Caveat:
+    """Why an interval may not hold. `code` is stable; the wording of `cause` and `remedy` is not.
+
+    Attributes
+    ----------
+    code : str
+        One of those in docs/warnings.md.
+    cause : str
+        What was found.
+    remedy : str
+        What to do about it.
+
+    Examples
+    --------
+    >>> fs.mean_interval([2, 2, 2]).warnings[0].code
+    'constant'
+    """
+
+    code: str
+    cause: str
+    remedy: str
+
+    def __str__(self) -> str:
+        return f"{self.cause} {self.remedy}"
+
+
+@storable("Estimate")
+@dataclass(frozen=True, repr=False)
+class Estimate:
+    """A value with its confidence interval, which need not be symmetric and may be unbounded.
+
+    Attributes
+    ----------
+    value : float
+        The estimate itself.
+    low : float
+        The lower end of the interval.
+    high : float
+        The upper end.
+    stderr : float
+        The standard error.
+    confidence : float
+        The level of the interval.
+    method : str
+        How it was made.
+    warnings : tuple of Caveat
+        Why it may not hold. Without any, it is `reliable`.
+    df : float or None
+        The degrees of freedom, where the interval rests on Student's t.
+    n : int or None
+        The observations behind a mean, a proportion or an independent quantile.
+
+    Examples
+    --------
+    >>> mean = fs.mean_interval([1, 2, 6])
+    >>> mean.value, mean.df, mean.reliable
+    (3.0, 2, True)
+    """
+
+    value: float
+    low: float
+    high: float
+    stderr: float
+    confidence: float
+    method: str
+    warnings: tuple[Caveat, ...] = ()
+    df: float | None = None
+    n: int | None = None
+
+    @property
+    def half_width(self) -> float:
+        return (self.high - self.low) / 2
+
+    @property
+    def reliable(self) -> bool:
+        """Whether nothing was found that would break the interval."""
+        return not self.warnings
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain types for strict JSON. An unbounded end is None."""
+        numbers = ("value", "low", "high", "half_width", "stderr", "confidence")
+        return {name: json_number(getattr(self, name)) for name in numbers} | {
+            "method": self.method,
+            "df": None if self.df is None else json_number(self.df),
+            "n": self.n,
+            "reliable": self.reliable,
+            "warnings": [asdict(warning) for warning in self.warnings],
+        }
+
+    def digits(self) -> tuple[str, str, str]:
+        """Value, low and high as text, with the digits that the interval justifies."""
+        sides = [side for side in (self.value - self.low, self.high - self.value) if 0 < side < math.inf]
+        scale = sum(sides) / len(sides) if sides else self.half_width
+        return rounded(self.value, scale), rounded(self.low, scale), rounded(self.high, scale)
+
+    def _repr_html_(self) -> str:
+        return html_of({self.method: self})
+
+    def __repr__(self) -> str:
+        value, low, high = self.digits()
+        flag = "" if self.reliable else f", unreliable: {', '.join(w.code for w in self.warnings)}"
+        return f"{value} [{low}, {high}] ({100 * self.confidence:g}%{flag})"
+
+
+def table_cells(estimate: Estimate) -> tuple[str, str, str]:
+    """Its value, its interval, and whether it is reliable."""
+    value, low, high = estimate.digits()
+    return value, f"{low} to {high}", Good("yes") if estimate.reliable else Bad("no")
+
+
+def html_of(estimates: Mapping[str, Estimate], lines: Iterable[str] = ()) -> str:
+    """For notebooks: a table, then the `lines` and the warnings."""
+    level = 100 * next(iter(estimates.values())).confidence
+    rows = [[Name(label), *table_cells(estimate)] for label, estimate in estimates.items()]
+    reasons = dict.fromkeys(str(warning) for estimate in estimates.values() for warning in estimate.warnings)
+    return in_notebook(
+        Sheet(["", ">estimate", f"{level:.4g}% interval", "reliable"], rows), [*lines, *reasons]
+    )

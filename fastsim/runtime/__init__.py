@@ -1,0 +1,1 @@
+"""What the machine offers: threads, executors and optional packages."""

@@ -1,0 +1,141 @@
+"""`simulate`."""
+
+import secrets
+
+from .. import arguments
+from ..arguments.types import Executor, FilePath, Names, Numbers, SimulationMethod, Warmup
+from ..models.protocol import ModelLike, traits_of
+from .adapters import adapted
+from .control import MOST_STEPS, checked_goal
+from .simulation import Simulation, run_to_goal
+from .stretches import Engine
+from .tallies import Settings
+
+MOST_REPLICATIONS = 10**4  # a run keeps up to 0.3 MB a metric
+SEED_BITS = 48  # of a drawn seed, so that it survives any JSON reader
+
+
+def simulate(
+    model: ModelLike,
+    n: int | None = None,
+    *,
+    precision: float | None = None,
+    relative_precision: float | None = None,
+    budget: int | None = None,
+    target: str | None = None,
+    statistic: str | None = None,
+    replications: int | None = None,
+    seed: int | None = None,
+    metrics: Names | None = None,
+    quantiles: Numbers = (),
+    thresholds: Numbers = (),
+    warmup: Warmup = "auto",
+    confidence: float = 0.95,
+    method: SimulationMethod | None = None,
+    trace: bool = False,
+    out: FilePath | None = None,
+    progress: bool = True,
+    executor: Executor | None = None,
+) -> Simulation:
+    """Run a model for `n` steps, or until its estimates are reliable and precise, in bounded memory.
+
+    Parameters
+    ----------
+    model : Model or callable
+        One of `fastsim.models`, a `Model` of your own, or a function of a NumPy Generator that returns one
+        replication's number or a mapping of numbers.
+    n : int, optional
+        Steps in each run. Give this, `precision` or `relative_precision`.
+    precision : float, optional
+        The half-width to reach.
+    relative_precision : float, optional
+        The half-width to reach, as a share of the estimate, such as 0.01.
+    budget : int, optional
+        The most steps in all, for a precision. The default takes about a minute.
+    target : str, optional
+        The metric that the precision applies to. The default is the first.
+    statistic : str, optional
+        The one estimate that it applies to, such as "p99". The default is all.
+    replications : int, optional
+        Independent runs, each of `n` steps or lengthened together.
+    seed : int, optional
+        If omitted, one is drawn and kept in the result.
+    metrics : str or iterable of str, optional
+        Which to record. Fewer are faster.
+    quantiles : float or iterable of float
+        Probabilities, such as 0.99, whose quantiles are wanted.
+    thresholds : float or iterable of float
+        Values c, for the tail probabilities P(X > c) in `exceedances`.
+    warmup : "auto" or int
+        How many observations to cut from the start of each run.
+    confidence : float
+        The level of each interval.
+    method : {"spectral", "regenerative", "replication_deletion"}, optional
+        For the means. The default suits the model.
+    trace : bool
+        Whether to return every observation, in `traces`.
+    out : str or path-like, optional
+        A .npy file for the observations of `target`.
+    progress : bool
+        Whether to show a bar on a terminal.
+    executor : Dask client or concurrent.futures.Executor, optional
+        Its workers then run the model. It changes no bit of the result.
+
+    Returns
+    -------
+    Simulation
+        A mapping from each metric to its Analysis. It can be saved and extended.
+
+    Notes
+    -----
+    A model whose steps are independent gets the classical intervals. Any other is assumed to reach a
+    steady state, and is analysed as by a `Monitor`. A run stops only after 400 effective observations.
+
+    References
+    ----------
+    Law (2015), Simulation Modeling and Analysis, 5th edition.
+
+    Examples
+    --------
+    >>> result = fs.simulate(fs.models.MM1(arrival_rate=0.5), relative_precision=0.01, seed=1)
+    >>> result["wait"].mean.half_width < 0.0101, result.exact["wait"]
+    (True, 1.0)
+    """
+    built = adapted(model)
+    traits = traits_of(built)
+    if built.independent and replications is not None:
+        if (n, precision, relative_precision) != (None, None, None):
+            raise ValueError("Each step of this model is a replication, so give n or replications, not both.")
+        n, replications = arguments.count("replications", replications, 2, MOST_STEPS), None
+    runs = arguments.count("replications", 1 if replications is None else replications, 1, MOST_REPLICATIONS)
+    goal = checked_goal(built, runs, n, precision, relative_precision, budget, target, statistic)
+    if runs > 1 and (trace or out is not None):
+        raise ValueError("trace and out record one run, so they do not go with replications.")
+    cut = arguments.warmup(warmup)
+    if built.independent and cut:
+        raise ValueError("The steps of this model are independent, so warmup must be 0 or left out.")
+    if cut is not None and not goal.sequential and cut > goal.steps - 2:
+        raise ValueError(f"warmup must leave two of the n={goal.steps:,} steps, not be {cut:,}.")
+    method = traits.method if method is None else method
+    arguments.literal("method", method, SimulationMethod)
+    if method == "regenerative" and not traits.regenerates:
+        raise ValueError(f'{type(built).__name__} marks no cycles, so method cannot be "regenerative".')
+    if method == "replication_deletion" and runs < 2:
+        raise ValueError('method="replication_deletion" needs replications of at least 2.')
+    names = None if metrics is None else tuple(dict.fromkeys(arguments.several(metrics)))
+    if built.metrics:
+        for name in (None,) if names == () else names or ():
+            arguments.choice("metrics", name, built.metrics)
+    settings = Settings(
+        secrets.randbits(SEED_BITS) if seed is None else arguments.count("seed", seed),
+        names,
+        arguments.probabilities("quantiles", quantiles),
+        arguments.thresholds(thresholds),
+        0 if built.independent else cut,
+        arguments.probability("confidence", confidence),
+        method,
+    )
+    engine = Engine(built, settings, None if trace or out is not None else ())
+    return run_to_goal(
+        engine, goal, [engine.start(i) for i in range(runs)], progress, executor, bool(trace), out
+    )

@@ -1,0 +1,157 @@
+"""Runs a model over a fixed schedule of stretches, each with random streams of its own.
+
+One long run still uses every core. A worker starts a stretch early, from a cold state. Most models forget
+their past, so its state soon equals the true one, bit for bit. That is checked when the true state
+arrives, and the work is done again if it fails. No result therefore depends on who did the work.
+"""
+
+import copy
+import functools
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..models.protocol import WANT_MARKERS, BuiltIn, Series, Traits, traits_of
+from ..models.streams import Streams, reusing_buffers
+from ..runtime.threads import Mapper
+from ..storage.records import storable
+from .tallies import Settings, Tally, checked_series
+
+STRETCHES_PER_OCTAVE = 8  # stretches before their length doubles; a run then overshoots its stop by about 4%
+STRETCHES_PER_JOB = (
+    16  # stretches for a worker, which runs one more to lead in; also the tallies joined at once
+)
+
+
+@storable("Position")
+@dataclass(frozen=True)
+class Position:
+    replication: int
+    stretch: int  # the next one
+    steps: int
+    state: Any
+    rows: dict[str, int]  # observations so far, by metric
+
+
+@dataclass(frozen=True)
+class Stretch:
+    end: Position
+    tallies: dict[str, Tally]
+    series: dict[str, Series]  # those that are traced
+
+
+@storable("Run")
+@dataclass(frozen=True)
+class Replication:
+    """One replication so far."""
+
+    position: Position
+    tallies: dict[str, tuple[Tally, ...]]
+
+    def then(self, stretch: Stretch, settings: Settings) -> "Replication":
+        tallies = dict(self.tallies)
+        for name, tally in stretch.tallies.items():
+            parts = (*tallies.get(name, ()), tally)
+            tallies[name] = (Tally.join(parts, settings),) if len(parts) > STRETCHES_PER_JOB else parts
+        return Replication(stretch.end, tallies)
+
+
+def _same(a: Any, b: Any) -> bool:
+    return all(map(_same, a, b)) if isinstance(a, tuple) else np.array_equal(a, b)
+
+
+@dataclass(frozen=True)
+class Engine:
+    model: BuiltIn
+    settings: Settings
+    traced: tuple[str, ...] | None = ()  # None for every metric
+
+    @functools.cached_property
+    def traits(self) -> Traits:
+        return traits_of(self.model)
+
+    def length(self, stretch: int) -> int:
+        first, longest = self.traits.stretches
+        return min(first << min(max(stretch // STRETCHES_PER_OCTAVE - 1, 0), 32), longest)
+
+    def start(self, replication: int) -> Replication:
+        return Replication(Position(replication, 0, 0, self.model.start(), {}), {})
+
+    def _advance(self, state: Any, replication: int, stretch: int, steps: int) -> tuple[Any, dict[str, Any]]:
+        settings = self.settings
+        wanted = settings.metrics or self.model.metrics
+        if settings.method == "regenerative":
+            wanted += (WANT_MARKERS,)
+        make_streams = reusing_buffers if self.traits.compiled else Streams
+        streams = make_streams(settings.seed, replication, stretch)
+        state, found = self.model.advance(state, streams, steps, wanted)
+        if missing := [name for name in settings.metrics or () if name not in found]:
+            raise ValueError(f"metrics must be among {list(found)}, not {missing[0]!r}.")
+        return state, {name: found[name] for name in settings.metrics or found}
+
+    def step(self, at: Position, steps: int) -> Stretch:
+        """The next stretch, or its first `steps`."""
+        state, found = self._advance(at.state, at.replication, at.stretch, steps)
+        if not all(isinstance(name, str) for name in found) or (at.rows and found.keys() != at.rows.keys()):
+            raise ValueError(
+                f"The model must always give the same metrics, named by text, not {list(found)}."
+            )
+        tallies, rows, traced = {}, {}, {}
+        for name, given in found.items():
+            series, before = checked_series(name, given), at.rows.get(name, 0)
+            rows[name] = before + len(series.values)
+            if len(series.values):
+                tallies[name] = Tally.of(name, series, before, self.settings)
+            if self.traced is None or name in self.traced:
+                traced[name] = Series(series.values.astype(np.float64), copy.copy(series.times))
+        return Stretch(
+            Position(at.replication, at.stretch + 1, at.steps + steps, state, rows), tallies, traced
+        )
+
+    def in_turn(self, at: Position, until: int) -> Iterator[Stretch]:
+        """The whole stretches that end within `until` steps."""
+        while at.steps + (length := self.length(at.stretch)) <= until:
+            yield (stretch := self.step(at, length))
+            at = stretch.end
+
+    def advanced(self, until: int, run: Replication) -> Replication:
+        return functools.reduce(lambda r, s: r.then(s, self.settings), self.in_turn(run.position, until), run)
+
+    def _guess(self, known: Position, job: tuple[int, int, int]) -> tuple[Position, list[Stretch]]:
+        """The stretches from one of them until a number of steps, and the position that they assume."""
+        model, state, (stretch, steps, until) = self.model, known.state, job
+        if steps > known.steps and not model.independent:
+            cold = model.start() if self.traits.cold_state is None else self.traits.cold_state
+            state, _ = self._advance(cold, known.replication, stretch - 1, self.length(stretch - 1))
+        rows = {name: self.traits.rows(name, steps, state) for name in known.rows}
+        assumed = Position(known.replication, stretch, steps, state, rows)
+        return assumed, list(self.in_turn(assumed, until))
+
+    def _jobs(self, at: Position, until: int) -> Iterator[tuple[int, int, int]]:
+        stretch, steps, count = at.stretch, at.steps, STRETCHES_PER_JOB if self.traits.compiled else 1
+        while steps + (length := self.length(stretch)) <= until:
+            yield stretch, steps, min(steps + count * length, until)
+            stretch, steps = stretch + count, steps + count * length
+
+    def stretches(self, at: Position, until: int, mapper: Mapper | None) -> Iterator[Stretch]:
+        """As `in_turn`. The `mapper` shares them out, once they are long enough to be worth it."""
+        shortest = self.traits.stretches[1] if self.traits.compiled else 0
+        for stretch in self.in_turn(at, until):
+            yield stretch
+            at = stretch.end
+            if mapper and self.traits.forgets and self.length(at.stretch) >= shortest:
+                break
+        else:
+            return
+        for assumed, guessed in mapper(functools.partial(self._guess, at), self._jobs(at, until)):
+            held = assumed.rows == at.rows and _same(assumed.state, at.state)
+            for stretch in guessed if held else itertools.islice(self.in_turn(at, until), len(guessed)):
+                yield stretch
+                at = stretch.end
+
+    def part(self, steps: int, run: Replication) -> Stretch:
+        """The first `steps` of the next stretch. The run can still go on from before it."""
+        return self.step(copy.deepcopy(run.position), steps)

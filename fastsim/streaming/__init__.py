@@ -1,0 +1,1 @@
+"""How chunks become one summary: in this process, or on workers."""

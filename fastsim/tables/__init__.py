@@ -1,0 +1,1 @@
+"""The table model: named series with common rows, whatever holds them."""

@@ -1,0 +1,23 @@
+"""Polars' columns as pieces."""
+
+from collections.abc import Callable
+from typing import cast
+
+import numpy as np
+import polars as pl
+
+from ..inputs.sources import Array, Piece
+
+
+def piece_of(numbers: pl.Series, place: Callable[[int], str]) -> Piece:
+    """A null is a blank cell."""
+    blank = numbers.is_null().to_numpy() if numbers.has_nulls() else None
+    if numbers.dtype not in (pl.Float32, pl.Float64) and not (numbers.dtype == pl.Int64 and blank is None):
+        numbers = numbers.cast(pl.Float64)
+    parts = [part.to_numpy() for part in numbers.get_chunks()]  # NumPy joins and converts them in one sweep
+    dtype = np.float32 if numbers.dtype == pl.Float32 else np.float64
+    return Piece(parts[0] if len(parts) == 1 else np.concatenate(parts, dtype=dtype), blank, place)
+
+
+def raw_piece(cells: pl.Series, place: Callable[[int], str]) -> Piece:
+    return Piece(cast(Array, cells), place=place)

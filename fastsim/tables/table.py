@@ -1,0 +1,202 @@
+"""What every reader returns."""
+
+import copy
+import fnmatch
+import itertools
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol, Self
+
+from ..inputs.sources import Piece, Trace
+from ..runtime.threads import Mapper
+
+MOST_SERIES = 10_000  # columns, groups, vectors or benchmarks
+# Text that stands for a missing value.
+BLANKS = frozenset(("", "NA", "N/A", "#N/A", "<NA>", "na", "n/a", "null", "NULL", "None"))
+
+
+class Part(NamedTuple):
+    """Consecutive observations of one run of a series."""
+
+    name: str
+    run: int
+    values: Piece
+    times: Piece | None = None
+
+
+@dataclass(frozen=True)
+class About:
+    """What a file says of a series, besides its values."""
+
+    runs: int = 1
+    timed: bool = False
+    unit: str | None = None
+    higher_is_better: bool | None = None
+    in_process: bool = False  # each run is the iterations of one benchmark process
+
+
+def quoted(names: Iterable[str], most: int = 50) -> str:
+    listed = list(names)
+    return ", ".join(f'"{name}"' for name in listed[:most]) + (", ..." if len(listed) > most else "")
+
+
+def check_count(path: str, count: int, what: str, remedy: str) -> None:
+    if count > MOST_SERIES:
+        raise ValueError(f"{path} has {count:,} {what} or more; the limit is {MOST_SERIES:,}. {remedy}")
+
+
+def spans(rows: int, count: int) -> list[tuple[int, int]]:
+    return list(itertools.pairwise(rows * i // max(count, 1) for i in range(count + 1)))
+
+
+def distinct(name: str, taken: Mapping[str, object]) -> str:
+    copies = 1
+    while (candidate := name if copies == 1 else f"{name} #{copies}") in taken:
+        copies += 1
+    return candidate
+
+
+Advance = Callable[[int], None]  # told how many more bytes of the origin have been read
+
+
+class Origin(Protocol):
+    """What holds a table's rows."""
+
+    name: str  # for messages
+    size: int | None  # in bytes, if that is known
+
+    def expect_one_more_pass(self) -> None:
+        """Says that nothing need be kept for reading again."""
+
+
+class Table(Mapping[str, Trace]):
+    """The series of one file, by name."""
+
+    def __init__(self, origin: Origin, series: Mapping[str, About]) -> None:
+        self.origin, self.path, self.about = origin, origin.name, dict(series)
+        self.text_columns: list[str] = []
+        self.notes: list[str] = []  # what the reader decided or left out, for the user to see
+        self.nameless = False  # whether its one series has a made-up name
+        self.ragged = True  # whether another run may well have other series
+
+    @abstractmethod
+    def parts(self, names: Sequence[str], advance: Advance | None = None) -> Iterator[Part]:
+        """One pass over the file."""
+
+    def sections(self, mapper: Mapper) -> Sequence[Self]:
+        """Consecutive parts of the table that other processes can read, or none if only this one can."""
+        return ()
+
+    def copy_as_section(self, **attributes: Any) -> Self:
+        """A copy with these attributes, which confine it to some rows, and with notes of its own."""
+        section = copy.copy(self)
+        vars(section).update({"notes": []} | attributes)
+        return section
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def look_for(self, name: str) -> None:
+        """Called before a name is used, for a format whose first rows need not show every column."""
+
+    def missing(self, name: str) -> str:
+        """The message for a name that is not a series."""
+        return f'{self.path} has no series "{name}". It has {quoted(self)}.'
+
+    def matching(self, wanted: Iterable[str]) -> list[str]:
+        """The series with these names, in which * stands for any text."""
+        names = []
+        for name in wanted:
+            self.look_for(name)
+            pattern = name.replace("[", "[[]").replace("?", "[?]")
+            if not (
+                found := [name] if name in self else [n for n in self if fnmatch.fnmatchcase(n, pattern)]
+            ):
+                raise ValueError(self.missing(name))
+            names += found
+        return list(dict.fromkeys(names))
+
+    def __getitem__(self, name: str) -> Trace:
+        self.look_for(name)
+        if name not in self:
+            raise KeyError(self.missing(name))
+        return _TableTrace(self, name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.about
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.about)
+
+    def __len__(self) -> int:
+        return len(self.about)
+
+    def __repr__(self) -> str:
+        return f"<{self.path}: {', '.join(self)}>"
+
+
+class Block(NamedTuple):
+    """The same rows of several columns. A raw piece holds text or any other type, perhaps in Polars."""
+
+    numbers: dict[str, Piece]
+    raw: dict[str, Piece]
+
+
+class Columns(Table):
+    """A table whose series are columns of common rows."""
+
+    def __init__(self, origin: Origin, names: Sequence[str], text_columns: Sequence[str] = ()) -> None:
+        check_count(origin.name, len(names) + len(text_columns), "columns", "Transpose it?")
+        super().__init__(origin, dict.fromkeys(names, About()))
+        self.text_columns, self.ragged = list(text_columns), False
+        self.empty_columns: list[str] = []  # in the first rows, so that nothing says whether they are numeric
+
+    @abstractmethod
+    def blocks(
+        self, names: Sequence[str], raw: Sequence[str] = (), advance: Advance | None = None
+    ) -> Iterator[Block]:
+        """One pass over the file."""
+
+    def _on_line(self, name: str, lines: Sequence[int], row: int) -> str:
+        """The place of a cell of a text file, given the line of each row."""
+        return f'{self.path}, line {lines[row]}, column "{name}"'
+
+    def first_rows(self, names: Sequence[str]) -> dict[str, Piece]:
+        return next((block.numbers for block in self.blocks(names)), {})
+
+    def parts(self, names: Sequence[str], advance: Advance | None = None) -> Iterator[Part]:
+        for block in self.blocks(names, (), advance):
+            yield from (Part(name, 0, piece) for name, piece in block.numbers.items())
+
+    def missing(self, name: str) -> str:
+        if name in self.text_columns:
+            return f'{self.path}, column "{name}" holds text, not numbers.'
+        others = f" The others are {quoted(self.text_columns)}." if self.text_columns else ""
+        return f'{self.path} has no column "{name}". Its numeric columns are {quoted(self)}.{others}'
+
+
+class _TableTrace(Trace):
+    """The `field` of a series' parts: of one run, or of all."""
+
+    def __init__(self, table: Table, name: str, field: str = "values", run: int | None = None) -> None:
+        self._table, self._name, self._field, self._run, about = table, name, field, run, table.about[name]
+        if (field, run) == ("values", None):
+            self.in_process = about.in_process
+            self.times = _TableTrace(table, name, "times") if about.timed else None
+            self.runs = (
+                [_TableTrace(table, name, run=i) for i in range(about.runs)] if about.runs > 1 else None
+            )
+
+    def pieces(self) -> Iterator[Piece]:
+        parts = self._table.parts([self._name])
+        return (getattr(part, self._field) for part in parts if self._run in (None, part.run))
+
+    def partitions(self, mapper: Mapper) -> tuple[object, Sequence[Trace]] | None:
+        if not (sections := self._table.sections(mapper)):
+            return None
+        return self._table, [_TableTrace(section, self._name, self._field, self._run) for section in sections]
+
+    def __repr__(self) -> str:
+        return f'<{self._table.path}, series "{self._name}">'

@@ -1,0 +1,125 @@
+"""Pickles and programs of the first release keep working."""
+
+import dataclasses
+import importlib
+import pickle
+from dataclasses import dataclass, field
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+import fastsim as fs
+import released
+from fastsim.accumulators.series import SeriesAccumulator
+from fastsim.compat import MOVED
+from fastsim.storage import archive, storable
+from test_cluster import assert_same
+from test_protocol import KINDS
+
+
+def unpickled(name):
+    return pickle.loads((released.SAVED / "pickles-1" / f"{name}.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_accumulators_go_on(name):
+    kind = KINDS[name]
+    columns = released.columns_of(kind)
+    resumed = unpickled(name).update(*columns[:, released.PICKLED_ROWS :])
+    assert kind.results(resumed) == pytest.approx(kind.results(kind.make().update(*columns)))
+
+
+@pytest.mark.parametrize("name", released.ANALYSES)
+def test_analyses_print_and_plot(name):
+    fresh = released.ANALYSES[name]()
+    for old in (unpickled(name), pickle.loads(pickle.dumps(unpickled(name)))):
+        assert (type(old), old.n, old.warmup) == (fs.Analysis, fresh.n, fresh.warmup)
+        assert (old.mean.low, old.mean.high) == pytest.approx((fresh.mean.low, fresh.mean.high))
+        assert old.to_dict().keys() == fresh.to_dict().keys()
+        assert "mean: " in repr(old)
+        for plot in (fs.plot.trace, fs.plot.running_mean):
+            assert plot(old).lines[0].get_xydata() == pytest.approx(plot(fresh).lines[0].get_xydata())
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("name", released.SIMULATIONS)
+def test_simulations_go_on_and_can_be_saved(name, tmp_path):
+    old = unpickled(name)
+    assert_same(dict(old.extend(3000)), dict(released.simulation(name, 3000)))
+    old.save(tmp_path / "again")
+    assert dict(fs.load(tmp_path / "again")) == dict(old)
+
+
+@pytest.mark.parametrize("name", released.SMALL_RESULTS)
+def test_small_results(name):
+    old, fresh = unpickled(name), released.SMALL_RESULTS[name]()
+    assert type(old) is type(fresh)
+    if isinstance(old, tuple):
+        np.testing.assert_allclose(
+            np.hstack([x for x in old if x is not None]), np.hstack([x for x in fresh if x is not None])
+        )
+    else:
+        assert repr(old) == repr(fresh)
+
+
+@pytest.mark.parametrize("module", MOVED)
+def test_every_former_path_leads_somewhere(module):
+    former = importlib.import_module(f"fastsim.{module}")
+    assert former.__spec__.origin is None, "a module that exists hides its former names"
+    assert all(callable(getattr(former, name)) for name in MOVED[module])
+
+
+def own_accumulator(name, record_name):
+    """The recipe of docs/architecture.md, with a summary of its own."""
+    record = storable(dataclasses.make_dataclass(record_name, ["zeros"], frozen=True))
+
+    def summarise(self, chunk, first_time):
+        return record(int(np.count_nonzero(chunk.values == 0)))
+
+    members = {
+        "__module__": __name__,
+        "_summarise": summarise,
+        "_join": lambda self, summaries: record(sum(summary.zeros for summary in summaries)),
+        "count": property(lambda self: self._summary().zeros),
+    }
+    return type(name, (SeriesAccumulator,), members)
+
+
+@pytest.mark.parametrize(
+    ("name", "record_name"), [("Moments", "State"), ("Simulation", "Cells"), ("Mine", "Run")]
+)
+def test_a_users_class_may_have_one_of_our_names(tmp_path, name, record_name):
+    for _ in range(2):  # as when a notebook's cell is run again
+        kind = own_accumulator(name, record_name)
+        kind().update([0, 1, 0]).save(tmp_path / "own")
+        loaded = fs.load(tmp_path / "own")
+        assert (type(loaded), loaded.update([0]).count) == (kind, 3)
+    assert type(fs.load(released.SAVED / "format-1" / "moments.fastsim")) is fs.Moments
+    assert fs.load(released.SAVED / "format-1" / "simulation-ar1.fastsim").extend(700).n == 700
+
+
+def test_a_users_file_of_format_1_opens_once_its_classes_are_known():
+    """It holds `Zeros` after [0, 1, 0], in a record that shares the name `Settings` with one of ours."""
+    path = released.SAVED / "format-1" / "own-accumulator.fastsim"
+    with pytest.raises(ValueError, match="import it before loading"):
+        fs.load(path)
+    kind = own_accumulator("Zeros", "Settings")
+    loaded = fs.load(path)
+    assert (type(loaded), loaded.count) == (kind, 2)
+
+
+def test_a_record_with_a_derived_field(tmp_path):
+    @storable("Pair")
+    @dataclass
+    class Renamed:
+        x: int
+        twice: int = field(init=False)
+
+        def __post_init__(self):
+            self.twice = 2 * self.x
+
+    archive.write(tmp_path / "pair", {"pair": Renamed(4)})
+    assert archive.read(tmp_path / "pair") == {"pair": Renamed(4)}
+    with pytest.raises(ValueError, match="must be a dataclass"):
+        storable(dict)

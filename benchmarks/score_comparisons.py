@@ -9,9 +9,9 @@ from scipy import signal, stats
 import fastsim as fs
 from fastsim.benchmarking.changes import Measured, changes
 from fastsim.inputs.sources import Piece, Streamed
-from fastsim.passes.over_runs import analyzed
+from fastsim.passes.over_runs import RunInput, analyzed
 from fastsim.passes.plan import AnalysisOptions
-from fastsim.tables.table import About
+from fastsim.results.table import SeriesInfo
 from score_intervals import percent, print_table
 from scoring import generators
 
@@ -75,12 +75,12 @@ def measured(suite):
     def process(x):
         trace = Streamed(lambda: iter([Piece(x)]))
         trace.in_process = True
-        return trace, None, None
+        return RunInput(trace)
 
     analyses = {
         str(i): analyzed(list(map(process, forks)), AnalysisOptions()) for i, forks in enumerate(suite)
     }
-    return Measured("", analyses, dict.fromkeys(analyses, About()))
+    return Measured("", analyses, dict.fromkeys(analyses, SeriesInfo()))
 
 
 def alarms(rng, scene, *slowdowns):

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         TimeWeighted,
     )
     from .analysis.analyze import analyze, analyze_runs
+    from .analysis.analyze_table import analyze_table
     from .analysis.compare import compare, compare_with_baseline, compare_with_best, equal_variances
     from .analysis.replications import (
         extension_plan,
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from .inference.long_run import variance_inflation
     from .io.reading import read
     from .loading import load
+    from .results import TableAnalysis
     from .results.analysis import Analysis
     from .results.comparison import Comparison, Ranking
     from .results.estimate import Caveat, Estimate
@@ -56,9 +58,11 @@ __all__ = [
     "Ranking",
     "Regenerative",
     "Simulation",
+    "TableAnalysis",
     "TimeWeighted",
     "analyze",
     "analyze_runs",
+    "analyze_table",
     "compare",
     "compare_with_baseline",
     "compare_with_best",
@@ -90,6 +94,7 @@ _HOMES = (
     "io.reading",
     "accumulators",
     "analysis.analyze",
+    "analysis.analyze_table",
     "analysis.compare",
     "analysis.replications",
     "analysis.sequential",

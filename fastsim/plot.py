@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from . import arguments
 from .analysis.analyze import analyze_runs
 from .arguments.types import Numbers, Observations, Runs, Times, Warmup
-from .passes.over_runs import analyzed
+from .passes.over_runs import RunInput, analyzed
 from .passes.plan import AnalysisOptions
 from .report import drawing
 from .results.analysis import Analysis
@@ -25,7 +25,7 @@ __all__ = ["batch_sizes", "correlogram", "histogram", "intervals", "running_mean
 def _studied(data: Observations | Analysis, times: Times | None, options: AnalysisOptions) -> Analysis:
     drawing.require_matplotlib()  # before a long pass, not after it
     if not isinstance(data, Analysis):
-        return analyzed([(data, times, None)], options)
+        return analyzed([RunInput(data, times)], options)
     if options.detailed:
         raise ValueError("data must be the trace itself for this plot. An Analysis keeps too little of it.")
     return data

@@ -1,5 +1,6 @@
 import functools
 import json
+import os
 import subprocess
 import sys
 
@@ -55,19 +56,19 @@ def test_the_table_gives_the_reason_and_keeps_names_as_text(run, tmp_path):
     (tmp_path / "odd.csv").write_text("[bold]:smile:\x1b[2J,b\n1,\n5,1\n2,2\n")
     status, out, err = run("odd.csv")
     assert status == 0
-    assert "[bold]:smile:\\x1b[2J (mean): Too short" in out
+    assert "[bold]:smile:\\x1b[2J: Too short" in " ".join(out.split())
     assert "95% interval" in out
-    assert err == 'note: "b": skipped 1 missing value(s).\n'
+    assert err.startswith('note: "b": skipped 1 missing value(s).\n')
 
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         (["absent.npy"], "absent.npy: No such file"),
-        (["."], "not a regular file"),
+        ([os.devnull], "not a regular file"),
         (["x.csv", "--column", "y"], 'no column "y". Its numeric columns are "t", "x", "minus"'),
         (["x.csv", "--time", "x"], "Time runs backwards at x.csv, line "),
-        (["x.npy", "--warmup", "50000"], 'x.npy, column "x": warmup=50,000 leaves'),
+        (["x.npy", "--warmup", "50000"], 'x.npy, column "x": --warmup 50,000 leaves'),
         (["x.npy", "--warmup", "-3"], "whole number"),
         (["x.npy", "--confidence", "95"], "between 0 and 1"),
         (["x.npy", "--quantiles", "50"], "between 0 and 1"),

@@ -206,7 +206,7 @@ def test_the_commands_on_a_cluster(client, analysed, command, refused):
         assert analysed.notes == notes
     assert "line 15003: dropped" in notes
     Path("x.csv").write_text(text + "1e9,a,,soon\n1e9,a,,1\n")
-    assert 'x.csv, line 15003, column "x"' in refused("analyze", "x.csv", *address)
+    assert 'x.csv, line 15003, column "x"' in refused("analyze", "x.csv", "--column", "x", *address)
     for line in ("compare x.npy x.npy --report out.html", "simulate aloha --replications 3 --n 1e4 --seed 1"):
         assert command(*line.split(), *address) == command(*line.split())
 

@@ -159,7 +159,13 @@ def test_a_first_run_says_that_it_compiles_and_compiles_little(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     first, second = (subprocess.run(line, env=environment, capture_output=True, check=True) for _ in range(2))
     assert (first.stderr.count(b"compiling"), second.stderr, first.stdout) == (1, b"", second.stdout)
-    assert {file.name.split(".")[0] for file in tmp_path.glob("cache/**/*.nbi")} == {"moments"}
+    assert {file.name.split(".")[0] for file in tmp_path.glob("cache/**/*.nbi")} == {
+        "checks",
+        "moments",
+        "batch_series",
+        "posteriors",
+        "change_points",
+    }
 
 
 @pytest.mark.parametrize("line", ["", "analyze", "compare", "simulate mm1"])

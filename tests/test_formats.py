@@ -19,6 +19,7 @@ import fastsim as fs
 import reference
 from fastsim.io.formats import frames, json_lines
 from fastsim.io.text import decoding
+from fastsim.tables import polars_rows
 
 X = reference.ar1(3000, 0.5)
 FRAME = pl.DataFrame({"t": np.arange(3000) / 4, "x": X, "kind": ["a", "b", "c"] * 1000})
@@ -54,7 +55,7 @@ FILES = BINARY | {"csv": written(FRAME.write_csv), "json lines": written(FRAME.w
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
     monkeypatch.setattr(decoding, "BLOCK_BYTES", 20_000)
-    monkeypatch.setattr(frames, "BATCH_VALUES", 1000)
+    monkeypatch.setattr(polars_rows, "BATCH_VALUES", 1000)
     monkeypatch.setattr(frames, "BATCH_BYTES", 5000)
 
 

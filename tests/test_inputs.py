@@ -100,7 +100,7 @@ def test_missing_values(data):
         (np.array([1j, 2]), "complex"),
         (["1", "2"], "text"),
         (pd.Series(["1", "2"]), "real numbers"),
-        ("trace.csv", r"read\(\)"),
+        ("trace.csv", "analyze_table"),
         (np.array([1, 2], "datetime64[s]"), "dates"),
         ({"a": [1, 2]}, "mapping"),
         ({1, 2}, "ordered series"),

@@ -19,7 +19,8 @@ import fastsim as fs
 from fastsim import cli
 
 MODULES = {"": fs, **{f"{name}.": getattr(fs, name) for name in ("models", "warmup", "plot", "jit")}}
-RESULTS = (fs.Analysis, fs.Caveat, fs.Comparison, fs.Estimate, fs.Ranking, fs.Simulation)  # only we make them
+# Only we make them.
+RESULTS = (fs.Analysis, fs.Caveat, fs.Comparison, fs.Estimate, fs.Ranking, fs.Simulation, fs.TableAnalysis)
 
 
 def public():

@@ -26,11 +26,11 @@ def means(found):
     ("options", "expected"),
     [
         ("--group-by label --column ms", {"ms [Login]": 40, "ms [Cart]": 8}),
-        ("--where code=200", {"ms": 37 / 3}),
-        ("--where code=200.0 --where label=Login", {"ms": 15}),
-        ("--where code=404 --where code=500", {"ms": 49.5}),
+        ("--where code=200", {"ok": 1, "ms": 37 / 3}),
+        ("--where code=200.0 --where label=Login", {"ok": 1, "ms": 15}),
+        ("--where code=404 --where code=500", {"ok": 0, "ms": 49.5}),
         ("--where ok=TRUE --column ms", {"ms": 37 / 3}),
-        ("--group-by label --group-by code", {"ms [Login, 200]": 15}),
+        ("--group-by label --group-by code", {"ok [Login, 200]": 1, "ms [Login, 200]": 15}),
         ("--where code=200 --column code", {"code": 200}),
     ],
 )
@@ -44,7 +44,7 @@ def test_groups_and_filters(analysed, options, expected):
     [
         ("--where label=login", '"label" holds "Login", "Cart"'),
         ("--where label", "NAME=VALUE"),
-        ("--group-by name", 'no column "name". Its numeric columns are "code", "ms". The others are "label"'),
+        ("--group-by name", 'no column "name". Its numeric columns are "code", "ok", "ms". The others'),
         ("--column label", "holds text"),
         ("--time label", 'line 2, column "label": "Login" is not a timestamp'),
     ],

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fastsim as fs
-from fastsim.passes import probes, selection
+from fastsim.passes import probes, selection, sorting
 
 PS = (0.001, 0.07, 0.5, 0.9, 0.9999)
 SHAPES = {
@@ -28,9 +28,11 @@ def order_statistics(x, weights=None):
     return np.quantile(np.asarray(x, float), PS, method="inverted_cdf", weights=weights).tolist()
 
 
-@pytest.fixture(params=["usual", "little room", "useless sample"])
+@pytest.fixture(params=["sorted", "usual", "little room", "useless sample"])
 def strained(request, small_chunks, monkeypatch):
     """Takes a short trace down the paths that only a huge or an unlucky one would take."""
+    if request.param != "sorted":
+        monkeypatch.setattr(sorting, "MOST_SORTED", 0)
     if request.param == "little room":
         monkeypatch.setattr(probes, "MOST_NEAR_PIVOTS", 160)
         monkeypatch.setattr(probes, "NARROWING_BINS", 8)

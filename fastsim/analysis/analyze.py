@@ -1,7 +1,7 @@
 """The steady-state analysis of one run or of several."""
 
-from collections.abc import Iterable
-from typing import cast
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 from .. import arguments
 from ..arguments.types import (
@@ -15,11 +15,14 @@ from ..arguments.types import (
     Times,
     Warmup,
 )
+from ..inference.many_runs import MANY_RUNS, more_runs_than_steps
 from ..inputs.sources import listed_runs
 from ..passes.methods import Method
-from ..passes.over_runs import analyzed
+from ..passes.over_runs import RunInput, analyzed
 from ..passes.plan import AnalysisOptions
-from ..results.analysis import Analysis
+from ..results.analysis import Analysis, with_caveat, without_caveats
+
+RUNS_PER_STEP = 4  # a matrix with this many times more rows than columns is likely to lie on its side
 
 
 def analyze(
@@ -39,6 +42,8 @@ def analyze(
     lags: int | None = None,
     state: float | None = None,
     executor: Executor | None = None,
+    weights: Observations | None = None,
+    warmup_time: float | None = None,
 ) -> Analysis:
     """Estimate the steady state of one run, with intervals that allow for its correlation.
 
@@ -77,6 +82,10 @@ def analyze(
         For "regenerative": the value at which cycles begin. The default is the most visited.
     executor : Dask client or concurrent.futures.Executor, optional
         Its workers then do the work.
+    weights : array-like, optional
+        How much each value counts, in place of `times`. Only their proportions matter.
+    warmup_time : float, optional
+        With `times`, cut what precedes this time. If the clock starts later, cut that long from its start.
 
     Returns
     -------
@@ -107,9 +116,16 @@ def analyze(
         raise ValueError("where would hide the regenerations. Give the sums to Regenerative.update_cycles.")
     chosen = Method(method, batches, batch_size, lags, state)
     options = AnalysisOptions(
-        quantiles, thresholds, warmup, confidence, nan_policy, chosen, executor=executor
+        quantiles,
+        thresholds,
+        warmup,
+        confidence,
+        nan_policy,
+        chosen,
+        executor=executor,
+        warmup_time=warmup_time,
     )
-    return analyzed([(data, times, end_time)], options, where)
+    return analyzed([RunInput(data, times, end_time, weights)], options, where)
 
 
 def analyze_runs(
@@ -124,6 +140,8 @@ def analyze_runs(
     nan_policy: NanPolicy = "raise",
     method: MeanMethod | None = None,
     executor: Executor | None = None,
+    weights: Runs | None = None,
+    warmup_time: float | None = None,
 ) -> Analysis:
     """Estimate the common steady state of independent runs, as `analyze` does for one.
 
@@ -149,6 +167,10 @@ def analyze_runs(
         The second is the textbook's t interval on the means of the runs.
     executor : Dask client or concurrent.futures.Executor, optional
         Its workers then do the work.
+    weights : iterable of array-like, optional
+        Those of each run, on one scale, in place of `times`.
+    warmup_time : float, optional
+        With `times`, cut what precedes this time. If the clock starts later, cut that long from its start.
 
     Returns
     -------
@@ -174,13 +196,35 @@ def analyze_runs(
     (4, True)
     """
     values = listed_runs(runs)
-    clocks = [None] * len(values) if times is None else list(cast(Iterable[Times], times))
     ends = arguments.several(end_time)
     if len(ends) == 1:
         ends *= len(values)
-    if len(clocks) != len(values) or len(ends) != len(values) or len({clock is None for clock in clocks}) > 1:
-        raise ValueError(f"times and end_time must have an entry for each of the {len(values)} runs.")
+    columns = [
+        values,
+        _for_each_run("times", times, values),
+        _for_each_run("end_time", ends, values),
+        _for_each_run("weights", weights, values),
+    ]
     options = AnalysisOptions(
-        quantiles, thresholds, warmup, confidence, nan_policy, Method(method), executor=executor
+        quantiles,
+        thresholds,
+        warmup,
+        confidence,
+        nan_policy,
+        Method(method),
+        executor=executor,
+        warmup_time=warmup_time,
     )
-    return analyzed(list(zip(values, clocks, ends, strict=True)), options)
+    analysis = analyzed([RunInput(*run) for run in zip(*columns, strict=True)], options)
+    shape: tuple[int, ...] = getattr(runs, "shape", ())
+    if len(shape) == 2 and shape[0] >= RUNS_PER_STEP * shape[1] and shape[0] >= MANY_RUNS:
+        return with_caveat(without_caveats(analysis, ["correlated"]), more_runs_than_steps(*shape))
+    return analysis
+
+
+def _for_each_run(name: str, given: Any, runs: Sequence[Any]) -> list[Any]:
+    entries = [None] * len(runs) if given is None else list(given)
+    partly_given = name != "end_time" and len({entry is None for entry in entries}) > 1
+    if len(entries) != len(runs) or partly_given:
+        raise ValueError(f"{name} must have an entry for each of the {len(runs)} runs.")
+    return entries

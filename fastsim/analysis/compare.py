@@ -13,7 +13,8 @@ from fastsim_kernels.jit import Floats
 from .. import arguments
 from ..arguments.types import Best, ComparisonMethod, Observations, VarianceMethod
 from ..inference.differences import DesignPair, SkewedEstimate, gaps_to_highest
-from ..results.analysis import Analysis
+from ..inference.student import t_estimate
+from ..results.analysis import Analysis, known_study
 from ..results.comparison import Comparison, Ranking
 from ..results.estimate import Caveat, Estimate
 from .analyze import analyze
@@ -22,10 +23,22 @@ from .replications import replications, t_interval
 DesignData = Observations | Analysis | Estimate
 
 
+def _student(analysis: Analysis, confidence: float) -> Estimate:
+    mean, n = analysis.mean, analysis.kept
+    return replace(
+        t_estimate(mean.value, analysis.std / math.sqrt(n), n - 1, confidence, "t", mean.warnings), n=n
+    )
+
+
 class _Design(NamedTuple):
     name: str
     estimate: Estimate
     values: Floats  # the replications, if that is what was given
+    counts: Floats | None = None  # if each value is the mean of so many
+
+    @property
+    def n(self) -> int:
+        return len(self.values) if self.counts is None else round(self.counts.sum())
 
     @classmethod
     def of(cls, name: str, data: Any, method: str, confidence: float) -> "_Design":
@@ -33,6 +46,14 @@ class _Design(NamedTuple):
         if arguments.literal("method", method, ComparisonMethod) != "auto":
             if isinstance(data, Analysis) and data.runs > 1:
                 data = data.run_means
+            elif (
+                isinstance(data, Analysis)
+                and (study := known_study(data))
+                and study.independent
+                and not study.weighted
+            ):
+                batches = study.kept[0].batches()
+                return cls(name, _student(data, confidence), batches.means, batches.weights)
             elif summarised:
                 raise ValueError(
                     f'method="{method}" takes replications, but {name} is a result of one run. Use "auto".'
@@ -49,18 +70,33 @@ class _Design(NamedTuple):
         return [replace(w, cause=f"{self.name}: {w.cause}") for w in self.estimate.warnings]
 
 
+def _paired_gaps(baseline: _Design, candidate: _Design) -> Floats:
+    """Values whose mean has the error of the difference.
+
+    An Analysis keeps very many replications in batches.
+    """
+    if len(baseline.values) != len(candidate.values):
+        raise ValueError(
+            'method="paired" cannot match this many values with an Analysis. Give both in the same way.'
+        )
+    gaps, counts = candidate.values - baseline.values, baseline.counts
+    if counts is None or counts.max() == 1:
+        return gaps
+    return (gaps - float(np.average(gaps, weights=counts))) * counts / float(counts.mean())
+
+
 def _pair(baseline: _Design, candidate: _Design, method: str) -> DesignPair:
     x, y = SkewedEstimate.of(baseline.estimate), SkewedEstimate.of(candidate.estimate)
     warnings = (*baseline.warnings(), *candidate.warnings())
-    m, n = len(baseline.values), len(candidate.values)
+    m, n = baseline.n, candidate.n
     if method == "paired":
         if m != n:
             raise ValueError(
                 f'method="paired" needs equal lengths, but {baseline.name} has {m:,} values and '
                 f'{candidate.name} has {n:,}. For independent replications use "welch".'
             )
-        gap = t_interval(candidate.values - baseline.values, baseline.estimate.confidence)
-        return DesignPair(x, y, "paired t", gap.warnings, n - 1, gap.stderr)
+        gap = t_interval(_paired_gaps(baseline, candidate), baseline.estimate.confidence)
+        return DesignPair(x, y, "paired t", gap.warnings, gap.df, gap.stderr)
     if method == "pooled":
         a, b = (
             design.estimate.stderr * math.sqrt(k * (k - 1)) for design, k in ((baseline, m), (candidate, n))

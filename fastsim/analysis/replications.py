@@ -10,17 +10,15 @@ from fastsim_kernels import running
 from fastsim_kernels.jit import Floats
 
 from .. import arguments
-from ..accumulators import Autocorrelation, Moments
+from ..accumulators import Moments
 from ..arguments.types import IntervalMethod, Observations, ProportionMethod, QuantileMethod
 from ..inference import independent
-from ..inference.student import t_estimate, t_quantile
+from ..inference.independent import dependence
+from ..inference.student import t_estimate
 from ..inputs.chunks import TooFew, gathered, too_large
 from ..inputs.masks import selected
 from ..results.analysis import Analysis
-from ..results.estimate import Caveat, Estimate
-
-FEWEST_CHECKED = 30  # replications; in fewer, a correlation cannot be told from an order of listing
-CORRELATED_Z = 4.5  # normal values pass this 3 times in a million, skewed ones about once in 1,000
+from ..results.estimate import Estimate
 
 
 def replications(data: Any, name: str, where: Observations | None = None, least: int = 2) -> Floats:
@@ -29,17 +27,6 @@ def replications(data: Any, name: str, where: Observations | None = None, least:
         holds = f"{name} holds" if where is None else "where selects"
         raise TooFew(f"{holds} {len(values)} observation(s), but at least {least} are needed.")
     return values
-
-
-def dependence(values: Floats) -> list[Caveat]:
-    """A warning if the values are plainly a trace rather than replications."""
-    if len(values) < FEWEST_CHECKED:
-        return []
-    variance, lagged = Autocorrelation(1).update(values).autocovariance()
-    if lagged <= variance * CORRELATED_Z / math.sqrt(len(values)):
-        return []
-    cause = f"Neighbouring values are correlated ({lagged / variance:.2f}), so they are not independent."
-    return [Caveat("correlated", cause, "Give a trace to analyze. Sorted values also look like this.")]
 
 
 def mean_interval(
@@ -231,14 +218,13 @@ def quantile_interval(
     p, confidence = arguments.probability("p", p), arguments.probability("confidence", confidence)
     arguments.literal("method", method, QuantileMethod)
     values = replications(data, "data", where, least=1)
-    n, warnings = len(values), dependence(values)
-    ranks = independent.quantile_ranks(n, p, confidence, method)
-    ordered = np.partition(values, [rank - 1 for rank in ranks if 1 <= rank <= n])
-    low, value, high = (-math.inf if r < 1 else math.inf if r > n else float(ordered[r - 1]) for r in ranks)
-    if math.isinf(high - low):
-        warnings.append(independent.rank_outside(n, p, confidence, method))
-    stderr = (high - low) / 2 / t_quantile(confidence, math.inf)
-    return Estimate(value, low, high, stderr, confidence, f"{method} ranks", tuple(warnings), n=n)
+    n = len(values)
+    ranks = [rank for rank in independent.quantile_ranks(n, p, confidence, method) if 1 <= rank <= n]
+    ordered = np.partition(values, [rank - 1 for rank in ranks])
+    estimate = independent.rank_estimate(
+        n, p, confidence, method, {rank: float(ordered[rank - 1]) for rank in ranks}
+    )
+    return replace(estimate, warnings=(*dependence(values), *estimate.warnings))
 
 
 def replications_needed(

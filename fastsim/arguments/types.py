@@ -12,6 +12,13 @@ class SupportsArray(Protocol):
     def __array__(self) -> Any: ...
 
 
+class SupportsTable(Protocol):
+    """A frame of pandas, Polars or Arrow."""
+
+    @property
+    def columns(self) -> object: ...
+
+
 class Executor(Protocol):
     """A Dask client, or an executor of `concurrent.futures`."""
 
@@ -46,4 +53,7 @@ QuantileMethod = Literal["binomial", "normal"]
 CorrelationMethod = Literal["standard", "pearson"]
 Best = Literal["lowest", "highest"]
 Verdict = Literal["higher", "lower", "equivalent", "undecided"]
+FrameLibrary = Literal["polars", "pandas"]
+Axis = Literal["run", "step", "series"]
+Restarts = Literal["runs", "drop", "ignore"]
 DecimalMark = Literal[".", ","]

@@ -8,7 +8,8 @@ from ..analysis.compare import compare
 from ..results.analysis import Analysis
 from ..results.comparison import Comparison
 from ..results.estimate import Estimate
-from ..tables.table import About
+from ..results.frames import FrameRow, estimate_row
+from ..results.table import SeriesInfo
 
 # So few observations show too little of their warm-up and correlation: runs of 20 gave 6% false alarms.
 # If one is flagged, it must clear a risk this many times smaller.
@@ -20,12 +21,11 @@ class Measured(NamedTuple):
 
     label: str
     analyses: Mapping[str, Analysis]
-    about: Mapping[str, About]
-    nameless: bool = False  # whether its one series has a made-up name
+    about: Mapping[str, SeriesInfo]
 
     @property
-    def units(self) -> dict[str, str | None]:
-        return {name: about.unit for name, about in self.about.items()}
+    def nameless(self) -> bool:
+        return all(info.nameless for info in self.about.values())
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,13 @@ class Change:
             plain | self.comparison.to_dict() | {"baseline": baseline, "candidate": candidate, "notes": notes}
         )
 
+    def to_row(self) -> FrameRow:
+        """Its value and interval are those of the ratio."""
+        before, after = self.estimates
+        row = {"series": self.name, "file": self.file} | estimate_row(self.statistic, self.comparison.ratio)
+        row |= {"baseline": before.value, "candidate": after.value, "unit": self.unit or ""}
+        return row | {"verdict": self.comparison.verdict, "regression": self.regression}
+
 
 @dataclass(frozen=True)
 class Changes:
@@ -77,12 +84,34 @@ class Changes:
         }
 
 
+def _check_pairs(name: str, *sides: tuple[str, Analysis, SeriesInfo]) -> None:
+    (first, before, about), (second, after, theirs) = sides
+    if unmatched := sorted(set(about.run_labels) ^ set(theirs.run_labels)):
+        label = ", ".join(map(str, unmatched[0])) or "without a label"
+        raise ValueError(
+            f'"{name}" cannot be paired: the run {label} is in only one of {first} and {second}.'
+        )
+    for file, analysis, info in sides:
+        rows_are_pairs = analysis.runs == 1
+        if analysis.omitted if rows_are_pairs else analysis.runs < len(info.run_labels):
+            raise ValueError(
+                f'"{name}" cannot be paired: {file} lacks some of its values. Leave those pairs out of both.'
+            )
+    counts = [analysis.n if analysis.runs == 1 else analysis.runs for analysis in (before, after)]
+    if counts[0] != counts[1]:
+        raise ValueError(
+            f'"{name}" cannot be paired: {first} has {counts[0]:,} replications, and {second} has '
+            f"{counts[1]:,}."
+        )
+
+
 def changes(
     baseline: Measured,
     candidates: Sequence[Measured],
     confidence: float,
     margin: float,
     higher_is_better: bool,
+    paired: bool = False,
 ) -> Changes:
     """`higher_is_better` is for series whose file does not say. Levels follow Bonferroni's rule."""
     pairs, unmatched = [], []
@@ -102,6 +131,8 @@ def changes(
                     f"but in {theirs.unit} in {candidate.label}."
                 )
             after = candidate.analyses[own[name]]
+            if paired:
+                _check_pairs(name, (baseline.label, before, about), (candidate.label, after, theirs))
             pairs += [
                 (name, candidate.label, statistic, about, before, after) for statistic in before.estimates()
             ]
@@ -111,6 +142,9 @@ def changes(
         doubted = any(side.n < FEW and not e.reliable for side, e in ((before, x), (after, y)))
         level = 1 - (risk / DOUBT if doubted else risk)
         better = higher_is_better if about.higher_is_better is None else about.higher_is_better
-        comparison = compare(x, y, relative_margin=margin, confidence=level)
+        if paired and statistic == "mean":
+            comparison = compare(before, after, method="paired", relative_margin=margin, confidence=level)
+        else:
+            comparison = compare(x, y, relative_margin=margin, confidence=level)
         judged.append(Change(name, file, statistic, about.unit, better, before, after, comparison))
     return Changes(baseline.label, confidence, margin, judged, list(dict.fromkeys(unmatched)))

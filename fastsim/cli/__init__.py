@@ -11,6 +11,7 @@ from ..display.markup import printable
 from ..runtime.version import VERSION
 from . import analyze, compare, simulate
 from .options import print_notes
+from .wording import as_flags
 
 BAD_INPUT, INTERRUPTED = 2, 130
 COMPILING = "compiling for this machine. Later runs will start sooner."
@@ -19,7 +20,7 @@ COMPILING = "compiling for this machine. Later runs will start sooner."
 def _message(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
-    return str(error).replace('nan_policy="omit"', "--nan-policy omit")
+    return as_flags(str(error))
 
 
 def _own_the_process() -> None:

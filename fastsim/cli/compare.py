@@ -1,10 +1,11 @@
 """`fastsim compare`."""
 
 import argparse
-import os
+import sys
 from typing import TYPE_CHECKING, Any
 
 from ..display import markup
+from ..display.spreadsheet import write_csv
 from . import options as shared
 from . import reading
 
@@ -24,13 +25,16 @@ def add_command(commands: Any) -> None:
     add = parser.add_argument
     add("baseline", metavar="BASELINE", help="a file, or a folder whose files are independent runs")
     add("candidates", nargs="+", metavar="CANDIDATE", help="likewise; each is compared with the baseline")
+    add(
+        "--paired",
+        action="store_true",
+        help="replications with one label, or on one row, had the same random numbers",
+    )
     add("--higher-is-better", action="store_true", help="for series whose file does not say")
     add = parser.add_mutually_exclusive_group().add_argument
     add("--margin", type=_margin, metavar="M", help="smaller changes do not matter, such as 2%%")
     add("--fail-on-regression", type=_margin, metavar="M", help="exit with 1 if one beyond M is established")
-    add = parser.add_mutually_exclusive_group().add_argument
-    add("--json", action="store_true", help="print JSON in place of the table")
-    add("--markdown", action="store_true", help="print Markdown in place of the table")
+    shared.add_styles(parser, "JSON", "Markdown", "CSV")
     reading.add_options(parser)
 
 
@@ -42,22 +46,14 @@ def _margin(text: str) -> float:
     return margin
 
 
-def _files(path: str) -> list[str]:
-    if not os.path.isdir(path):
-        return [path]
-    files = sorted(
-        entry.path for entry in os.scandir(path) if entry.is_file() and not entry.name.startswith(".")
-    )
-    if not files:
-        raise ValueError(f"{path} is a folder without files.")
-    return files
-
-
 def _show(found: "Changes", options: argparse.Namespace) -> None:
     from ..report import sheets
 
     if options.json:
         shared.print_json(found.to_dict())
+    elif options.csv:
+        shared.print_notes(sheets.change_remarks(found))
+        write_csv([change.to_row() for change in found.changes], sys.stdout)
     elif options.markdown:
         print(markup.markdown_table(sheets.comparisons(found)), sheets.conclusion(found), sep="\n\n")
         print("".join(f"\n- {markup.markdown_text(line)}" for line in sheets.change_remarks(found)))
@@ -68,16 +64,20 @@ def _show(found: "Changes", options: argparse.Namespace) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    sides = [(path, _files(path)) for path in (options.baseline, *options.candidates)]
-    reading.check_files([file for _, files in sides for file in files], options.report)
-    from ..benchmarking.changes import changes
+    sides = [options.baseline, *options.candidates]
+    reading.check_files(sides, options.report)
+    from ..benchmarking.changes import Measured, changes
+    from ..results.table import info_of
     from ..tables.table import quoted
 
-    measured, noted = zip(*(reading.measure(path, files, options) for path, files in sides), strict=True)
-    notes = list(dict.fromkeys(note for notes in noted for note in notes))
+    results = [reading.measure([path], options, options.paired) for path in sides]
+    measured = [Measured(path, result, info_of(result)) for path, result in zip(sides, results, strict=True)]
+    notes = list(dict.fromkeys(note for result in results for note in result.notes))
     shared.print_notes(notes)
     margin = options.margin or options.fail_on_regression or 0.0
-    found = changes(measured[0], measured[1:], options.confidence, margin, options.higher_is_better)
+    found = changes(
+        measured[0], measured[1:], options.confidence, margin, options.higher_is_better, options.paired
+    )
     for side in measured[1:]:
         if not any(change.file == side.label for change in found.changes):
             has = ". ".join(f"{m.label} has {quoted(m.analyses, 10)}" for m in (measured[0], side))

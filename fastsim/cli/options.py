@@ -2,16 +2,19 @@
 
 import argparse
 import contextlib
+import functools
 import json
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from .. import arguments
 from ..display.markup import printable
+from ..display.spreadsheet import write_csv
 from ..runtime import extras
+from .wording import as_flags
 
 JSON_FORMAT = 1
 CONNECT_SECONDS, WORKER_SECONDS = 10, 600  # a batch system may take minutes to start a worker
@@ -48,11 +51,11 @@ def _numbers(check: Callable[[str, float], float]) -> Callable[[str], Any]:
     return checked(lambda text: [check("each", float(part)) for part in text.split(",")])
 
 
-def _warmup(text: str) -> int | str:
-    return text if text == "auto" else arguments.count('it, unless "auto",', whole(text))
+def _warmup(words: Sequence[str], text: str) -> int | str:
+    return text if text in words else arguments.count(f"it, unless {' or '.join(words)},", whole(text))
 
 
-def add_statistics(parser: argparse.ArgumentParser) -> Any:
+def add_statistics(parser: argparse.ArgumentParser, cuts: Sequence[str] = ("auto",)) -> Any:
     group = parser.add_argument_group("statistics")
     add = group.add_argument
     add(
@@ -65,7 +68,13 @@ def add_statistics(parser: argparse.ArgumentParser) -> Any:
     add(
         "--thresholds", type=_numbers(arguments.finite), default=(), metavar="C,...", help="estimate P(X > C)"
     )
-    add("--warmup", type=checked(_warmup), default="auto", metavar="auto|N", help="observations to cut")
+    add(
+        "--warmup",
+        type=checked(functools.partial(_warmup, cuts)),
+        default="auto",
+        metavar="|".join([*cuts, "N"]),
+        help="observations to cut",
+    )
     confidence = checked(lambda text: arguments.probability("it", float(text)))
     add("--confidence", type=confidence, default=0.95, metavar="C", help="default: 0.95")
     return group
@@ -98,9 +107,17 @@ def print_json(document: dict[str, Any]) -> None:
     print(json.dumps({"format": JSON_FORMAT, **document}, indent=2, allow_nan=False))
 
 
+def print_csv(rows: Sequence[Mapping[str, object]], analyses: Mapping[str, Any]) -> None:
+    """The rows name each warning by its code. Its explanation goes to stderr."""
+    from ..results.describing import explanations
+
+    print_notes(explanations(analyses))
+    write_csv(rows, sys.stdout)
+
+
 def print_notes(notes: Iterable[str]) -> None:
     for note in dict.fromkeys(notes):
-        print(f"note: {printable(note)}", file=sys.stderr)
+        print(f"note: {printable(as_flags(note))}", file=sys.stderr)
 
 
 @contextlib.contextmanager
@@ -118,3 +135,11 @@ def write(path: str, content: bytes) -> None:
 
     with replacing(path) as file:
         file.write(content)
+
+
+def add_styles(parser: argparse.ArgumentParser, *styles: str) -> None:
+    group = parser.add_mutually_exclusive_group()
+    for style in styles:
+        group.add_argument(
+            f"--{style.lower()}", action="store_true", help=f"print {style} in place of the table"
+        )

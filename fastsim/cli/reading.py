@@ -3,15 +3,16 @@
 import argparse
 import os
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, get_args
 
+from ..arguments.types import Restarts
 from ..runtime import extras
 from . import options as shared
+from .wording import as_flags
 
 if TYPE_CHECKING:
-    from ..benchmarking.changes import Measured
-    from ..passes.over_tables import SeriesLocation
-    from ..tables.table import Table
+    from ..results import Analysis, TableAnalysis
 
 METHOD_NAMES = (
     "spectral, batch_means, overlapping_batch_means, lugsail, lag_window, regenerative "
@@ -28,7 +29,7 @@ def _condition(text: str) -> tuple[str, str]:
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("which series").add_argument
+    add = parser.add_argument_group("what the columns are").add_argument
     add(
         "--column",
         action="append",
@@ -36,7 +37,10 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         help="may be repeated, and hold * (default: all but clocks)",
     )
     add(
-        "--time", metavar="NAME", help="weight values by how long they hold, going by these numbers or stamps"
+        "--run-by",
+        action="append",
+        metavar="NAME",
+        help="names each row's run; runs are pooled ('' for none)",
     )
     add(
         "--group-by",
@@ -45,9 +49,28 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="a series for each value of this column",
     )
+    add(
+        "--time", metavar="NAME", help="weight values by how long they hold, going by these numbers or stamps"
+    )
+    add("--weights", metavar="NAME", help="weight values by this column")
+    add(
+        "--axes",
+        type=lambda text: text.split(","),
+        metavar="A,...",
+        help="of an array, such as run,step,series",
+    )
+    add = parser.add_argument_group("what the rows are").add_argument
     add("--where", action="append", type=_condition, default=[], metavar="NAME=VALUE", help="keep these rows")
+    add("--independent", action="store_true", help="each row, or each run, is one replication")
     add("--concat", action="store_true", help="several files are consecutive parts of one run")
-    add = shared.add_statistics(parser).add_argument
+    add(
+        "--restarts",
+        choices=get_args(Restarts),
+        help="where a clock runs back: begin a run, drop the overlap, or go on",
+    )
+    add = shared.add_statistics(parser, ("auto", "shared")).add_argument
+    add("--warmup-time", type=float, metavar="T", help="with --time, cut what precedes this time")
+    add("--end-time", type=float, metavar="T", help="with --time, when the last value stops holding")
     add("--method", metavar="NAME", help=f"for the mean: {METHOD_NAMES}")
     add("--batches", type=shared.whole, metavar="K", help="for the batch methods (default: 30)")
     add("--batch-size", type=float, metavar="B", help="for the batch methods, in observations or time")
@@ -74,108 +97,75 @@ def check_files(inputs: Sequence[str], report: str | None) -> None:
         raise ValueError("Standard input can be given only once.")
     if report is None:
         return
+    from ..io.opening import files_of
+
     extras.require("matplotlib", "plot")
     if os.path.exists(report):
-        for path in inputs:
+        for path in (file for given in inputs for file in files_of(given)):
             if os.path.samestat(os.stat(report), os.fstat(0) if path == "-" else os.stat(path)):
                 raise ValueError(f"--report would overwrite the input {path}. Give it another name.")
     elif not os.path.isdir(os.path.dirname(report) or "."):
         raise ValueError(f"{report}: its folder does not exist.")
 
 
-def _selected(table: "Table", options: argparse.Namespace) -> tuple["Table", list[str]]:
-    """The table under the options, and the series of it that are wanted."""
-    from ..io.reading import viewed
-    from ..tables.clocks import clock_columns
-    from ..tables.table import Columns, quoted
+def _reworded(analysis: "Analysis") -> "Analysis":
+    from ..results.analysis import with_each_estimate
+
+    def reworded(estimate: Any) -> Any:
+        return replace(
+            estimate, warnings=tuple(replace(w, remedy=as_flags(w.remedy)) for w in estimate.warnings)
+        )
+
+    if analysis.reliable and not analysis.notes:
+        return analysis
+    return replace(with_each_estimate(analysis, reworded), notes=tuple(map(as_flags, analysis.notes)))
+
+
+def measure(paths: Sequence[str], options: argparse.Namespace, paired: bool = False) -> "TableAnalysis":
+    """As `analyze_table`, with the plots' details for a report, and with messages that name flags."""
+    from ..io.opening import ReadOptions, tables_of
+    from ..passes.methods import Method
+    from ..passes.over_tables import table_analysis
+    from ..passes.plan import AnalysisOptions
+    from ..passes.series import TableRequest
+    from ..results.table import TableAnalysis, info_of
+    from ..tables.axes import checked_axes
+    from ..tables.roles import Roles
 
     where: dict[str, list[str]] = {}
     for name, value in options.where:
         where.setdefault(name, []).append(value)
-    used = {options.time, *options.group_by, *where}
-    names = table.matching(options.column) if options.column else [name for name in table if name not in used]
-    if not options.column and isinstance(table, Columns):
-        for kind, dropped in (
-            ("an index or a clock", clock_columns(table)),
-            ("empty at first", table.empty_columns),
-        ):
-            if (unwanted := [name for name in names if name in dropped]) and len(unwanted) < len(names):
-                names = [name for name in names if name not in unwanted]
-                table.note(f"left out {quoted(unwanted)}, as {kind}. --column includes any numeric column.")
-        if text := [name for name in table.text_columns if name not in used]:
-            table.note(f"left out {quoted(text)}, as text.")
-    view = viewed(table, names, options.time, options.time_format, options.group_by, where)
-    if not names:
-        raise ValueError(f"{table.path} has no numeric column besides {quoted(name for name in table)}.")
-    return view, names if view is table else list(view)
-
-
-def _matched(
-    selections: Sequence[tuple["Table", list[str]]], options: argparse.Namespace
-) -> dict[str, "SeriesLocation"]:
-    from ..passes.over_tables import SeriesLocation
-    from ..tables.table import Columns
-
-    (first, leading), series = selections[0], {}
-    lone = all(len(table) == 1 and isinstance(table, Columns) for table, _ in selections)  # as a .npy is
-    ragged = any(table.ragged for table, _ in selections)
-    for name in dict.fromkeys(name for _, names in selections[: None if ragged else 1] for name in names):
-        homes = []
-        for i, (table, names) in enumerate(selections):
-            if lone or name in table:
-                homes.append((i, names[0] if lone else name))
-            elif ragged:
-                table.note(f'{table.path} has no series "{name}", so the other files stand for it.')
-            else:
-                raise ValueError(table.missing(name))
-        about = [selections[i][0].about[column] for i, column in homes]
-        if len({(a.timed, a.unit) for a in about}) > 1:
-            raise ValueError(f'The files differ in the unit or the weighting of "{name}".')
-        slots = [
-            (i, column, run) for (i, column), a in zip(homes, about, strict=True) for run in range(a.runs)
-        ]
-        if options.concat and about[0].in_process:
-            raise ValueError(f"{first.path} holds benchmark processes, which --concat cannot join.")
-        series[name] = SeriesLocation(
-            [slots] if options.concat else [[slot] for slot in slots], about[0].in_process
-        )
-    if not (ragged or lone):
-        for table, names in selections[1:]:
-            for name in (name for name in names if name not in leading):
-                table.note(f'left out "{name}" of {table.path}, which {first.path} does not have.')
-    return series
-
-
-def measure(label: str, paths: Sequence[str], options: argparse.Namespace) -> tuple["Measured", list[str]]:
-    """The analyses of files that are runs or parts of the same series, and the notes on them."""
-    from ..benchmarking.changes import Measured
-    from ..display.progress import Progress
-    from ..io.reading import read
-    from ..passes.methods import Method
-    from ..passes.over_tables import analyze_tables
-    from ..passes.plan import AnalysisOptions
-
-    method = Method(options.method, options.batches, options.batch_size, options.lags, options.state)
-    given = (options.quantiles, options.thresholds, options.warmup, options.confidence, options.nan_policy)
-    opened = (
-        read(path, dtype=options.dtype, decimal=options.decimal, encoding=options.encoding) for path in paths
+    roles = Roles(
+        series=options.column,
+        run_by=None if options.run_by is None else [name for name in options.run_by if name],
+        group_by=options.group_by,
+        time=options.time,
+        time_format=options.time_format,
+        weights=options.weights,
+        where=where,
+        independent=options.independent or paired,
+        paired=paired,
+        restarts=options.restarts,
     )
-    selections = [_selected(table, options) for table in opened]
-    tables, series = [table for table, _ in selections], _matched(selections, options)
-    size = sum(table.origin.size or 0 for table in tables)
-    with shared.cluster(options.scheduler) as client, Progress("Reading") as progress:
-        settings = AnalysisOptions(*given, method, detailed=options.report is not None, executor=client)
-        outcomes = analyze_tables(tables, series, settings, lambda: progress.start_pass(size))
-    results = {name: outcome for name, outcome in outcomes.items() if not isinstance(outcome, ValueError)}
-    failures = {name: outcome for name, outcome in outcomes.items() if isinstance(outcome, ValueError)}
-    for name, failure in failures.items():
-        if not results or name in (options.column or ()):
-            raise failure
-    notes = [note for table in tables for note in table.notes] + [
-        f"left out {error}" for error in failures.values()
-    ]
-    notes += [
-        f'"{name}": skipped {a.omitted:,} missing value(s).' for name, a in results.items() if a.omitted
-    ]
-    about = {name: tables[i].about[column] for name in results for i, column, _ in series[name].runs[0][:1]}
-    return Measured(label, results, about, tables[0].nameless), list(dict.fromkeys(notes))
+    reading = ReadOptions(
+        options.axes and checked_axes(options.axes), options.dtype, options.decimal, options.encoding
+    )
+    shared_cut = options.warmup == "shared"
+    settings = AnalysisOptions(
+        quantiles=options.quantiles,
+        thresholds=options.thresholds,
+        warmup="auto" if shared_cut else options.warmup,
+        confidence=options.confidence,
+        nan_policy=options.nan_policy,
+        method=Method(options.method, options.batches, options.batch_size, options.lags, options.state),
+        detailed=options.report is not None,
+        warmup_time=options.warmup_time,
+    )
+    tables = tables_of(list(paths), reading)
+    with shared.cluster(options.scheduler) as client:
+        request = TableRequest(
+            roles, replace(settings, executor=client), options.concat, shared_cut, options.end_time
+        )
+        found = table_analysis(tables, request)
+    analyses = {name: _reworded(analysis) for name, analysis in found.items()}
+    return TableAnalysis(analyses, info_of(found), tuple(map(as_flags, found.notes)))

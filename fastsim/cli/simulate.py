@@ -150,7 +150,7 @@ def _add_goal(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--target", metavar="METRIC", help="for the precision and --out (default: the first)")
     group.add_argument("--statistic", metavar="NAME", help="for the precision, such as p99 (default: all)")
     parser.add_argument("--save", metavar="FILE", help="keep the run, for `fastsim simulate resume`")
-    parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
+    shared.add_styles(parser, "JSON", "CSV")
     shared.add_scheduler(parser)
 
 
@@ -208,20 +208,24 @@ def _simulation(options: argparse.Namespace, executor: Any) -> "Simulation":
     )
 
 
-def _show(result: "Simulation", as_json: bool) -> None:
-    if as_json:
-        return shared.print_json(result.to_dict())
-    from ..report.terminal import show_analyses
-    from ..simulation.simulation import exact_values
+def _show(result: "Simulation", options: argparse.Namespace) -> None:
+    from ..simulation.simulation import exact_values, simulation_rows
 
-    return show_analyses(result, {}, exact_values(result))
+    if options.json:
+        shared.print_json(result.to_dict())
+    elif options.csv:
+        shared.print_csv(simulation_rows(result), result)
+    else:
+        from ..report.terminal import show_analyses
+
+        show_analyses(result, {}, exact_values(result))
 
 
 def run(options: argparse.Namespace) -> int:
     with shared.cluster(options.scheduler) as client:
         result = _simulation(options, client)
     with shared.printing():
-        _show(result, options.json)
+        _show(result, options)
     if options.model != "resume" and options.seed is None:
         shared.print_notes([f"--seed {result.seed} repeats this run."])
     if options.save:  # last, so that a failure here does not lose the results

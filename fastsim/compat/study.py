@@ -15,4 +15,4 @@ class FirstStudy(Study):
     def __setstate__(self, state: dict[str, Any]) -> None:
         steady = state["steady"]
         runs = [profile.cells for profile in steady.profiles]
-        Study.__init__(self, runs, steady.cut, steady.timed)
+        vars(self).update(vars(Study.of(runs, steady.cut, steady.timed)))

@@ -2,11 +2,7 @@
 
 import math
 
-from ..results.estimate import Caveat
-
-
-def _longer(factor: float) -> str:
-    return f"Run at least {max(2, math.ceil(factor)):,} times longer."
+from ..results.estimate import Caveat, run_longer
 
 
 def constant(value: float) -> Caveat:
@@ -19,8 +15,10 @@ def constant(value: float) -> Caveat:
 
 def too_short(ess: float, factor: float) -> Caveat:
     if ess > 400:  # enough by count; a faint slow component is what is poorly sampled
-        return Caveat("too_short", "Too short for the slowest variation in the series.", _longer(factor))
-    return Caveat("too_short", f"Too short: about {max(ess, 1):.0f} effective observations.", _longer(factor))
+        return Caveat("too_short", "Too short for the slowest variation in the series.", run_longer(factor))
+    return Caveat(
+        "too_short", f"Too short: about {max(ess, 1):.0f} effective observations.", run_longer(factor)
+    )
 
 
 def not_stationary(finding: str) -> Caveat:
@@ -33,7 +31,7 @@ def not_stationary(finding: str) -> Caveat:
 
 def few_tail_observations(events: float, needed: float) -> Caveat:
     cause = f"Too few tail observations: about {events:.2g} independent ones."
-    return Caveat("few_tail_observations", cause, _longer(needed / max(events, 1.0)))
+    return Caveat("few_tail_observations", cause, run_longer(needed / max(events, 1.0)))
 
 
 def heavy_tails(index: float) -> Caveat:

@@ -41,7 +41,7 @@ def batch_means_estimate(
     deviations = batches.deviations(whole)
     deviations -= np.average(deviations, weights=batches.weights)
     warnings = []
-    if whole.variance(timed=True) == 0:
+    if whole.variance(weighted=True) == 0:
         warnings.append(caveats.constant(whole.mean))
     elif count < FEWEST_FOR_INTERVAL:
         remedy = f"Run longer or use smaller batches, for at least {FEWEST_FOR_INTERVAL}."

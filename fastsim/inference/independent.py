@@ -1,12 +1,48 @@
 """Intervals and sample sizes for independent observations."""
 
 import math
+from collections.abc import Mapping
+
+from fastsim_kernels.jit import Floats
 
 from .. import arguments
+from ..inputs.chunks import VALUES, make_chunk
 from ..results.estimate import Caveat, Estimate
+from ..summaries.lags import Lags
 from . import caveats
 from .shares import FEWEST_EVENTS
 from .student import t_quantile
+
+FEWEST_CHECKED = 30  # replications; in fewer, a correlation cannot be told from an order of listing
+CORRELATED_Z = 4.5  # normal values pass this 3 times in a million, skewed ones about once in 1,000
+
+
+def neighbour_correlation(values: Floats) -> float | None:
+    """That at lag 1, if it is plainly too high for independent values."""
+    if len(values) < FEWEST_CHECKED or values.min() == values.max():
+        return None
+    lags = Lags.of(make_chunk({VALUES: values}, 0), 1)
+    variance, lagged = lags.about(lags.total / lags.n)
+    return float(lagged / variance) if lagged > variance * CORRELATED_Z / math.sqrt(len(values)) else None
+
+
+def dependence(values: Floats, remedy: str = "Give a trace to analyze.") -> list[Caveat]:
+    """A warning if the values are plainly a trace rather than replications."""
+    if (correlation := neighbour_correlation(values)) is None:
+        return []
+    cause = f"Neighbouring values are correlated ({correlation:.2f}), so they are not independent."
+    return [Caveat("correlated", cause, f"{remedy} Sorted values also look like this.")]
+
+
+def rank_estimate(
+    n: int, p: float, confidence: float, method: str, values: Mapping[float, float]
+) -> Estimate:
+    """The quantile of independent values, given the `values` at those of its ranks that lie from 1 to n."""
+    ranks = quantile_ranks(n, p, confidence, method)
+    low, value, high = (-math.inf if r < 1 else math.inf if r > n else values[r] for r in ranks)
+    warnings = (rank_outside(n, p, confidence, method),) if math.isinf(high - low) else ()
+    stderr = (high - low) / 2 / t_quantile(confidence, math.inf)
+    return Estimate(value, low, high, stderr, confidence, f"{method} ranks", warnings, n=n)
 
 
 def wilson_half_width(successes: int, n: int, z: float) -> float:

@@ -126,7 +126,7 @@ def replication_estimate(kept: Iterable[Cells], cut: int, confidence: float) -> 
         )
         remedy = f"Bias may remain. Run each for at least {(KEPT_PER_CUT + 1) * cut:,} observations."
         warnings.append(Caveat("short_after_cut", cause, remedy))
-    offsets = Cells.chain([run.pooled() for run in runs]).deviations(runs[0])
+    offsets = Cells.totals_of(runs).deviations(runs[0])
     stderr = float(np.std(offsets, ddof=1)) / math.sqrt(len(runs))
     value = runs[0].mean + float(np.mean(offsets))
     return t_estimate(value, stderr, len(runs) - 1, confidence, "replication and deletion", warnings)

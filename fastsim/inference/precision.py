@@ -1,15 +1,16 @@
 """How well the mean of one or more runs is known."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fastsim_kernels import batch_series
 from fastsim_kernels.jit import Floats
 
 from ..summaries.cells import Cells
 from . import spectral
+from .batching import Batching
 from .spectral import StandardError
 from .student import f_quantile, t_quantile
 
@@ -24,7 +25,6 @@ PER_SQUARED_SKEW = 32  # and the further need of a skewed one, after Cochran's r
 MOST_SKEW = 2.5  # more than this comes from single outliers, which the skewed interval allows for
 DIFFER_LEVEL = 0.98  # of the F test between runs; false alarms then match those of SLOW_CHANCE
 FEWEST_WINDOWS = 8  # in each of many runs
-SHORT_RUN = 8  # times fewer batches than the longest run has
 SEVERAL_RUNS = 1.01  # effective runs; below this, one run has all the weight
 # For a process known to mix. These were set on stopped M/M/1 runs, with other seeds than docs/coverage.md.
 EFFECTIVE_PER_FREQUENCY = 10  # a queue's spectrum is within a few percent of flat that far
@@ -38,46 +38,19 @@ def batch_errors(batches: Cells, scale: float, weight: float) -> Floats:
     return batches.weights / weight * (batches.deviations(batches) / scale)
 
 
-def _skewness(series: Sequence[Floats], windows: float) -> float:
-    """Of the sum of all the errors, from sums over circular windows taken to be independent."""
-    second = third = 0.0
-    for errors in series:
-        size = max(1, round(len(errors) / windows))
-        running = np.cumsum(np.concatenate(([0.0], errors, errors[: size - 1])))
-        sums = running[size:] - running[:-size]
-        second += float(np.sum(sums * sums)) / size
-        third += float(np.sum(sums * sums * sums)) / size
+def _skewness(second: float, third: float) -> float:
     return third / second**1.5 if second > 1e-100 else 0.0
 
 
-def _long_enough(runs: Sequence[Cells]) -> list[Cells]:
-    """Much shorter runs would limit the frequencies that all can give, so the others speak for them."""
-    longest = max(map(len, runs))
-    return [run for run in runs if SHORT_RUN * len(run) >= longest and len(run) > 1]
-
-
-def _effective_number(weights: Floats) -> float:
-    """Of runs with these weights, by Kish's formula."""
-    shares = weights / weights.sum()
-    return 1 / float(np.sum(shares * shares))
-
-
-def _summed_powers(errors: Sequence[Floats]) -> Floats:
-    """At the frequencies that every run has."""
-    powers = [spectral.powers(series) for series in errors]
-    count = min(map(len, powers))
-    summed: Floats = np.sum([power[:count] for power in powers], axis=0)
-    return summed
-
-
 def _with_run_means(
-    within: StandardError, totals: Cells, effective_runs: float
+    within: StandardError, run_means: Floats, batching: Batching
 ) -> tuple[StandardError, bool]:
     """The error in the light of the runs' means, and whether those differ by more than `within` explains."""
-    squares = float(np.sum(batch_errors(totals, totals.population_std, totals.weight) ** 2))
-    between = squares * effective_runs / (effective_runs - 1) + 1e-200
-    differ = between > within.stderr**2 * f_quantile(DIFFER_LEVEL, effective_runs - 1, within.df)
-    return spectral.across_runs(within, between, effective_runs), differ
+    shares, runs = batching.run_shares, batching.effective_runs
+    errors = shares * (run_means - shares.dot(run_means))
+    between = float(errors.dot(errors)) * runs / (runs - 1) + 1e-200
+    differ = between > within.stderr**2 * f_quantile(DIFFER_LEVEL, runs - 1, within.df)
+    return spectral.across_runs(within, between, runs), differ
 
 
 def _effective_batches_needed(batch_skew: float, batches: int, observations: float) -> float:
@@ -90,14 +63,15 @@ def _effective_batches_needed(batch_skew: float, batches: int, observations: flo
 
 def _lengthening_until_flat(fit: spectral.Fit, effective_runs: float) -> float:
     """How many times longer the runs must be for a flat start of the spectrum, or 0 if it is flat now."""
-    flat_until = math.ceil(FLAT_UNTIL / effective_runs)
-    for times_longer in (32, 16, 8, 4, 2):  # a longer run moves every frequency up in proportion
-        if fit.chance_of_fall(2.0, math.ceil(2 * flat_until / times_longer)) > SLOW_CHANCE:
-            return times_longer
-    return 0.0
+    flat_until, needed = math.ceil(FLAT_UNTIL / effective_runs), 0
+    for times_longer in (2, 4, 8, 16, 32):  # a longer run moves every frequency up in proportion
+        if fit.chance_of_fall(2.0, math.ceil(2 * flat_until / times_longer)) <= SLOW_CHANCE:
+            break
+        needed = times_longer
+    return needed
 
 
-@dataclass(frozen=True)
+@dataclass
 class Precision:
     stderr: float
     df: float
@@ -106,57 +80,69 @@ class Precision:
     shortfall: float  # above 1, how many times longer the runs should be
     runs_differ: bool  # by more than the noise within them explains
     fit: spectral.Fit
-    amplitudes: Floats  # the roots of the spectrum, from frequency 1
+    errors: Floats  # what each batch adds to the error, in units of the series' std
+    amplitudes: Floats  # the roots of its spectrum from frequency 1, likewise
 
     @classmethod
-    def of(cls, runs: Sequence[Cells]) -> "Precision":
-        """`runs` are equal batches of series that are not all one constant.
+    def of(cls, batching: Batching, means: Floats, std: float) -> "Precision":
+        """Of a series with these batch means, which may all be less one number, and a `std` above 0.
 
         The numbered steps are those of docs/method.md, under "The interval for the mean".
         """
-        totals = Cells.chain([run.pooled() for run in runs])
-        telling = _long_enough(runs)
-        if len(runs) > 1 and not telling:  # single values: they are their own batches
-            return cls.of([totals])
-        scale, effective_runs = totals.population_std, _effective_number(totals.weights)
+        if not batching.telling_counts:  # runs of single values are the batches of one series
+            return cls.of(Batching([batching.totals]), means, std)
+        telling, effective_runs = (batching.telling_starts, batching.telling_stops), batching.effective_runs
 
-        # 1. What each batch adds to the error of the mean, and the spectrum of that.
-        weight = math.sqrt(totals.weight * sum(run.weight for run in telling))
-        errors = [batch_errors(run, scale, weight) for run in telling]
+        # 1. What each batch adds to the error of the mean, and the spectrum of that. The unit is `std`.
+        errors, run_means = batching.errors(means / std)
         # A periodic series has no power here, but its mean is still off by a part of one observation.
-        least_variance = totals.length**-2
-        power = _summed_powers(errors) + least_variance
+        least_variance = batching.totals.length**-2
+        frequencies = min(spectral.FREQUENCIES, min(batching.telling_counts) - 1)
+        power = (
+            spectral.summed_powers(errors, *telling, frequencies) / batching.telling_share + least_variance
+        )
 
         # 2. The spectrum at frequency 0, averaged over the family of fits.
-        fit = spectral.fit(power, min(effective_runs, len(telling)))
+        fit = spectral.fit(power, min(effective_runs, len(batching.telling_counts)))
 
         # 3. What the means of the runs add to that.
         error, runs_differ = fit.error, False
         if effective_runs > SEVERAL_RUNS:
-            error, runs_differ = _with_run_means(fit.error, totals, effective_runs)
+            error, runs_differ = _with_run_means(fit.error, run_means, batching)
 
         # 4. The skewness of the mean: allowing for correlation, and as if the batches were independent.
-        skew = _skewness(errors, max(SKEW_WINDOWS / effective_runs, FEWEST_WINDOWS))
-        batch_skew = abs(_skewness(errors, math.inf))
+        windows = float(max(SKEW_WINDOWS / effective_runs, FEWEST_WINDOWS))
+        skew = _skewness(*batch_series.window_moments(errors, *telling, windows))
+        uncorrelated_variance, third = batch_series.window_moments(errors, *telling, math.inf)
+        batch_skew = abs(_skewness(uncorrelated_variance, third))
         events = max(abs(skew), batch_skew, 1e-9) ** -2
 
         # 5. Whether the runs are long enough for all this to hold.
-        batches = sum(map(len, errors))
-        uncorrelated_variance = least_variance + sum(float(np.sum(series * series)) for series in errors)
-        effective_batches = batches * uncorrelated_variance / fit.error.stderr**2
-        needed = _effective_batches_needed(batch_skew, batches, totals.length)
+        batches = sum(batching.telling_counts)
+        effective_batches = (
+            batches * (uncorrelated_variance / batching.telling_share + least_variance) / fit.error.stderr**2
+        )
+        needed = _effective_batches_needed(batch_skew, batches, batching.totals.length)
         shortfall = max(needed / max(effective_batches, 1.0), _lengthening_until_flat(fit, effective_runs))
 
         return cls(
-            error.stderr * scale, error.df, skew, events, shortfall, runs_differ, fit, np.sqrt(power) * scale
+            error.stderr * std,
+            error.df,
+            skew,
+            events,
+            shortfall,
+            runs_differ,
+            fit,
+            errors,
+            np.sqrt(power),
         )
 
-    def sharpened(self, variance: float) -> "Precision":
+    def sharpened(self, variance: float, std: float) -> "Precision":
         """For one run that stopped itself, of a process with no hidden slow component to allow for."""
         count = int(min(variance / self.stderr / self.stderr / EFFECTIVE_PER_FREQUENCY, len(self.amplitudes)))
         if count < FEWEST_FLAT:
             return self
-        plain = math.hypot(*self.amplitudes[:count]) / math.sqrt(count)
+        plain = std * math.hypot(*self.amplitudes[:count]) / math.sqrt(count)
         if self.stderr > MOST_SHARPENING * plain:
             return self
         return replace(self, stderr=plain * (1 + STOPPING_ALLOWANCE / count), df=float(count))

@@ -18,16 +18,32 @@ from ..summaries.cells import Cells
 from ..summaries.histogram import Histogram
 from ..summaries.profile import FINE_BINS
 from . import caveats
+from .batching import Batching
 from .shares import FEWEST_EVENTS, Share, shifted
 from .steady import SteadyState
 from .student import t_quantile
 
-Sides = tuple[Floats, Floats, Floats]  # for one run's cells: lengths, weights, and (below, above) a value
+# Observations in the nearer tail, from which one more or fewer changes the error of its share by about 1%.
+MANY_IN_TAIL = 40
+
+
+def _shares(batching: Batching, sides: Floats, steady: SteadyState, exact: bool) -> tuple[Share, Share]:
+    """Those below and above a value. `sides` has each cell's weight there."""
+    weight, length = steady.whole.weight, steady.whole.length
+    fallback = min(steady.ess, length)
+    below = Share(batching, sides[:, 0], fallback)
+    in_tail, tied = (
+        min(below.value, 1 - below.value) * length,
+        (1 - below.value - sides[:, 1].sum() / weight) * length,
+    )
+    # Each is then 1 less the other, and as precise.
+    mirrored = exact and in_tail >= MANY_IN_TAIL and tied < 1.5
+    return below, Share(batching, sides[:, 1], fallback, below.precision if mirrored else None)
 
 
 def rank_of(p: float, steady: SteadyState) -> float:
     """The quantile is the least value by which the weight reaches this, as in NumPy's inverted_cdf."""
-    return p * steady.whole.weight if steady.timed else math.ceil(p * steady.whole.weight)
+    return p * steady.whole.weight if steady.weighted else math.ceil(p * steady.whole.weight)
 
 
 @dataclass(frozen=True)
@@ -40,15 +56,22 @@ class RankInterval:
     warnings: tuple[Caveat, ...]
 
     @classmethod
-    def of(cls, p: float, sides: Sequence[Sides], steady: SteadyState, confidence: float) -> "RankInterval":
-        weight, fallback = steady.whole.weight, min(steady.ess, steady.whole.length)
-        rank = rank_of(p, steady)
+    def of(
+        cls,
+        p: float,
+        batching: Batching,
+        sides: Floats,
+        steady: SteadyState,
+        confidence: float,
+        exact: bool = True,
+    ) -> "RankInterval":
+        """`sides` has a row for each cell of `batching`: its weight below and above the quantile, which a
+        sketch knows only roughly.
+        """
+        weight, rank = steady.whole.weight, rank_of(p, steady)
         if steady.whole.squares == 0:
             return cls(rank, rank, confidence, steady.warnings)
-        below, above = (
-            Share([Cells.of_indicator(n, w, outside[:, side]) for n, w, outside in sides], fallback)
-            for side in (0, 1)
-        )
+        below, above = _shares(batching, sides, steady, exact)
         # With ties the two shares lie apart, and the one nearer to p is the one in doubt.
         doubted = below if below.value / p > above.value / (1 - p) else above
         warnings = doubted.warnings(p)
@@ -60,10 +83,10 @@ class RankInterval:
             least = shifted(tail, -share.log_odds_reach(confidence)) * weight
             if least < weight / steady.whole.length:
                 return -math.inf
-            return least if steady.timed else math.floor(least)
+            return least if steady.weighted else math.floor(least)
 
         low, high = beyond(below, p), weight - beyond(above, 1 - p)
-        if not steady.timed:  # the k-th largest of n has the rank n - k + 1
+        if not steady.weighted:  # the k-th largest of n has the rank n - k + 1
             high += 1
         if math.isinf(high - low) and not any(w.code == "few_tail_observations" for w in warnings):
             events = min(min(p, 1 - p) * doubted.ess, FEWEST_EVENTS)
@@ -85,18 +108,12 @@ def sketched(steady: SteadyState, ps: Sequence[float], confidence: float) -> dic
     if not ps:
         return {}
     coarse = [run.coarse.after(steady.cut) for run in steady.profiles if run.coarse]
+    batching = Batching([Cells.of_weights(run.lengths, run.weights) for run in coarse])
     histogram, estimates = fine_histogram(steady), {}
     for p in ps:
         value = histogram.value_at(rank_of(p, steady))
-        sides = [
-            (
-                run.lengths,
-                np.array([cell.weights.sum() for cell in run.cells]),
-                np.array([cell.sides(value) for cell in run.cells]).reshape(-1, 2),
-            )
-            for run in coarse
-        ]
-        ranks = RankInterval.of(p, sides, steady, confidence)
+        sides = np.array([cell.sides(value) for run in coarse for cell in run.cells])
+        ranks = RankInterval.of(p, batching, sides, steady, confidence, exact=False)
         low = histogram.bin_at(ranks.low).low if ranks.low > -math.inf else -math.inf
         high = histogram.bin_at(ranks.high).high if ranks.high < math.inf else math.inf
         estimates[p] = ranks.estimate(value, low, high, "sketch")

@@ -3,12 +3,17 @@
 import math
 from collections.abc import Sequence
 
+from fastsim_kernels.jit import Floats
+
 from ..results.estimate import Caveat, Estimate
-from ..summaries.cells import Cells
 from . import caveats
+from .batching import Batching
 from .precision import Precision
 
 FEWEST_EVENTS = 10  # the usual least count for a normal approximation to a binomial
+
+
+ROUNDING = 1e-9  # two sums of the same times may differ by this share
 
 
 def shifted(share: float, log_odds: float) -> float:
@@ -23,14 +28,22 @@ class Share:
     A share of exactly 0 or 1 shows no correlation of its own; `fallback_ess` then stands in.
     """
 
-    def __init__(self, runs: Sequence[Cells], fallback_ess: float) -> None:
-        batches = [run.batches() for run in runs if run.weight > 0]
-        whole = Cells.chain([run.pooled() for run in batches])
-        self.value = min(max(whole.mean, 0.0), 1.0)
+    def __init__(
+        self, batching: Batching, ones: Floats, fallback_ess: float, precision: Precision | None = None
+    ) -> None:
+        """`ones` is the weight in each cell at which it is 1.
+
+        `precision` is for one that is known already.
+        """
+        self.value = min(float(ones.sum()) / batching.totals.weight, 1.0)
+        if self.value > 1 - ROUNDING and batching.means_of(ones)[batching.shares > 0].min() > 1 - ROUNDING:
+            self.value = 1.0
         self._variance = self.value * (1 - self.value)
-        self.precision = Precision.of(batches) if self._variance else None
-        self.ess = fallback_ess
-        if self.precision is not None:
+        self.precision, self.ess = None, fallback_ess
+        if self._variance:
+            self.precision = precision or Precision.of(
+                batching, batching.means_of(ones), math.sqrt(self._variance)
+            )
             self.ess = min(self._variance / self.precision.stderr**2, 1e300)
 
     def log_odds_reach(self, confidence: float) -> float:

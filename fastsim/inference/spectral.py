@@ -12,13 +12,15 @@ misses at a width of about 1.15 times the oracle's.
 import functools
 import itertools
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from fastsim_kernels.jit import Floats
+from fastsim_kernels import batch_series, posteriors
+from fastsim_kernels.jit import Floats, Indices, aligned
+from fastsim_kernels.simd import LANES
 
-FREQUENCIES = 128  # in half-cycles per run; 64 gave wider intervals at the same coverage
+FREQUENCIES = batch_series.COSINES  # in half-cycles per run; 64 gave wider intervals at the same coverage
 
 # The family is 1 + height / (1 + (k / corner)^2)^shape, or else flat. Shape 1 is one exponential decay of
 # correlation, 1/2 a mixture of many as in a queue, and 2 a smooth process.
@@ -32,69 +34,100 @@ HEIGHTS = [2.0**i for i in (*range(-1, 13), 14, 16, 20, 24, 30)]  # equally like
 RUN_EFFECT_PRIOR = 0.4
 
 
-@dataclass(frozen=True)
-class StandardError:
+class StandardError(NamedTuple):
     """The error of a mean is distributed about as `stderr` times Student's t with `df`."""
 
     stderr: float
     df: float
 
     @classmethod
-    def matching(cls, weights: Floats, log_variances: Floats, df: float = math.inf) -> "StandardError":
-        """The t whose log variance has the mean and spread of a mixture of estimates, each with `df`."""
-        mean = float(weights @ log_variances)
+    def matching(cls, mean: float, variance: float, df: float = math.inf) -> "StandardError":
+        """The t for a mixture of estimates, each with `df`, whose log variances have these moments."""
         # log chi-square / df has a variance of about 2 / df + 2 / df^2, and a mean of about -1 / df.
-        variance = float(weights @ (log_variances - mean) ** 2) + 2 / df + 2 / df**2 + 1e-12
+        variance += 2 / df + 2 / df**2 + 1e-12
         matched = (1 + math.sqrt(1 + 2 * variance)) / variance
         return cls(math.exp((mean + 1 / df - 1 / matched) / 2), matched)
 
 
-@dataclass(frozen=True)
-class Fit:
+class Fit(NamedTuple):
     error: StandardError
     posterior: Floats  # over the family
 
     def chance_of_fall(self, factor: float, frequency: int) -> float:
         """The probability that the spectrum at `frequency` is below its value at 0 by over `factor`."""
-        return float(self.posterior @ (_family()[0][:, frequency - 1] > factor))
+        return float(self.posterior.dot(_have_fallen(factor, frequency)))
 
 
-def powers(errors: Floats) -> Floats:
-    """Squared cosine coefficients, from frequency 1, of what each batch adds to the error of the mean.
+def summed_powers(errors: Floats, starts: Indices, stops: Indices, count: int) -> Floats:
+    """The first `count` squared cosine coefficients of what each batch adds to the error, summed over runs.
 
     Without correlation, each estimates the variance of the mean.
     """
-    count = min(FREQUENCIES, len(errors) - 1)
-    spectrum = np.fft.rfft(np.concatenate((errors, errors[::-1])))[1 : count + 1]
-    return (spectrum.real**2 + spectrum.imag**2) / 2
+    summed = np.zeros(count)
+    batch_series.cosine_powers(
+        errors, starts, stops, np.empty(3 * FREQUENCIES + batch_series.PADDING + len(errors)), summed
+    )
+    return summed
+
+
+def powers_of(errors: Floats) -> Floats:
+    """Those of one run."""
+    ends = np.array([0, len(errors)])
+    return summed_powers(errors, ends[:1], ends[1:], min(FREQUENCIES, len(errors) - 1))
+
+
+def stderr_of(errors: Floats) -> float:
+    """Of the sum of one run's errors."""
+    return fit(powers_of(errors)).error.stderr
+
+
+class _Family(NamedTuple):
+    """Each column is one spectrum, and each row one frequency from 1 on."""
+
+    falls: Floats  # its value at 0 over that at the frequency
+    falls_in_lanes: Floats  # as the kernel reads them
+    summed_log_falls: Floats  # up to the frequency
+    log_priors: Floats
 
 
 @functools.cache
-def _family() -> tuple[Floats, Floats, Floats]:
-    """For each spectrum: its value at 0 over that at 1, 2, ...; their cumulative logs; its log prior."""
-    shape, corner, height = np.array(list(itertools.product(SHAPE_PRIORS, CORNERS, HEIGHTS))).T[..., None]
-    bumps = height / (1 + (np.arange(FREQUENCIES + 1) / corner) ** 2) ** shape
-    spectra = 1 + np.vstack((bumps, np.zeros(FREQUENCIES + 1)))
-    priors = np.array([SHAPE_PRIORS[s] for s in shape.flat]) / np.sqrt(corner.ravel())
-    falls = spectra[:, :1] / spectra[:, 1:]
+def _family() -> _Family:
+    shape, corner, height = np.array(list(itertools.product(SHAPE_PRIORS, CORNERS, HEIGHTS))).T
+    frequencies = np.arange(FREQUENCIES + 1)[:, np.newaxis]
+    bumps = height / (1 + (frequencies / corner) ** 2) ** shape
+    spectra = 1 + np.column_stack((bumps, np.zeros(FREQUENCIES + 1)))
+    priors = np.array([SHAPE_PRIORS[s] for s in shape]) / np.sqrt(corner)
     priors = np.append((1 - FLAT_PRIOR) * priors / priors.sum(), FLAT_PRIOR)
-    return falls, np.cumsum(np.log(falls), axis=1), np.log(priors)
+    falls = spectra[0] / spectra[1:]
+    padded = np.pad(falls, ((0, 0), (0, -falls.shape[1] % LANES)))
+    in_lanes = aligned(padded.size)
+    in_lanes[:] = padded.reshape(FREQUENCIES, -1, LANES).transpose(1, 0, 2).ravel()
+    return _Family(falls, in_lanes, np.cumsum(np.log(falls), axis=0), np.log(priors))
 
 
-def _normalised(log_weights: Floats) -> Floats:
-    weights: Floats = np.exp(log_weights - log_weights.max())
-    weights /= weights.sum()
-    return weights
+@functools.cache
+def _have_fallen(factor: float, frequency: int) -> Floats:
+    fallen: Floats = (_family().falls[frequency - 1] > factor).astype(np.float64)
+    return fallen
 
 
 def fit(power: Floats, runs: float = 1.0) -> Fit:
     """Whittle's likelihood, with the scale integrated out. Each power is a sum over `runs` runs."""
-    falls, log_falls, log_priors = _family()
-    count = len(power)
-    # einsum, because a threaded BLAS would make the last bits depend on the machine's load.
-    log_variances = np.log(np.einsum("mk,k->m", falls[:, :count], power + 1e-200) / count)
-    posterior = _normalised(log_priors + runs / 2 * (log_falls[:, count - 1] - count * log_variances))
-    return Fit(StandardError.matching(posterior, log_variances, runs * count), posterior)
+    _, falls, summed_log_falls, log_priors = _family()
+    count, posterior = len(power), np.empty(len(log_priors))
+    moments = posteriors.whittle(
+        power,
+        float(runs),
+        falls,
+        summed_log_falls[count - 1],
+        log_priors,
+        np.empty(len(log_priors) + LANES),
+        posterior,
+    )
+    return Fit(StandardError.matching(*moments, runs * count), posterior)
+
+
+_NEAR, _WIDE = np.linspace(-8, 8, 161), np.linspace(-5, 25, 301)
 
 
 def across_runs(within: StandardError, between: float, runs: float) -> StandardError:
@@ -102,17 +135,11 @@ def across_runs(within: StandardError, between: float, runs: float) -> StandardE
 
     `runs` is their effective number. The more there are, the less the spread within them matters.
     """
-    own = 2 * math.log(within.stderr)
+    own, seen = 2 * math.log(within.stderr), math.log(between)
     # A grid of log variances that resolves both sources, however sharp they are and however far apart.
-    steps = np.linspace(-8, 8, 161)
-    near = own + steps * math.sqrt(2 / within.df), math.log(between) + steps * math.sqrt(2 / max(runs - 1, 1))
-    grid = np.unique(np.concatenate((*near, own + np.linspace(-5, 25, 301))))
-    excess = grid - own
-    widths = np.gradient(grid) + 1e-200
-    same = _normalised(-within.df / 2 * (excess + np.exp(np.minimum(-excess, 500))) + np.log(widths))
-    # A run effect of any size is possible, a small one likelier; so, faintly, is an overestimate within runs.
-    other = widths * np.where(excess > 0, 2 / (2 + np.abs(excess)) ** 2, 0.02 * np.exp(-np.abs(excess)))
-    prior = (1 - RUN_EFFECT_PRIOR) * same + RUN_EFFECT_PRIOR * other + 1e-300
-    likelihood = -(runs - 1) / 2 * (grid + np.exp(np.minimum(math.log(between) - grid, 500)))
-    error = StandardError.matching(_normalised(np.log(prior) + likelihood), grid)
+    near_own, near_seen = _NEAR * math.sqrt(2 / within.df), _NEAR * math.sqrt(2 / max(runs - 1, 1))
+    grid = np.concatenate((own + near_own, seen + near_seen, own + _WIDE))
+    grid.sort()
+    moments = posteriors.run_effect(grid, own, within.df, seen, runs, RUN_EFFECT_PRIOR, np.empty(len(grid)))
+    error = StandardError.matching(*moments)
     return StandardError(max(error.stderr, math.sqrt(between)), error.df)  # never less than the runs show

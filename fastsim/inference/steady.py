@@ -2,15 +2,19 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+
+import numpy as np
 
 from ..inputs.chunks import TooFew
 from ..results.analysis import Analysis
 from ..results.estimate import Caveat, Estimate
+from ..summaries.caching import cached
 from ..summaries.cells import Cells
 from ..summaries.profile import Profile
 from ..summaries.study import Study
 from . import caveats, diagnostics, warmup
+from .batching import Batching
+from .many_runs import MANY_RUNS
 from .precision import Precision
 from .shares import FEWEST_EVENTS, Share
 
@@ -24,8 +28,8 @@ FEWEST_BEHIND_MEAN = 4  # rare events; about 1% of lognormal runs of 1,000 look 
 class SteadyState:
     """The runs after their cut. `cut` is a number of observations, or None to find it."""
 
-    def __init__(self, profiles: Sequence[Profile], cut: float | None, timed: bool) -> None:
-        self.profiles, self.timed = profiles, timed
+    def __init__(self, profiles: Sequence[Profile], cut: float | None, weighted: bool) -> None:
+        self.profiles, self.weighted = profiles, weighted
         runs = [profile.cells for profile in profiles]
         self.n = round(sum(run.edges[-1] for run in runs))
         longest = max(profiles, key=lambda profile: profile.cells.edges[-1])
@@ -37,20 +41,22 @@ class SteadyState:
                 cut = next((edge for edge in longest.fine.edges[:-1] if edge >= cut), cut)
             cut = longest.cells.edges[longest.cells.index_of(cut)]
         self.cut = round(cut)
-        self.kept = [run[run.index_of(cut) :] for run in runs]  # one for each run, perhaps empty
+        self.kept = [run.after(cut) for run in runs]  # one for each run, perhaps empty
         if self.n < 2:
             raise TooFew("There is one observation, and an interval needs at least two.")
         if sum(run.edges[-1] for run in self.kept) < 2:
             raise ValueError(f"warmup={self.cut:,} leaves fewer than two of the {self.n:,} observations.")
-        self.whole = Cells.chain([run.pooled() for run in self.kept if len(run)]).lasting()
-        self._batches = [run.batches() for run in self.kept if run.weight > 0]
-        self._variance = self.whole.variance(timed)
-        self._precision = Precision.of(self._batches) if self._variance else None
-        self._rhat = diagnostics.split_rhat(self._batches) if len(runs) > 1 else None
+        self.whole = Cells.totals_of([run for run in self.kept if len(run)]).lasting()
+        self.batching = Batching(self.kept)
+        self._variance, self._precision = self.whole.variance(weighted), None
+        if self._variance:
+            offsets = self.batching.cells.deviations(self.whole)
+            self._precision = Precision.of(self.batching, offsets, self.whole.population_std)
+        self._rhat = diagnostics.split_rhat(self.batching) if len(runs) > 1 else None
 
     def sharpen(self) -> None:
         if self._precision is not None and len(self.profiles) == 1:
-            self._precision = self._precision.sharpened(self._variance)
+            self._precision = self._precision.sharpened(self._variance, self.whole.population_std)
 
     @property
     def ess(self) -> float:
@@ -58,19 +64,28 @@ class SteadyState:
             return 1.0  # a constant tells no more than its first value
         return self._variance / self._precision.stderr / self._precision.stderr
 
-    @cached_property
+    @property
+    def is_binary(self) -> bool:
+        """Whether every value is 0 or 1. No other values between them vary as much about their mean."""
+        whole = self.whole
+        within = whole.min in (0, 1) and whole.max in (0, 1)
+        return within and math.isclose(
+            whole.squares / whole.weight, whole.mean * (1 - whole.mean), rel_tol=1e-12
+        )
+
+    @cached
     def warnings(self) -> tuple[Caveat, ...]:
         """Those that concern every estimate from these runs."""
         if self._precision is None:
             return (caveats.constant(self.whole.mean),)
         warnings = []
-        finding = diagnostics.drift(
-            self._batches, self.whole, self._precision, 1 - self.whole.length / self.n
-        )
+        finding = diagnostics.drift(self.batching, self._precision, 1 - self.whole.length / self.n)
         if finding or self._unsettled:
             warnings.append(caveats.not_stationary(finding or "the warm-up lasts for half the run or more"))
         limit = RHAT_STRICT if self._precision.runs_differ else RHAT_LIMIT
-        if self._rhat is not None and self._rhat > limit:
+        # R-hat is high for any short runs. Where they are many, their means show the error all the same.
+        short_but_many = self.batching.effective_runs >= MANY_RUNS and not self._precision.runs_differ
+        if self._rhat is not None and self._rhat > limit and not short_but_many:
             warnings.append(caveats.runs_disagree(self._rhat))
         return tuple(warnings)
 
@@ -80,7 +95,7 @@ class SteadyState:
             return Estimate(whole.mean, whole.mean, whole.mean, 0.0, confidence, METHOD, self.warnings)
         if precision.shortfall > 1:
             warnings.append(caveats.too_short(self.ess, 1.5 * precision.shortfall))
-        if index := diagnostics.tail_index(self._batches, whole):
+        if index := diagnostics.tail_index(self.batching.cells, whole):
             warnings.append(caveats.heavy_tails(index))
         elif precision.events < FEWEST_BEHIND_MEAN and not self.warnings:
             warnings.append(caveats.few_tail_observations(precision.events, 2 * FEWEST_EVENTS))
@@ -99,8 +114,9 @@ class SteadyState:
         )
 
     def _exceedance(self, column: int, confidence: float) -> Estimate:
-        runs = [Cells.of_indicator(run.lengths, run.weights, run.tails[:, column]) for run in self.kept]
-        return Share(runs, min(self.ess, self.whole.length)).estimate(confidence, METHOD, self.warnings)
+        above = np.concatenate([run.tails[:, column] for run in self.kept])
+        share = Share(self.batching, above, min(self.ess, self.whole.length))
+        return share.estimate(confidence, METHOD, self.warnings)
 
     def analysis(
         self,
@@ -123,6 +139,6 @@ class SteadyState:
             quantiles=quantiles,
             exceedances={c: self._exceedance(i, confidence) for i, c in enumerate(thresholds)},
             rhat=self._rhat,
-            run_means=tuple(run.mean for run in self._batches),
-            _study=Study([profile.cells for profile in self.profiles], self.cut, self.timed),
+            run_means=tuple(self.batching.totals.means.tolist()),
+            _study=Study.of([profile.cells for profile in self.profiles], self.cut, self.weighted),
         )

@@ -1,22 +1,27 @@
 """Critical values, and Student's t interval."""
 
+import functools
+import importlib
 from collections.abc import Iterable
+from types import ModuleType
 
 from ..results.estimate import Caveat, Estimate
 
 
+@functools.cache
+def _special() -> ModuleType:
+    return importlib.import_module("scipy.special")  # on first use: it takes a tenth of a second to load
+
+
+@functools.lru_cache(maxsize=16)
 def t_quantile(confidence: float, df: float) -> float:
     """The multiple of the standard error that a two-sided interval spans on each side."""
-    from scipy import special  # on first use: it takes a tenth of a second to load
-
     tail = (1 - confidence) / 2
-    return -float(special.stdtrit(df, tail) if df < 1e15 else special.ndtri(tail))
+    return -float(_special().stdtrit(df, tail) if df < 1e15 else _special().ndtri(tail))
 
 
 def f_quantile(probability: float, numerator_df: float, denominator_df: float) -> float:
-    from scipy import special
-
-    return float(special.fdtri(numerator_df, denominator_df, probability))
+    return float(_special().fdtri(numerator_df, denominator_df, probability))
 
 
 def t_estimate(

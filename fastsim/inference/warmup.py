@@ -9,6 +9,7 @@ The steps are those of docs/method.md, under "Warm-up". The thresholds were set
 on the development processes of benchmarks/processes.py.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,7 +22,6 @@ from fastsim_kernels.jit import Floats, Indices
 
 from ..summaries.cells import Cells
 from . import spectral
-from .precision import batch_errors
 
 SHORTEST = 10  # observations; in fewer, nothing can be told from the steady state
 DETECT = 3.5  # standard errors that mark a short stretch as warm-up
@@ -42,10 +42,26 @@ class Cut:
     unsettled: bool = False  # the transient lasts as long as a cut may: half the run
 
 
-def _noise(reference: Cells, scale: float) -> tuple[float, float]:
-    """The variance of one observation and of the reference's mean, in units of `scale`."""
-    errors = batch_errors(reference.batches(), scale, reference.weight)
-    return (reference.population_std / scale) ** 2, spectral.fit(spectral.powers(errors)).error.stderr ** 2
+class _Halves(NamedTuple):
+    """One run's first half, beside the noise of its second. The unit is a std that all the runs share."""
+
+    weights: Floats  # of the cells of the first half
+    offsets: Floats  # their means, less that of the second half
+    variance: float  # of one observation in the second half
+    level_variance: float  # of the mean of the second half
+
+    @classmethod
+    def of(cls, run: Cells, edges: Floats, length: float, scale: float) -> "_Halves | None":
+        """The first half has these `edges`, and the second ends at `length`."""
+        middle = run.index_of(edges[-1])
+        head = run[:middle] if middle == len(edges) - 1 else run.pool(run.edges.searchsorted(edges))
+        reference = run[middle : run.index_of(length)]
+        if len(reference) < 2 or len(head) == 0 or reference.weight == 0:
+            return None
+        batches = reference if reference.lengths[0] == reference.lengths[-2] else reference.batches()
+        errors = batches.weights / (reference.weight * scale) * batches.deviations(reference)
+        variance, level_variance = (reference.population_std / scale) ** 2, spectral.stderr_of(errors) ** 2
+        return cls(head.weights, head.deviations(reference) / scale, variance, level_variance)
 
 
 @dataclass(frozen=True)
@@ -60,33 +76,21 @@ class _FirstHalf:
     run_length: float
 
     @classmethod
-    def of_average(cls, runs: Sequence[Cells]) -> "_FirstHalf | None":
-        """Over the length of the shortest run, as in Welch's plot. None if there is nothing to judge by."""
-        length = min(run.edges[-1] for run in runs)
-        totals = Cells.chain([run.pooled() for run in runs])
-        if length < SHORTEST or totals.weight == 0 or totals.squares == 0:
-            return None
-        edges = max(runs, key=lambda run: run.edges[-1]).edges  # the coarsest grid, so one that all share
-        edges, scale = edges[edges <= length / 2], totals.population_std
-        weights, sums = np.zeros((2, len(edges) - 1))
-        variance = level_variance = 0.0
-        for run in runs:
-            bounds = np.searchsorted(run.edges, edges)
-            head, reference = run.pool(bounds), run[bounds[-1] : run.index_of(length)]
-            if len(reference) < 2 or len(head) == 0 or reference.weight == 0:
-                return None
-            weights += head.weights
-            sums += head.weights * (head.deviations(reference) / scale)
-            own_variance, own_level_variance = _noise(reference, scale)
-            variance += own_variance
-            level_variance += own_level_variance
-        offsets, squared = sums / np.maximum(weights, 1e-300), len(runs) ** 2
-        return cls(edges, weights, offsets, variance / squared, level_variance / squared, length)
+    def of_average(cls, halves: Sequence[_Halves], edges: Floats, length: float) -> "_FirstHalf":
+        """The average of the runs, as in Welch's plot."""
+        weights, offsets = halves[0].weights, halves[0].offsets
+        if len(halves) > 1:
+            weights = functools.reduce(np.add, (half.weights for half in halves))
+            sums = functools.reduce(np.add, (half.weights * half.offsets for half in halves))
+            offsets = sums / np.maximum(weights, 1e-300)
+        variance = sum(half.variance for half in halves) / len(halves) ** 2
+        level_variance = sum(half.level_variance for half in halves) / len(halves) ** 2
+        return cls(edges, weights, offsets, variance, level_variance, length)
 
     def stretches_from(self, start: int) -> "_Stretches":
         lengths = self.edges[start + 1 :] - self.edges[start]
         weights = self.weights[start:]
-        means = np.cumsum(weights * self.offsets[start:]) / np.maximum(np.cumsum(weights), 1e-300)
+        means = (weights * self.offsets[start:]).cumsum() / np.maximum(weights.cumsum(), 1e-300)
         long_run_variance = max(self.level_variance * (self.run_length - self.edges[-1]), self.variance)
         variances = np.minimum(self.variance, long_run_variance / lengths) + self.level_variance
         return _Stretches(lengths, means, np.sqrt(variances + 1e-300))
@@ -115,6 +119,8 @@ def _off_from_the_start(stretches: _Stretches) -> NDArray[np.bool_]:
 
 def _are_transient(half: _FirstHalf, stretches: _Stretches, already_cut: float) -> NDArray[np.bool_]:
     distances = np.abs(stretches.means) / stretches.stderrs
+    if distances.max() <= (FOLLOW if already_cut else DETECT):  # the usual case: none passes the lowest bar
+        return np.zeros(len(distances), bool)
     follows_cut = stretches.lengths <= 2 * already_cut
     bar = np.where(follows_cut, FOLLOW, DETECT + DETECT_PER_SHARE * stretches.lengths / half.run_length)
     transient = (distances > bar) & _off_from_the_start(stretches)
@@ -150,9 +156,24 @@ def _search(half: _FirstHalf) -> Cut:
     )
 
 
-def _cut_of_average(runs: Sequence[Cells]) -> Cut:
-    half = _FirstHalf.of_average(runs)
-    return Cut(0.0) if half is None else _search(half)
+def _cut_of_average(runs: Sequence[Cells], scale: float, known: dict[int, _Halves | None]) -> Cut:
+    """Over the length of the shortest run. `known` keeps the halves of whole runs, by their identity."""
+    lengths = [run.edges[-1] for run in runs]
+    length, longest = min(lengths), max(lengths)
+    if length < SHORTEST:
+        return Cut(0.0)
+    edges = runs[lengths.index(longest)].edges  # the coarsest grid, so one that all share
+    edges = edges[: edges.searchsorted(length / 2, "right")]
+    halves = []
+    for run in runs:
+        if length < longest:
+            half = _Halves.of(run, edges, length, scale)
+        elif (half := known.get(id(run))) is None:
+            half = known[id(run)] = _Halves.of(run, edges, length, scale)
+        if half is None:
+            return Cut(0.0)
+        halves.append(half)
+    return _search(_FirstHalf.of_average(halves, edges, length))
 
 
 def find_cut(runs: Sequence[Cells]) -> Cut:
@@ -161,12 +182,15 @@ def find_cut(runs: Sequence[Cells]) -> Cut:
     Their average shows a faint common transient. Starts on opposite sides cancel in it, so each run is
     also judged alone; a tenth of the runs may overshoot without moving the cut.
     """
-    if len(runs) == 1:
-        return _cut_of_average(runs)
     longest = max(run.edges[-1] for run in runs)
     runs = [run for run in runs if 4 * run.edges[-1] >= longest]
-    alone = np.quantile(
-        [_cut_of_average([run]).position for run in runs], 1 - OVERSHOOTING_RUNS, method="higher"
-    )
-    together = _cut_of_average(runs)
-    return Cut(max(together.position, float(alone)), together.unsettled)
+    totals = Cells.totals_of(runs)
+    if totals.weight == 0 or totals.squares == 0:
+        return Cut(0.0)
+    known: dict[int, _Halves | None] = {}
+    together = _cut_of_average(runs, totals.population_std, known)
+    if len(runs) == 1:
+        return together
+    alone = sorted(_cut_of_average([run], totals.population_std, known).position for run in runs)
+    all_but_few = alone[math.ceil((1 - OVERSHOOTING_RUNS) * (len(runs) - 1))]
+    return Cut(max(together.position, all_but_few), together.unsettled)

@@ -12,9 +12,10 @@ from fastsim_kernels.jit import Floats, Values
 from . import sources
 from .sources import Array, Piece
 
-VALUES, TIMES = "values", "times"  # the names of the inputs of one series
+VALUES, TIMES, WEIGHTS = "values", "times", "weights"  # the names of the inputs of one series
 MARKERS = "markers"  # the name of the input that says where regeneration cycles begin
 UNTIMED, TIMED = (VALUES,), (VALUES, TIMES)
+LARGEST_WEIGHT = 1e150
 OMIT_THEM = 'Fix the source, or skip such values with nan_policy="omit".'
 
 
@@ -38,15 +39,27 @@ def not_finite(place: str, value: float, remedy: str = OMIT_THEM) -> ValueError:
     return ValueError(f"{place} is {'NaN, masked or missing' if np.isnan(value) else 'infinite'}. {remedy}")
 
 
-def backwards(place: str, time: float, before: float) -> ValueError:
-    return ValueError(
-        f"Time runs backwards at {place}: {time!r} follows {before!r}. Put the rows in time order."
+class Backwards(ValueError):
+    """A time is earlier than the one before it."""
+
+    @property
+    def cause(self) -> str:
+        return str(self).rpartition(". If")[0] + "."
+
+
+def backwards(place: str, time: float, before: float) -> Backwards:
+    return Backwards(
+        f"Time runs backwards at {place}: {time!r} follows {before!r}. "
+        "If the rows are of one run, put them in time order; several runs must be kept apart."
     )
 
 
 @dataclass(frozen=True)
 class Chunk:
-    """What a kernel summarises. With `times`, values[i] holds from times[i] to times[i + 1]."""
+    """What a kernel summarises. With `times`, values[i] holds from times[i] to times[i + 1].
+
+    Weights come as times too: those of a clock that starts with the chunk and advances by each weight.
+    """
 
     values: Values
     times: Floats | None
@@ -72,6 +85,9 @@ class Chunk:
 def for_kernel(values: Array, allow_float32: bool = False) -> Array:
     """Contiguous, aligned and read-only, so that each kernel compiles for at most two array types."""
     dtype = np.float32 if allow_float32 and values.dtype == np.float32 else np.float64
+    flags = values.flags
+    if values.dtype == dtype and flags.c_contiguous and flags.aligned and not flags.writeable:
+        return values
     if values.dtype != dtype:
         with np.errstate(all="ignore"):  # a signalling NaN or an overflow is reported later, with its place
             values = values.astype(dtype)
@@ -84,9 +100,16 @@ def for_kernel(values: Array, allow_float32: bool = False) -> Array:
 
 def make_chunk(columns: Mapping[str, Array], start: int) -> Chunk:
     """The first column holds the values. With times, the last row only ends the step before it."""
-    times = for_kernel(columns[TIMES]) if TIMES in columns else None
-    series = [column for name, column in columns.items() if name != TIMES]
-    values, *partner = (for_kernel(s if times is None else s[:-1], allow_float32=True) for s in series)
+    series = [column for name, column in columns.items() if name not in (TIMES, WEIGHTS)]
+    times = None
+    if TIMES in columns:
+        times, series = for_kernel(columns[TIMES]), [column[:-1] for column in series]
+    elif WEIGHTS in columns:
+        weights = for_kernel(columns[WEIGHTS])
+        if not 0 <= weights.min() <= weights.max() < LARGEST_WEIGHT:
+            raise Suspect
+        times = for_kernel(np.concatenate(([0.0], weights.cumsum())))
+    values, *partner = (for_kernel(column, allow_float32=True) for column in series)
     return Chunk(values, times, partner[0] if partner else None, start)
 
 
@@ -123,6 +146,12 @@ class Rows:
             values = for_kernel(column)
             if (row := checks.first_not_finite(values)) >= 0:
                 faults.append((row, not_finite(self.place(name, row), values[row], remedy)))
+            if name == WEIGHTS and (negative := np.flatnonzero(values < 0)).size:
+                row = int(negative[0])
+                problem = f"{self.place(name, row)} is {values[row]:g}, but a weight cannot be negative."
+                faults.append(
+                    (row, ValueError(f"{problem} If these are logarithms, give their exponentials."))
+                )
             if name == TIMES:
                 row = 0 if values[0] < earliest else checks.first_backwards(values)
                 if row >= 0:
@@ -140,8 +169,13 @@ class Rows:
 NamedInputs = Mapping[str, Any]  # series of equal length, by the name of the argument that errors blame
 
 
-def named_inputs(values: Any, times: Any) -> NamedInputs:
-    return {VALUES: values} if times is None else {VALUES: values, TIMES: times}
+def named_inputs(values: Any, times: Any = None, weights: Any = None) -> NamedInputs:
+    if times is not None and weights is not None:
+        raise ValueError(
+            "Give times or weights, not both: times already weight each value by how long it holds."
+        )
+    given = {TIMES: times, WEIGHTS: weights}
+    return {VALUES: values} | {name: data for name, data in given.items() if data is not None}
 
 
 def side_by_side(series: NamedInputs, most: int, index: int = 0) -> Iterator[Rows]:

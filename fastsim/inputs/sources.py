@@ -96,8 +96,17 @@ def as_number(value: Any, name: str) -> float:
 
 def _not_flat(name: str, shape: str) -> ValueError:
     return ValueError(
-        f"{name} must be one-dimensional, but {shape}. Pick one column, or give runs to analyze_runs."
+        f"{name} must be one-dimensional, but {shape}. Pick one series, or give the whole array to "
+        "analyze_table "
+        'with its axes named in order, from "run", "step" and "series".'
     )
+
+
+def is_table(data: Any) -> bool:
+    """Whether it has named columns."""
+    marks = ("columns", "column_names", "data_vars")  # asked of the class: a lazy frame would work to answer
+    has_columns = any(hasattr(type(data), mark) for mark in marks) and getattr(data, "ndim", 2) > 1
+    return isinstance(data, Mapping) or has_columns
 
 
 def as_array(data: Any, name: str) -> Array:
@@ -124,7 +133,7 @@ def as_array(data: Any, name: str) -> Array:
 
 
 def is_dask(data: Any) -> bool:
-    return hasattr(data, "__dask_graph__") and hasattr(data, "to_delayed")
+    return hasattr(type(data), "__dask_graph__") and hasattr(data, "to_delayed")
 
 
 def dask_partitions(data: Any, name: str) -> list[Any]:
@@ -186,13 +195,17 @@ def pieces(data: Any, name: str) -> Iterator[Piece]:
     if isinstance(data, Trace):
         return data.pieces()
     if isinstance(data, str | bytes | bytearray) or hasattr(data, "__fspath__"):
-        raise ValueError(f"{name} must hold real numbers, not text. To analyse a file, open it with read().")
+        raise ValueError(
+            f"{name} must hold real numbers, not text. To analyse a file, give its path to analyze_table."
+        )
+    if is_table(data):
+        kind = "a mapping" if isinstance(data, Mapping) else "a table"
+        advice = "" if is_dask(data) else ", or give all of it to analyze_table"
+        raise ValueError(f"{name} must be one-dimensional, but is {kind}. Pick one of its series{advice}.")
     if is_dask(data):
         return (piece for part in dask_partitions(data, name) for piece in pieces(part.compute(), name))
     if _is_column(data):
         return _slices(data, name)
-    if isinstance(data, Mapping):
-        raise ValueError(f"{name} is a mapping. Pick one of its series: {list(data)!r:.200}.")
     if isinstance(data, Set | Number) or not isinstance(data, Iterable):
         raise ValueError(f"{name} must be an ordered series of numbers, not {type(data).__name__}.")
     if isinstance(data, list | tuple) and not (data and _is_column(data[0]) and np.ndim(data[0])):
@@ -202,9 +215,11 @@ def pieces(data: Any, name: str) -> Iterator[Piece]:
 
 def can_reread(data: Any) -> bool:
     """Whether a second pass is sure to see the same values."""
+    if data is None or type(data) is np.ndarray:
+        return True
     if isinstance(data, Trace):
         return data.rereadable
-    return data is None or isinstance(data, Sequence) or _is_column(data)
+    return isinstance(data, Sequence) or _is_column(data)
 
 
 def rereadable(data: Any, name: str, files: ExitStack) -> Any:
@@ -223,7 +238,13 @@ def rereadable(data: Any, name: str, files: ExitStack) -> Any:
 
 
 def listed_runs(runs: Any) -> list[Any]:
-    if isinstance(runs, Mapping | str) or not isinstance(runs, Iterable) or hasattr(runs, "columns"):
+    if is_table(runs):
+        raise ValueError(
+            f"runs must be a list of runs, not {type(runs).__name__}. If each of its series is a run, give "
+            "a list "
+            "of them. If a column names the run of each row, give the table to analyze_table, with run_by."
+        )
+    if isinstance(runs, str) or not isinstance(runs, Iterable):
         raise ValueError(f"runs must be a list of runs, not {type(runs).__name__}.")
     if not (listed := list(runs)):
         raise ValueError("runs is empty. Give at least one run.")

@@ -3,13 +3,16 @@
 import json
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import DTypeLike
 
 from .. import arguments
 from ..arguments.types import DecimalMark, FilePath, Names
+from ..tables.roles import Roles, apply_to_separate_series, checked_where
+from ..tables.split import SplitTable
 from ..tables.table import Columns, Table
 from .formats import arrays
 from .source import Source
@@ -64,9 +67,9 @@ def _table(source: Source, dtype: Any, decimal: str | None, encoding: str | None
         return arrays.NpzTable(source)
     for magic, _, kind in _FRAMES:
         if re.match(magic, head):
-            from .formats.frames import FrameTable
+            from .formats.frames import FrameFile
 
-            return FrameTable(source, kind)
+            return FrameFile(source, kind)
     try:
         return _text_table(Text(source, encoding), decimal)
     except ValueError as error:
@@ -75,26 +78,11 @@ def _table(source: Source, dtype: Any, decimal: str | None, encoding: str | None
         raise
 
 
-def viewed(
-    table: Table,
-    columns: Sequence[str],
-    time: str | None,
-    time_format: str | None,
-    group_by: Sequence[str],
-    where: Mapping[str, Sequence[str]],
-) -> Table:
-    """Those `columns` under the other options, or the table itself if there are none."""
-    if time_format is not None and time is None:
-        raise ValueError("time_format needs the time column.")
-    if time is None and not group_by and not where:
-        return table
-    if not isinstance(table, Columns):
-        raise ValueError(
-            f"{table.path} holds separate series, so time, group-by and where do not apply to it."
-        )
-    from ..tables.views import View
-
-    return View(table, columns, time, time_format, group_by, where)
+def file_table(source: Source, dtype: Any, decimal: str | None, encoding: str | None) -> Table:
+    table = _table(source, dtype, decimal, encoding)
+    if not table:
+        raise ValueError(f"{table.path} has no column of real numbers.")
+    return table
 
 
 def read(
@@ -144,12 +132,15 @@ def read(
     >>> fs.analyze(fs.read("queue.csv", time="t")["wait"]).mean.value
     7.0
     """
-    table = _table(Source.at(os.fsdecode(path)), dtype, decimal, encoding)
-    if not table:
-        raise ValueError(f"{table.path} has no column of real numbers.")
-    if not isinstance(where, Mapping | None):
-        raise ValueError(f"where must map columns to values, such as {{'label': 'Login'}}, not be {where!r}.")
-    groups = arguments.several(group_by)
-    filters = {name: list(map(str, arguments.several(values))) for name, values in (where or {}).items()}
-    columns = [name for name in table if name != time and name not in groups]
-    return viewed(table, columns, time, time_format, groups, filters)
+    table = file_table(Source.at(os.fsdecode(path)), dtype, decimal, encoding)
+    roles = Roles(None, (), arguments.several(group_by), time, time_format, None, checked_where(where))
+    if not roles.taken:
+        return table
+    if not isinstance(table, Columns):
+        apply_to_separate_series(table, roles)
+        return table
+    columns = [name for name in table if name != time and name not in roles.group_by]
+    split = SplitTable(table, replace(roles, series=columns))
+    if split.keyed:
+        split.survey()
+    return split

@@ -130,6 +130,10 @@ class Source:
             return 0
         return max(self.size // LARGEST_SECTION, min(self.size // SMALLEST_SECTION, FEW_SECTIONS), 1)
 
+    @property
+    def can_reread(self) -> bool:
+        return self._tape is None or self._tape.keeping
+
     def expect_one_more_pass(self) -> None:
         """Spares a pipe its copy."""
         if self._tape is not None:

@@ -14,10 +14,12 @@ from ..accumulators.batch_means import MOST_BATCH_ROWS, SLACK
 from ..inference import long_run
 from ..inference.classical import regenerative_estimate
 from ..inference.independent import proportion_estimate
+from ..inference.precision import batch_errors
+from ..inference.shares import Share
 from ..inference.steady import SteadyState
 from ..inference.student import t_estimate
 from ..inputs.chunks import VALUES, Chunk, make_chunk
-from ..results.analysis import Analysis
+from ..results.analysis import Analysis, without_caveats
 from ..results.estimate import Estimate
 from ..summaries.cells import Cells
 from ..summaries.cycles import Cycles
@@ -46,42 +48,6 @@ MOST_EXACT_LAGS = 2**20
 VISITS_SAMPLED = 2**19
 
 
-def with_mean(analysis: Analysis, mean: Estimate, dropped: Sequence[str] = ()) -> Analysis:
-    """The default's warnings stay, but for the codes in `dropped`: they are about the data."""
-    inherited = (warning for warning in analysis.mean.warnings if warning.code not in dropped)
-    warnings = tuple({warning.code: warning for warning in (*inherited, *mean.warnings)}.values())
-    ess = (analysis.std / mean.stderr) ** 2 if mean.stderr else analysis.ess
-    return replace(analysis, mean=replace(mean, warnings=warnings, n=analysis.kept), ess=ess)
-
-
-def _of_replications(analysis: Analysis, outcomes: bool) -> Analysis:
-    """Independence is known here, so the narrower classical intervals hold, and so does stationarity."""
-    n, confidence = analysis.kept, analysis.mean.confidence
-    moot = ("too_short", "not_stationary", "runs_disagree")
-    shares = {
-        c: proportion_estimate(round(share.value * n), n, confidence, "wilson")
-        for c, share in analysis.exceedances.items()
-    }
-    quantiles = {
-        p: replace(e, warnings=tuple(w for w in e.warnings if w.code not in moot))
-        for p, e in analysis.quantiles.items()
-    }
-    analysis = replace(analysis, exceedances=shares, quantiles=quantiles)
-    if outcomes:
-        return replace(
-            analysis, mean=proportion_estimate(round(analysis.mean.value * n), n, confidence, "wilson"), ess=n
-        )
-    mean = t_estimate(analysis.mean.value, analysis.std / math.sqrt(n), n - 1, confidence, "t")
-    return with_mean(analysis, mean, dropped=moot)
-
-
-class _Visits(Sampler):
-    """Samples by count even where there are times: a cycle begins at each visit, however brief."""
-
-    def summarise(self, chunk: Chunk, first_time: float) -> Floats:
-        return super().summarise(replace(chunk, times=None), first_time)
-
-
 @dataclass(frozen=True)
 class Evidence:
     """What a method can draw on."""
@@ -92,6 +58,55 @@ class Evidence:
     in_process: bool = False  # whether each run is the iterations of one benchmark process
     independent: bool = False  # whether each observation is a replication
     outcomes: bool = False  # whether the observations are truth values
+
+
+def with_mean(analysis: Analysis, mean: Estimate, dropped: Sequence[str] = ()) -> Analysis:
+    """The default's warnings stay, but for the codes in `dropped`: they are about the data."""
+    inherited = (warning for warning in analysis.mean.warnings if warning.code not in dropped)
+    warnings = tuple({warning.code: warning for warning in (*inherited, *mean.warnings)}.values())
+    ess = (analysis.std / mean.stderr) ** 2 if mean.stderr else analysis.ess
+    return replace(analysis, mean=replace(mean, warnings=warnings, n=analysis.kept), ess=ess)
+
+
+def _of_replications(analysis: Analysis, evidence: Evidence) -> Analysis:
+    """Independence is known here, so the narrower classical intervals hold, and so does stationarity."""
+    n, confidence, steady = analysis.kept, analysis.mean.confidence, evidence.steady
+    analysis = without_caveats(analysis, ("too_short", "not_stationary", "runs_disagree"))
+    if steady.weighted:  # a ratio of two sums, by the delta method
+        errors = batch_errors(steady.batching.cells, 1.0, steady.whole.weight)
+        df = max(len(errors) - 1, 1)
+        stderr = math.sqrt(float(errors.dot(errors)) * len(errors) / df)
+        return with_mean(analysis, t_estimate(analysis.mean.value, stderr, df, confidence, "t"))
+
+    def wilson(share: Estimate) -> Estimate:
+        return proportion_estimate(round(share.value * n), n, confidence, "wilson")
+
+    analysis = replace(analysis, exceedances={c: wilson(share) for c, share in analysis.exceedances.items()})
+    if evidence.outcomes:
+        return replace(analysis, mean=wilson(analysis.mean), ess=n)
+    return with_mean(
+        analysis, t_estimate(analysis.mean.value, analysis.std / math.sqrt(n), n - 1, confidence, "t")
+    )
+
+
+def _of_outcomes(analysis: Analysis, steady: SteadyState) -> Analysis:
+    """Correlated truth values get the interval of a tail probability, which stays between 0 and 1."""
+    if analysis.std == 0:
+        return analysis
+    ones = np.concatenate([run.weights * run.means for run in steady.kept])
+    mean = Share(steady.batching, ones, analysis.ess).estimate(
+        analysis.mean.confidence, DEFAULT_METHOD, steady.warnings
+    )
+    return replace(
+        analysis, mean=replace(mean, value=analysis.mean.value, df=analysis.mean.df, n=analysis.kept)
+    )
+
+
+class _Visits(Sampler):
+    """Samples by count even where there are times: a cycle begins at each visit, however brief."""
+
+    def summarise(self, chunk: Chunk, first_time: float) -> Floats:
+        return super().summarise(replace(chunk, times=None), first_time)
 
 
 @dataclass(frozen=True)
@@ -133,8 +148,9 @@ class Method:
             return with_mean(analysis, mean, dropped=("too_short", "runs_disagree"))
 
         if self.name in (None, DEFAULT_METHOD):
-            independent = evidence.independent and not steady.timed
-            return _of_replications(analysis, evidence.outcomes) if independent else analysis
+            if evidence.independent:
+                return _of_replications(analysis, evidence)
+            return _of_outcomes(analysis, steady) if evidence.outcomes else analysis
         if self.name == "replication_deletion":
             mean = long_run.replication_estimate(steady.kept, steady.cut, confidence)
             # The spread between runs gives the error here, however little each run shows of it.
@@ -193,7 +209,7 @@ class Method:
         return size, None
 
     def _batched(self, runs: Rereading, confidence: float) -> Passes[Estimate]:
-        extent, timed = runs.steady.whole.weight, runs.steady.timed
+        extent, timed = runs.steady.whole.weight, runs.steady.weighted
         size, batches = self._batch_size(extent, timed)
         if self.name == "batch_means":
             cells, full = yield from _cells(runs, size)
@@ -208,7 +224,7 @@ class Method:
 
     def _lag_window(self, runs: Rereading, confidence: float) -> Passes[Estimate]:
         whole = runs.steady.whole
-        if runs.steady.timed:
+        if runs.steady.weighted:
             raise ValueError('method="lag_window" takes no times. With times, use "overlapping_batch_means".')
         n, step = int(whole.length), 1
         lags = max(n // 10, 1) if self.lags is None else arguments.count("lags", self.lags, 1, n - 1)

@@ -1,10 +1,10 @@
 """The analysis of runs that are given as series, in memory, in files or on a cluster."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
-from typing import Any
+from typing import Any, NamedTuple
 
-from ..inputs.chunks import named_inputs
+from ..inputs.chunks import TIMES, WEIGHTS, NamedInputs, named_inputs
 from ..inputs.masks import selected, selected_clock
 from ..inputs.partitions import partitioned
 from ..inputs.sources import Trace, can_reread, rereadable
@@ -12,60 +12,100 @@ from ..results.analysis import Analysis
 from ..runtime.threads import mapper_on
 from ..streaming.summariser import Reduction
 from ..streaming.workers import PartitionedFeed, ship
-from .plan import AnalysisOptions, analysis_plan, drive
+from .plan import AnalysisOptions, SeriesKind, analysis_plan, drive
+from .time_cut import Keyed
 
-RunInput = tuple[Any, Any, float | None]  # values, times and end time
+
+class RunInput(NamedTuple):
+    values: Any
+    times: Any = None
+    end_time: float | None = None
+    weights: Any = None
+
+    def inputs(self) -> NamedInputs:
+        return named_inputs(self.values, self.times, self.weights)
+
+    def can_reread(self) -> bool:
+        return can_reread(self.values) and can_reread(self.times) and can_reread(self.weights)
+
+    def rereadable(self, files: ExitStack) -> "RunInput":
+        copies = {name: rereadable(data, name, files) for name, data in self.inputs().items()}
+        return self._replace(**copies)
 
 
-def _as_filed(values: Any, times: Any, end_time: float | None) -> list[RunInput]:
+def _as_filed(run: RunInput) -> list[RunInput]:
     """A series from a file may bring its own times, or hold several runs."""
-    if not isinstance(values, Trace):
-        return [(values, times, end_time)]
-    return [(run, values.times if times is None else times, end_time) for run in values.runs or [values]]
+    trace = run.values
+    if not isinstance(trace, Trace):
+        return [run]
+    times = trace.times if run.times is None else run.times
+    return [run._replace(values=values, times=times) for values in trace.runs or [trace]]
 
 
-def analyzed(runs: Sequence[RunInput], options: AnalysisOptions, where: Any = None) -> Analysis:
-    in_process = all(isinstance(values, Trace) and values.in_process for values, _, _ in runs)
-    runs = [run for given in runs for run in _as_filed(*given)]
+def _selected(run: RunInput, where: Any, files: ExitStack) -> RunInput:
+    if run.times is None and run.weights is None:
+        return RunInput(selected(run.values, where), end_time=run.end_time)
+    where = rereadable(where, "where", files)
+    if run.times is None:
+        return RunInput(
+            selected(run.values, where), None, run.end_time, selected(run.weights, where, WEIGHTS)
+        )
+    times, end = selected_clock(rereadable(run.times, TIMES, files), where, run.end_time)
+    return RunInput(selected(run.values, where), times, end, run.weights)
+
+
+def analyzed(
+    runs: Sequence[RunInput], options: AnalysisOptions, where: Any = None, kind: SeriesKind | None = None
+) -> Analysis:
+    if kind is None:
+        kind = SeriesKind(
+            in_process=all(isinstance(run.values, Trace) and run.values.in_process for run in runs)
+        )
+    runs = [run for given in runs for run in _as_filed(given)]
     with ExitStack() as files:
         if where is not None:
             if len(runs) > 1:
                 raise ValueError("where takes one run, but this series has several.")
-            ((values, times, end),) = runs
-            if times is not None:
-                where = rereadable(where, "where", files)
-                times, end = selected_clock(rereadable(times, "times", files), where, end)
-            runs = [(selected(values, where), times, end)]
+            if options.warmup_time is not None:
+                raise ValueError(
+                    "where stops the clock between the selected steps, so give warmup in place of "
+                    "warmup_time."
+                )
+            runs = [_selected(runs[0], where, files)]
         if options.rereads:
-            runs = [
-                (rereadable(x, "values", files), rereadable(t, "times", files), end) for x, t, end in runs
-            ]
-        return _in_passes(runs, options, in_process)
+            runs = [run.rereadable(files) for run in runs]
+        return _in_passes(runs, options, kind)
 
 
-def _in_passes(runs: Sequence[RunInput], options: AnalysisOptions, in_process: bool) -> Analysis:
-    inputs = [named_inputs(values, times) for values, times, _ in runs]
+def _in_passes(runs: Sequence[RunInput], options: AnalysisOptions, kind: SeriesKind) -> Analysis:
+    inputs, time_cut = [run.inputs() for run in runs], options.time_cut()
     mapper = None if options.executor is None else mapper_on(options.executor)
-    partitions = (partitioned(run, options.executor) for run in inputs)
+    partitions = () if time_cut else (partitioned(run, options.executor) for run in inputs)
     on_workers = {index: PartitionedFeed(found) for index, found in enumerate(partitions) if found}
+
+    def parts(indices: Iterable[int]) -> Iterable[Keyed]:
+        whole: Iterable[Keyed] = ((index, inputs[index]) for index in indices)
+        return time_cut.applied(whole) if time_cut else whole
 
     def feed(waiting: Mapping[None, Sequence[Reduction[Any]]]) -> None:
         reductions = waiting[None]
-        shipped = [(index, run) for index, run in enumerate(inputs) if index not in on_workers]
-        if mapper and shipped:
-            ship(dict(enumerate(reductions)), shipped, mapper)
+        if mapper and len(on_workers) < len(runs):
+            ship(
+                dict(enumerate(reductions)), parts(i for i in range(len(runs)) if i not in on_workers), mapper
+            )
         for index, reduction in enumerate(reductions):
             try:
                 if index in on_workers:
                     on_workers[index].feed({None: reduction})
                 elif not mapper:
-                    reduction.feed(inputs[index])
+                    for _, part in parts([index]):
+                        reduction.feed(part)
                 reduction.state.require_observations()
             except ValueError as error:
                 if len(runs) == 1:
                     raise
                 raise ValueError(f"Run {index}: {error}") from error
 
-    again = all(can_reread(values) and can_reread(times) for values, times, _ in runs)
-    plan = analysis_plan(options, [end for _, _, end in runs], again, in_process)
-    return drive({None: plan}, feed)[None]
+    plan = analysis_plan(options, [run.end_time for run in runs], all(run.can_reread() for run in runs), kind)
+    analysis = drive({None: plan}, feed)[None]
+    return time_cut.reported(analysis, range(len(runs))) if time_cut else analysis

@@ -1,126 +1,159 @@
-"""The analysis of the series in some files, sharing each pass over a file."""
+"""From tables and the roles of their columns to an analysis of each series, with its notes."""
 
-import functools
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import replace
 
-from ..inputs.chunks import VALUES, TooFew, named_inputs
-from ..inputs.partitions import Partitions
-from ..inputs.sources import Piece, Streamed
-from ..results.analysis import Analysis
-from ..runtime.threads import Mapper, mapper_on
-from ..streaming.summariser import Reduction
-from ..streaming.workers import PartitionedFeed, Reductions, RunKey, ship
-from ..tables.table import Advance, Table
-from .plan import AnalysisOptions, analysis_plan, drive
-from .rereading import Passes
-
-Slot = tuple[int, str, int]  # a table, a series in it, and a run of that
-
-
-class SeriesLocation(NamedTuple):
-    """Where one result's observations lie. Each of its runs is one slot, or several in a row."""
-
-    runs: list[list[Slot]]
-    in_process: bool
+from ..display.progress import Progress
+from ..inputs.chunks import Backwards, TooFew
+from ..results.analysis import Analysis, with_caveat
+from ..results.describing import listed_names
+from ..results.estimate import Caveat
+from ..results.table import SeriesInfo, TableAnalysis
+from ..tables.doubts import doubts, way_to_separate
+from ..tables.findings import Findings, Group
+from ..tables.matching import Chosen, SeriesLocation, chosen_from, located, splits_among
+from ..tables.split import SplitTable
+from ..tables.table import Table, check_count
+from .from_spool import Spooled
+from .in_step import InStep, goes_in_step
+from .methods import Method
+from .series import Analysed, TableRequest, blamed, given_up
+from .table_notes import advice, by_group, differing_cuts, left_out, longest_cut
 
 
-@contextmanager
-def _blaming(where: str, paths: Sequence[str]) -> Iterator[None]:
-    """Say which series an error is about, unless it names its place already."""
-    try:
-        yield
-    except ValueError as error:
-        if any(f"{path}, " in str(error) or str(error).startswith(f"{path} ") for path in paths):
-            raise
-        raise (TooFew if isinstance(error, TooFew) else ValueError)(f"{where}: {error}") from error
+def _settled(request: TableRequest, chosen: Sequence[Chosen]) -> TableRequest:
+    """With what the tables say of replications. Raises for options that no series could meet."""
+    options, splits = request.options, splits_among(chosen)
+    if request.concat and request.roles.restarts == "runs":
+        raise ValueError('restarts="runs" splits each file into runs, so it does not go with concat=True.')
+    if request.shared_cut and (options.warmup_time is not None or request.roles.independent):
+        raise ValueError('warmup="shared" does not go with warmup_time or independent=True.')
+    inferred = bool(splits) and all(split.roles.independent for split in splits)
+    overruled = options.warmup not in ("auto", 0) or options.method.name is not None
+    if request.roles.independent or (inferred and not overruled):
+        options = replace(options, independent=True)
+    options.check()
+    if (
+        options.independent
+        and any(about.timed for table, _ in chosen for about in table.about.values())
+        and not any(split.roles.run_by for split in splits)
+    ):
+        raise ValueError("independent=True takes one row for each replication, so time does not apply.")
+    has_runs = any(split.roles.run_by for split in splits) or any(
+        about.runs > 1 for table, _ in chosen for about in table.about.values()
+    )
+    if options.independent and has_runs:  # each whole run is one replication
+        options = replace(options, independent=False, warmup=0, method=Method("replication_deletion"))
+    return request._replace(
+        options=options,
+        concat=request.concat or options.independent,
+        shared_cut=request.shared_cut and not options.independent,
+    )
 
 
-def _values(table: Table, name: str, advance: Advance) -> Iterator[Piece]:
-    return (part.values for part in table.parts([name], advance))
-
-
-def _feed(table: Table, targets: Mapping[tuple[str, int], Reduction[Any]], advance: Advance) -> None:
-    names = list(dict.fromkeys(name for name, _ in targets))
-    if len(targets) == 1 and not table.about[names[0]].timed:  # as one stream, its blocks run on all threads
-        with _blaming(f'{table.path}, column "{names[0]}"', [table.path]):
-            targets[names[0], 0].feed(
-                {VALUES: Streamed(functools.partial(_values, table, names[0], advance))}
-            )
-    elif targets:
-        for part in table.parts(names, advance):
-            with _blaming(f'{table.path}, column "{part.name}"', [table.path]):
-                targets[part.name, part.run].feed(named_inputs(part.values, part.times))
-
-
-def _opened(
-    names: Sequence[str], table: Table, notes: list[str]
-) -> Iterator[tuple[RunKey, Mapping[str, Any]]]:
-    for name, run, values, times in table.parts(names):
-        yield (name, run), named_inputs(values, times)
-    notes += table.notes
-
-
-def _remote(table: Table, names: Sequence[str], mapper: Mapper) -> Callable[[Reductions], None]:
-    """A pass in which workers read the file themselves, if they can."""
-    sections = table.sections(mapper)
-    partitioned_feed = PartitionedFeed(Partitions(sections, mapper), functools.partial(_opened, names))
-
-    def feed(targets: Reductions) -> None:
-        try:
-            with _blaming(table.path, [table.path]):
-                if sections:
-                    partitioned_feed.feed(targets)
-                else:
-                    ship(targets, (part for part in _opened(names, table, []) if part[0] in targets), mapper)
-        except FileNotFoundError as error:
-            raise ValueError(f"A worker cannot find {error.filename}. All need it at that path.") from error
-        for note in partitioned_feed.notes:
-            table.note(note)
-
-    return feed
-
-
-def analyze_tables(
-    tables: Sequence[Table],
-    series: Mapping[str, SeriesLocation],
-    options: AnalysisOptions,
-    start_pass: Callable[[], Advance],
-) -> dict[str, Analysis | TooFew]:
-    """A series with next to no values gets its error for a result, so that it does not stop the others."""
-    paths = [table.path for table in tables]
-    if not (options.quantiles or options.rereads):
-        for table in tables:
-            table.origin.expect_one_more_pass()
-
-    remote = []
-    if options.executor is not None:
-        mapper, slots = (
-            mapper_on(options.executor),
-            [s for runs, _ in series.values() for run in runs for s in run],
+def _analyses(
+    chosen: Sequence[Chosen], request: TableRequest, notes: list[str]
+) -> tuple[dict[str, SeriesLocation], dict[str, Analysed]]:
+    options, size = request.options, sum(table.origin.size or 0 for table, _ in chosen)
+    rereads = bool(options.quantiles) or options.rereads or request.shared_cut
+    with ExitStack() as files, Progress("Reading", request.progress) as progress:
+        in_step = goes_in_step(chosen, options, rereads)
+        if not (in_step and rereads):
+            for table, _ in chosen:
+                table.origin.expect_one_more_pass()
+        reader: InStep | Spooled
+        if in_step:
+            reader = InStep(chosen, options, lambda: progress.start_pass(size))
+        else:
+            reader = Spooled(chosen, options.omit, progress.start_pass(size), files)
+        series = located(chosen, request.concat, request.roles.paired)
+        if not series:
+            raise TooFew(f"{chosen[0].table.path} has no rows.")
+        check_count(
+            chosen[0].table.path, len(series), "series", "Group by fewer values, or choose fewer columns."
         )
-        for i, table in enumerate(tables):
-            remote.append(_remote(table, list(dict.fromkeys(name for j, name, _ in slots if j == i)), mapper))
+        if not request.shared_cut:
+            return series, reader.analyses(series, dict.fromkeys(series, options), request.end_time)
+        means_only = replace(options, quantiles=(), thresholds=(), method=Method(), detailed=False)
+        own, each = (
+            reader.analyses(series, dict.fromkeys(series, means_only), request.end_time),
+            dict.fromkeys(series, options),
+        )
+        for group in by_group(series, own):
+            each |= dict.fromkeys(group, replace(options, warmup=longest_cut(group)[1]))
+            if differing := differing_cuts(group):
+                notes.append(f"by itself, {differing} The longer cut was taken for all.")
+        return series, reader.analyses(series, each, request.end_time)
 
-    def plan(name: str) -> Passes[Analysis | TooFew]:
-        runs, in_process = series[name]
-        try:
-            with _blaming(f'{", ".join(paths)}, column "{name}"', paths):
-                return (yield from analysis_plan(options, [None] * len(runs), True, in_process))
-        except TooFew as error:
-            return error
 
-    def feed(waiting: Mapping[str, Sequence[Reduction[Any]]]) -> None:
-        advance, targets = start_pass(), [dict[Any, Reduction[Any]]() for _ in tables]
-        for name, reductions in waiting.items():
-            for slots, reduction in zip(series[name].runs, reductions, strict=True):
-                for index, column, run in slots:
-                    targets[index][column, run] = reduction
-        for index, own in enumerate(targets):
-            if not remote:
-                _feed(tables[index], own, advance)
-            elif own:
-                remote[index](own)
+def _doubts(chosen: Sequence[Chosen], joined: bool) -> dict[tuple[int, Group], Caveat]:
+    """By table and group. Joined files are judged as one, and their doubts are listed under the first."""
+    splits = {i: table for i, (table, _) in enumerate(chosen) if isinstance(table, SplitTable)}
+    if joined and len(splits) > 1:
+        findings, first = Findings(), min(splits)
+        for split in splits.values():
+            findings.extend(split.findings, new_file=True)
+        return {
+            (i, group): caveat
+            for group, caveat in doubts(splits[first], findings, True).items()
+            for i in splits
+        }
+    return {
+        (i, group): caveat
+        for i, split in splits.items()
+        for group, caveat in doubts(split, split.findings, False).items()
+    }
 
-    return drive({name: plan(name) for name in series}, feed)
+
+def _error_of(
+    name: str, location: SeriesLocation, outcome: Analysed, chosen: Sequence[Chosen]
+) -> ValueError | None:
+    homes = dict.fromkeys(slot[:2] for run in location.runs for slot in run)
+    errors = (given_up(chosen[index].table, own) for index, own in homes)
+    error = next(filter(None, errors), outcome if isinstance(outcome, ValueError) else None)
+    if error is None:
+        return None
+    paths = [table.path for table, _ in chosen]
+    if isinstance(error, Backwards) and (splits := splits_among(chosen)):
+        split = next((split for split in splits if f"{split.path}, " in str(error)), splits[0])
+        error = Backwards(f"{error.cause} {way_to_separate(split, split.roles.time or '', None)}")
+    return blamed(error, f'{listed_names(paths)}, column "{name}"', paths)
+
+
+def table_analysis(tables: Sequence[Table], given: TableRequest) -> TableAnalysis:
+    chosen = chosen_from(tables, given.roles, given.concat)
+    request, notes = _settled(given, chosen), list[str]()
+    series, outcomes = _analyses(chosen, request, notes)
+
+    doubted, analyses, errors = _doubts(chosen, given.concat), {}, {}
+    for name, location in series.items():
+        outcome = outcomes[name]
+        if error := _error_of(name, location, outcome, chosen):
+            if isinstance(error, Backwards) or name in (given.roles.series or ()):
+                raise error
+            errors[name] = error
+        elif isinstance(outcome, Analysis):
+            group = tuple(label for _, label in location.about.group)
+            homes = (
+                (doubted.get((index, group)) for run in location.runs for index, _, _ in run)
+                if doubted
+                else ()
+            )
+            caveat = next(filter(None, homes), None)
+            analyses[name] = outcome if caveat is None else with_caveat(outcome, caveat)
+    if not analyses:
+        raise next(iter(errors.values()))
+    for name, error in errors.items():  # a named column may be too rare in some groups, but not damaged
+        if series[name].about.column in (given.roles.series or ()) and not isinstance(error, TooFew):
+            raise error
+
+    notes = [note for table, _ in chosen for note in table.notes] + notes + left_out(errors, chosen)
+    notes += advice(series, analyses, chosen, request)
+    info = {name: _info(series[name], request, chosen[0].table.nameless) for name in analyses}
+    return TableAnalysis(analyses, info, tuple(dict.fromkeys(notes)))
+
+
+def _info(location: SeriesLocation, request: TableRequest, nameless: bool) -> SeriesInfo:
+    about, labels = location.about, tuple(location.labels) if request.roles.paired else ()
+    return SeriesInfo(about.unit, about.higher_is_better, about.column, about.group, labels, nameless)

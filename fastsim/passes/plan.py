@@ -2,21 +2,28 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
 
 from .. import arguments
 from ..arguments.types import Executor, NanPolicy, Numbers, Warmup
+from ..inference import many_runs, weights
+from ..inference.independent import dependence, neighbour_correlation, quantile_ranks, rank_estimate
 from ..inference.quantiles import sketched
 from ..inference.steady import SteadyState
-from ..inputs.chunks import Chunk
+from ..inputs.chunks import WEIGHTS, Chunk
 from ..inputs.sources import CHUNK
-from ..results.analysis import Analysis, study_of, with_study
+from ..results.analysis import Analysis, study_of, with_caveat, with_note, with_study, without_caveats
+from ..results.estimate import Estimate
 from ..streaming.summariser import Reduction, Summariser
-from ..summaries.profile import Profile, Recipe
+from ..summaries.profile import Profile, Recipe, cells_for_each
+from . import sorting
 from .detail import details
 from .methods import Evidence, Method
 from .rereading import Outcome, Passes, Rereading
 from .selection import Selection
+from .time_cut import TimeCut
 
 PlanKey = TypeVar("PlanKey", bound=Hashable)
 
@@ -32,11 +39,40 @@ class AnalysisOptions:
     detailed: bool = False  # whether to gather what the diagnostic plots need
     max_lag: int | None = None  # for those
     executor: Executor | None = None
+    warmup_time: float | None = None
+    independent: bool = False  # whether each observation is a replication
 
     @property
     def rereads(self) -> bool:
         """Whether one pass cannot do."""
         return self.detailed or self.method.rereads
+
+    @property
+    def omit(self) -> bool:
+        return arguments.literal("nan_policy", self.nan_policy, NanPolicy) == "omit"
+
+    def known_cut(self) -> int | None:
+        """The observations to cut, or None if they are to be found."""
+        cut = arguments.warmup(self.warmup)
+        if self.warmup_time is not None and cut is not None:
+            raise ValueError("Give warmup or warmup_time, not both.")
+        if self.independent and (cut or self.warmup_time is not None or self.method.name is not None):
+            raise ValueError("With independent=True nothing is cut and the method is fixed, so give neither.")
+        return 0 if self.independent or self.warmup_time is not None else cut
+
+    def check(self) -> None:
+        """Before any work, so that a bad option is not blamed on a series."""
+        arguments.probabilities("quantiles", self.quantiles)
+        arguments.thresholds(self.thresholds)
+        arguments.probability("confidence", self.confidence)
+        self.known_cut()
+        self.time_cut()
+        arguments.literal("nan_policy", self.nan_policy, NanPolicy)
+
+    def time_cut(self) -> TimeCut | None:
+        if self.warmup_time is None:
+            return None
+        return TimeCut(arguments.not_negative("warmup_time", self.warmup_time), self.omit)
 
 
 class Profiler(Summariser[Profile]):
@@ -53,40 +89,104 @@ class Profiler(Summariser[Profile]):
         return Profile.of(chunk, self._recipe)
 
     def join(self, summaries: Sequence[Profile]) -> Profile:
-        return Profile.join(summaries, self._recipe)
+        return summaries[0] if len(summaries) == 1 else Profile.join(summaries, self._recipe)
+
+
+class SeriesKind(NamedTuple):
+    """What the source of a series says of it."""
+
+    in_process: bool = False  # each run is the iterations of one benchmark process
+    outcomes: bool = False  # its values are truth values
 
 
 def analysis_plan(
-    options: AnalysisOptions, end_times: Sequence[float | None], can_reread: bool, in_process: bool = False
+    options: AnalysisOptions, end_times: Sequence[float | None], can_reread: bool, kind: SeriesKind
 ) -> Passes[Analysis]:
     """One pass for the mean. Quantiles take more where the runs can be read again, and else a sketch."""
-    ps = arguments.probabilities("quantiles", options.quantiles)
-    omit = arguments.literal("nan_policy", options.nan_policy, NanPolicy) == "omit"
-    confidence, cut = (
+    ps, thresholds = (
+        arguments.probabilities("quantiles", options.quantiles),
+        arguments.thresholds(options.thresholds),
+    )
+    omit, confidence, cut = (
+        options.omit,
         arguments.probability("confidence", options.confidence),
-        arguments.warmup(options.warmup),
+        options.known_cut(),
     )
     recipe = Recipe(
-        float(cut or 0), cut is None, arguments.thresholds(options.thresholds), bool(ps) and not can_reread
+        float(cut or 0), cut is None, thresholds, bool(ps) and not can_reread, cells_for_each(len(end_times))
     )
 
-    runs = [Reduction(Profiler(recipe), omit) for _ in end_times]
+    profiler = Profiler(recipe)
+    runs = [Reduction(profiler, omit) for _ in end_times]
     yield runs
     profiles = [run.summary(end) for run, end in zip(runs, end_times, strict=True)]
-    steady = SteadyState(profiles, recipe.known_cut, runs[0].state.timed)
-    rereading = Rereading(steady, end_times, omit)
+    steady = SteadyState(profiles, recipe.known_cut, runs[0].state.weighted)
+    rereading, by_weights = Rereading(steady, end_times, omit), WEIGHTS in runs[0].state.columns
+    if by_weights:
+        if options.method.rereads:
+            raise ValueError(f'method="{options.method.name}" takes no weights. Leave it out.')
+        weights.check_kept_weight(steady)
 
     if ps and can_reread:
-        quantiles = yield from Selection(rereading).quantiles(ps, confidence)
+        quantiles = yield from _exact_quantiles(rereading, ps, confidence, options.independent)
     else:
         quantiles = sketched(steady, ps, confidence)
-    omitted = sum(run.state.omitted for run in runs)
-    analysis = steady.analysis(confidence, recipe.thresholds, quantiles, omitted)
-    analysis = yield from options.method.applied(analysis, Evidence(steady, rereading, in_process=in_process))
-    if options.detailed:
-        found = yield from details(rereading, options.max_lag)
-        analysis = with_study(analysis, replace(study_of(analysis), details=found))
-    return analysis
+    analysis = steady.analysis(confidence, thresholds, quantiles, sum(run.state.omitted for run in runs))
+
+    outcomes = kind.outcomes or (options.independent and steady.is_binary)
+    evidence = Evidence(steady, rereading, None, kind.in_process, options.independent, outcomes)
+    analysis = yield from options.method.applied(analysis, evidence)
+    if options.independent:
+        for caveat in dependence(
+            steady.batching.cells.means,
+            "If they are the steps of one run, give run_by=(), without independent=True.",
+        ):
+            analysis = with_caveat(analysis, caveat)
+    elif len(runs) > 1 and not kind.in_process:
+        analysis = _with_runs_checked(analysis, steady, options)
+    if by_weights and (dominant := weights.dominant_weights(steady.batching)):
+        analysis = with_caveat(analysis, dominant)
+
+    if not (options.detailed or by_weights or options.independent):
+        return analysis
+    found = (yield from details(rereading, options.max_lag)) if options.detailed else ()
+    study = replace(study_of(analysis), details=found, by_weights=by_weights, independent=options.independent)
+    return with_study(analysis, study)
+
+
+def _exact_quantiles(
+    runs: Rereading, ps: Sequence[float], confidence: float, are_replications: bool
+) -> Passes[dict[float, Estimate]]:
+    n = round(runs.steady.whole.length)
+    short = n <= sorting.MOST_SORTED
+    if runs.steady.weighted or not are_replications:
+        plan = (
+            sorting.sorted_quantiles(runs, ps, confidence)
+            if short
+            else Selection(runs).quantiles(ps, confidence)
+        )
+        return (yield from plan)
+    ranks = sorted({r for p in ps for r in quantile_ranks(n, p, confidence, "binomial") if 1 <= r <= n})
+    values = (
+        yield from sorting.order_statistics(runs, ranks) if short else Selection(runs).order_statistics(ranks)
+    )
+    return {p: rank_estimate(n, p, confidence, "binomial", values) for p in ps}
+
+
+def _with_runs_checked(analysis: Analysis, steady: SteadyState, options: AnalysisOptions) -> Analysis:
+    """Whether the runs are independent, and whether they end before they settle."""
+    if correlation := neighbour_correlation(np.array(analysis.run_means)):
+        analysis = with_caveat(analysis, many_runs.runs_follow_each_other(correlation))
+    drifts = any(warning.code == "not_stationary" for warning in steady.warnings)
+    whole = options.method.name == "replication_deletion" and options.warmup == 0
+    if whole:  # the mean of a whole run is well defined, whatever happens within it
+        analysis = without_caveats(analysis, ("not_stationary", "runs_disagree"))
+        return with_note(analysis, many_runs.WHOLE_RUN_NOTE) if drifts else analysis
+    if analysis.runs < many_runs.MANY_RUNS:
+        return analysis
+    if drifts or many_runs.share_a_course([profile.cells for profile in steady.profiles]):
+        return with_caveat(analysis, many_runs.shared_course(analysis.runs))
+    return with_note(analysis, many_runs.CUT_NOTE) if steady.cut and options.warmup == "auto" else analysis
 
 
 def drive(

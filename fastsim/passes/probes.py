@@ -9,7 +9,6 @@ import numpy as np
 from fastsim_kernels import ranks
 from fastsim_kernels.jit import Floats
 
-from ..inference.quantiles import Sides
 from ..inputs.chunks import Chunk
 from ..inputs.sources import CHUNK
 from ..streaming.summariser import Summariser
@@ -108,7 +107,7 @@ class Sifted:
     through: float  # and that up to and with it
     lower: ValuesBesidePivot
     upper: ValuesBesidePivot
-    sides: list[Sides]
+    sides: Floats  # for each cell of each run, its weight below and above the pivot
 
     def direction(self, rank: float) -> int:
         """-1 or 1 if the rank lies beyond the probe's low or high end, else 0."""

@@ -49,6 +49,8 @@ class Rereading:
     def after_cut(self, inner: Summariser[Summary]) -> Passes[list[Summary]]:
         """The summary by `inner` of each run that outlasts the cut."""
         cut, runs = self.steady.cut, [profile.cells for profile in self.steady.profiles]
+        if cut == 0:
+            return (yield from self.through([inner] * len(runs)))
         elapsed = [float(run.weights[: run.index_of(cut)].sum()) for run in runs]
         summaries = yield from self.through([AfterCut(inner, cut, time) for time in elapsed])
         return [part for summary in summaries for part in summary]
@@ -56,7 +58,7 @@ class Rereading:
     def as_by(self, accumulator: Accumulator[Summary]) -> Passes[Summary]:
         """What an empty accumulator would make of the one run, after its cut."""
         (summary,) = yield from self.after_cut(
-            summariser_of(accumulator, TIMED if self.steady.timed else UNTIMED)
+            summariser_of(accumulator, TIMED if self.steady.weighted else UNTIMED)
         )
         return summary
 

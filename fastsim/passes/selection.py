@@ -37,7 +37,7 @@ class Selection:
     def _take_sample(self) -> Passes[None]:
         steady, whole = self._steady, self._steady.whole
         step = self._weight / min(max(whole.length / SAMPLE_STEP, FEWEST_SAMPLED), MOST_SAMPLED)
-        step = step if steady.timed else float(math.ceil(step))
+        step = step if steady.weighted else float(math.ceil(step))
         runs = yield from self._pass([Sampler(step, steady.cut) for _ in steady.kept])
         values = np.concatenate([*runs, [whole.min, whole.max]])
         if not whole.min <= values.min() <= values.max() <= whole.max:
@@ -51,11 +51,8 @@ class Selection:
         runs = yield from self._pass([Sieve(new, steady.cut + run.edges) for run in steady.kept])
         beside = ordered_map(ValuesBesidePivot, zip(*(found for _, found in runs), strict=True))
         for j, probe in enumerate(new):
-            tables = [table[:, 2 * j : 2 * j + 2] for table, _ in runs]
-            below, above = np.concatenate(tables).sum(axis=0).tolist()
-            sides = [
-                (run.lengths, run.weights, table) for run, table in zip(steady.kept, tables, strict=True)
-            ]
+            sides = np.concatenate([table[:, 2 * j : 2 * j + 2] for table, _ in runs])
+            below, above = sides.sum(axis=0).tolist()
             self._sifted[probe] = Sifted(
                 probe, below, self._weight - above, next(beside), next(beside), sides
             )
@@ -110,6 +107,10 @@ class Selection:
                     waiting[rank] = Probe(low, low, high), None
         return found
 
+    def order_statistics(self, ranks: Iterable[float]) -> Passes[dict[float, float]]:
+        yield from self._take_sample()
+        return (yield from self._find(ranks))
+
     def quantiles(self, ps: Sequence[float], confidence: float) -> Passes[dict[float, Estimate]]:
         steady = self._steady
         yield from self._take_sample()
@@ -126,7 +127,10 @@ class Selection:
             if value != sifted.probe.pivot and not (near and sifted.direction(rank) == 0):
                 pivots[p] = Probe(value, value, value)
         yield from self._sift(pivots.values())
-        intervals = {p: RankInterval.of(p, self._sifted[pivots[p]].sides, steady, confidence) for p in ps}
+        intervals = {
+            p: RankInterval.of(p, steady.batching, self._sifted[pivots[p]].sides, steady, confidence)
+            for p in ps
+        }
         ends = {end for interval in intervals.values() for end in (interval.low, interval.high)}
         values |= yield from self._find(sorted(filter(math.isfinite, ends - set(values))))
         values |= {-math.inf: -math.inf, math.inf: math.inf}

@@ -54,15 +54,18 @@ def _ends(cells: Cells) -> Floats:
 
 
 def _position(analysis: Analysis) -> str:
-    return "time since the start" if study_of(analysis).timed else "observation"
+    study = study_of(analysis)
+    if not study.weighted:
+        return "observation"
+    return "summed weight" if study.by_weights else "time since the start"
 
 
 def _cut_at(analysis: Analysis, run: Cells) -> float:
-    return float(run.weights[: run.index_of(analysis.warmup)].sum())
+    return float(run.weights[: run.index_of(study_of(analysis).cut)].sum())
 
 
 def _mark_cut_and_mean(ax: "Axes", analysis: Analysis, run: Cells) -> "Axes":
-    if analysis.warmup:
+    if study_of(analysis).cut:
         cut = _cut_at(analysis, run)
         ax.axvspan(0, cut, color=FAINT, alpha=0.2, linewidth=0)
         ax.axvline(
@@ -86,7 +89,7 @@ def trace(analysis: Analysis, ax: "Axes | None") -> "Axes":
             ax.stairs(
                 high, edges, baseline=low, fill=True, alpha=0.25 / len(runs) ** 0.5, label=label, color=colour
             )
-        if study.timed:
+        if study.weighted:
             ax.stairs(cells.means[lasting], edges, baseline=None, linewidth=0.7, color=colour)
         else:
             ax.plot(edges[1:] - (cells.lengths - 1) / 2, cells.means, linewidth=0.7, color=colour)

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from ..benchmarking.changes import Change, Changes
 from ..display.markup import Sheet, escaped, html_list, html_table
 from ..results.analysis import Analysis
+from ..results.describing import Units, estimates_sheet, explanations, handy_unit, scaled
 from ..runtime.version import VERSION
 from . import drawing, sheets
 
@@ -90,8 +91,8 @@ def _guide(count: int) -> str:
 
 
 def _in_words(analysis: Analysis, unit: str | None) -> str:
-    factor, unit = sheets.handy_unit(analysis.mean.value, unit)
-    value, low, high = sheets.scaled(analysis.mean, factor).digits()
+    factor, unit = handy_unit(analysis.mean.value, unit)
+    value, low, high = scaled(analysis.mean, factor).digits()
     text = f"The mean is {value} {unit}".strip()
     text += f", and with {100 * analysis.mean.confidence:g}% confidence from {low} to {high}. "
     text += (
@@ -107,21 +108,21 @@ def _in_words(analysis: Analysis, unit: str | None) -> str:
 
 
 def analysis_page(
-    paths: Sequence[str], analyses: Mapping[str, Analysis], units: sheets.Units, notes: Sequence[str]
+    paths: Sequence[str], analyses: Mapping[str, Analysis], units: Units, notes: Sequence[str]
 ) -> bytes:
-    doubted = [name for name, a in analyses.items() if not all(e.reliable for e in a.estimates().values())]
+    doubted = [name for name, a in analyses.items() if not a.reliable]
     lead = "Every estimate passed its checks."
     if doubted:
         lead = f"In {len(doubted):,} of {len(analyses):,} series an estimate is not reliable. See why below."
     body = [
-        _scrolled(sheets.estimates(analyses, units, {}), sheets.facts(analyses, units)),
+        _scrolled(estimates_sheet(analyses, units), sheets.facts(analyses, units)),
         _guide(len(analyses)),
     ]
     drawn = set(list(dict.fromkeys([*doubted, *analyses]))[:MOST_DRAWN])
     for name, analysis in analyses.items():
         body.append(f"<h2>{escaped(name)}</h2><p>{escaped(_in_words(analysis, units.get(name)))}</p>")
         body.append(
-            html_list(sheets.remarks({name: analysis}))
+            html_list(explanations({name: analysis}))
             + (_diagnostics(name, analysis) if name in drawn else "")
         )
     named = [*paths[:4], "..."] if len(paths) > 4 else paths

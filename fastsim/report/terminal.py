@@ -2,35 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 
-from rich import box
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
-from ..display.markup import Bad, Good, Sheet, printable
+from ..display.layout import PAGE_WIDTH, page_lines
+from ..display.markup import Bad, Good, Sheet
 from ..results.analysis import Analysis
-from .sheets import Truths, Units, estimates, facts, remarks
+from ..results.describing import Truths, Units, estimates_sheet, remarks
 
-PIPE_WIDTH = 10_000  # nothing is folded in a file or a pipe
-_STYLES = {Good: "green", Bad: "bold red"}
+_STYLES: dict[type, str] = {Good: "green", Bad: "bold red"}
 
 
-def show(sheets: Sequence[Sheet], lines: Sequence[str]) -> None:
+def show(sheets: Sequence[Sheet], paragraphs: Sequence[str]) -> None:
     console = Console(highlight=False)
-    if not console.is_terminal:
-        console.width = PIPE_WIDTH
-    for i, sheet in enumerate(sheets):
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-        for title, right in sheet.titles():
-            table.add_column(title, justify="right" if right else "left", overflow="fold")
-        for row in sheet.rows:  # Text, so that a name is never taken for markup
-            table.add_row(*(Text(printable(cell), _STYLES.get(type(cell), "")) for cell in row))
-        if i:
-            console.print()
-        console.print(table)
-    if lines:
-        console.print(Text("\n" + "\n".join(map(printable, lines))))
+    lines = page_lines(sheets, paragraphs, console.width if console.is_terminal else PAGE_WIDTH)
+    # As Text, so that a name is never taken for markup.
+    text = Text("\n").join(
+        Text.assemble(*((piece, _STYLES.get(type(piece), "")) for piece in line)) for line in lines
+    )
+    console.print(text, soft_wrap=True)
 
 
 def show_analyses(analyses: Mapping[str, Analysis], units: Units, truths: Truths) -> None:
-    show([facts(analyses, units), estimates(analyses, units, truths)], remarks(analyses))
+    show([estimates_sheet(analyses, units, truths)], remarks(analyses))

@@ -3,5 +3,6 @@
 from .analysis import Analysis
 from .comparison import Comparison, Ranking
 from .estimate import Caveat, Estimate
+from .table import TableAnalysis
 
-__all__ = ["Analysis", "Caveat", "Comparison", "Estimate", "Ranking"]
+__all__ = ["Analysis", "Caveat", "Comparison", "Estimate", "Ranking", "TableAnalysis"]

@@ -1,14 +1,16 @@
 """What is known of the steady state of one series."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .. import arguments
+from ..arguments.types import FrameLibrary
 from ..display.digits import rounded
 from ..summaries.study import Study
-from .estimate import Estimate, html_of, json_number
+from .estimate import Caveat, Estimate, html_of, json_number
+from .frames import FrameRow, estimate_row, frame_of
 
 
 def quantile_label(p: float) -> str:
@@ -81,6 +83,11 @@ class Analysis:
         """The variance of the mean, over what it would be for independent observations."""
         return self.kept / self.ess
 
+    @property
+    def reliable(self) -> bool:
+        """Whether the mean, the quantiles and the tail probabilities all are."""
+        return all(estimate.reliable for estimate in self.estimates().values())
+
     def estimates(self) -> dict[str, Estimate]:
         """Every estimate under a label, such as "mean", "p99" or "P(X > 5)"."""
         return (
@@ -123,7 +130,12 @@ class Analysis:
             "quantiles": {repr(p): estimate.to_dict() for p, estimate in self.quantiles.items()},
             "exceedances": {repr(c): estimate.to_dict() for c, estimate in self.exceedances.items()},
             "notes": list(self.notes),
+            "reliable": self.reliable,
         }
+
+    def to_frame(self, library: FrameLibrary = "polars") -> Any:
+        """A row for each statistic, as a frame of "polars" or of "pandas"."""
+        return frame_of(analysis_rows(self), library)
 
     def digits(self) -> tuple[str, str, str]:
         """std, min and max as text, to the third digit of std."""
@@ -146,10 +158,13 @@ class Analysis:
         return "\n".join([counts, *lines, spread, *reasons, *self.notes])
 
 
+def known_study(analysis: Analysis) -> Study | None:
+    """The summaries behind it. One that was loaded from saved state has none."""
+    return analysis._study  # noqa: SLF001
+
+
 def study_of(analysis: Analysis) -> Study:
-    """The summaries behind it, for plots."""
-    study = analysis._study  # noqa: SLF001
-    if study is None:
+    if (study := known_study(analysis)) is None:
         raise ValueError("data must be the trace itself for this plot. An Analysis keeps too little of it.")
     return study
 
@@ -167,3 +182,36 @@ def saved_analysis(analysis: Analysis) -> dict[str, Any]:
 def restored_analysis(saved: dict[str, Any]) -> Analysis:
     mappings: dict[str, Any] = {name: dict(saved[name]) for name in ("quantiles", "exceedances")}
     return Analysis(**saved | mappings)
+
+
+def analysis_rows(analysis: Analysis) -> list[FrameRow]:
+    facts = {name: getattr(analysis, name) for name in ("n", "warmup", "runs", "ess", "rhat", "std")}
+    return [estimate_row(label, estimate) | facts for label, estimate in analysis.estimates().items()]
+
+
+def with_each_estimate(analysis: Analysis, change: Callable[[Estimate], Estimate]) -> Analysis:
+    return replace(
+        analysis,
+        mean=change(analysis.mean),
+        quantiles={p: change(estimate) for p, estimate in analysis.quantiles.items()},
+        exceedances={c: change(estimate) for c, estimate in analysis.exceedances.items()},
+    )
+
+
+def with_caveat(analysis: Analysis, caveat: Caveat) -> Analysis:
+    """First among the warnings of every estimate, in place of any other with its code."""
+    return with_each_estimate(
+        without_caveats(analysis, [caveat.code]),
+        lambda estimate: replace(estimate, warnings=(caveat, *estimate.warnings)),
+    )
+
+
+def without_caveats(analysis: Analysis, codes: Collection[str]) -> Analysis:
+    def cleared(estimate: Estimate) -> Estimate:
+        return replace(estimate, warnings=tuple(w for w in estimate.warnings if w.code not in codes))
+
+    return with_each_estimate(analysis, cleared)
+
+
+def with_note(analysis: Analysis, note: str) -> Analysis:
+    return replace(analysis, notes=(*analysis.notes, note))

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..arguments.types import Verdict
+from ..arguments.types import FrameLibrary, Verdict
 from .estimate import Estimate, html_of
+from .frames import estimate_row, frame_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,6 +41,14 @@ class Comparison:
         estimates = {"difference": self.difference.to_dict(), "ratio": self.ratio.to_dict()}
         return estimates | {"verdict": self.verdict, "reliable": self.reliable}
 
+    def to_frame(self, library: FrameLibrary = "polars") -> Any:
+        """A row for each of the difference and the ratio, as a frame of "polars" or of "pandas"."""
+        estimates = {"difference": self.difference, "ratio": self.ratio}
+        rows = [
+            estimate_row(name, estimate) | {"verdict": self.verdict} for name, estimate in estimates.items()
+        ]
+        return frame_of(rows, library)
+
     def _repr_html_(self) -> str:
         return html_of({"difference": self.difference, "ratio": self.ratio}, [f"Verdict: {self.verdict}."])
 
@@ -72,6 +81,14 @@ class Ranking:
         """Plain types for strict JSON."""
         gaps = {str(name): gap.to_dict() for name, gap in self.gaps.items()}
         return {"gaps": gaps, "contenders": list(map(str, self.contenders))}
+
+    def to_frame(self, library: FrameLibrary = "polars") -> Any:
+        """A row for each design, as a frame of "polars" or of "pandas"."""
+        rows = [
+            {"design": str(name)} | estimate_row("gap", gap) | {"contender": name in self.contenders}
+            for name, gap in self.gaps.items()
+        ]
+        return frame_of(rows, library)
 
     def _repr_html_(self) -> str:
         return html_of(self.gaps, [f"May be the best: {', '.join(map(str, self.contenders))}."])

@@ -1,6 +1,7 @@
 """A value with its interval, and the reasons why that may not hold."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -41,6 +42,17 @@ class Caveat:
 
     def __str__(self) -> str:
         return f"{self.cause} {self.remedy}"
+
+
+def run_longer(factor: float) -> str:
+    """The remedy for a run that is too short."""
+    return f"Run at least {max(2, math.ceil(factor)):,} times longer."
+
+
+def times_longer(caveat: Caveat) -> int:
+    """The factor in such a remedy, or 0 for any other."""
+    found = re.match(r"Run at least ([\d,]+) times longer", caveat.remedy)
+    return int(found[1].replace(",", "")) if found else 0
 
 
 @storable("Estimate")
@@ -95,6 +107,13 @@ class Estimate:
         """Whether nothing was found that would break the interval."""
         return not self.warnings
 
+    def __float__(self) -> float:
+        return float(self.value)
+
+    def __format__(self, code: str) -> str:
+        """A format code, as in f"{estimate:.2f}", applies to the value."""
+        return format(self.value, code) if code else str(self)
+
     def to_dict(self) -> dict[str, Any]:
         """Plain types for strict JSON. An unbounded end is None."""
         numbers = ("value", "low", "high", "half_width", "stderr", "confidence")
@@ -121,10 +140,28 @@ class Estimate:
         return f"{value} [{low}, {high}] ({100 * self.confidence:g}%{flag})"
 
 
+# Where a code is too long for a table, or does not read well.
+_BRIEF = {
+    "few_tail_observations": "few in tail",
+    "correlated_batches": "correlated",
+    "dominant_cycle": "one big cycle",
+    "dominant_weights": "few weights",
+    "baseline_near_zero": "baseline near 0",
+}
+
+
+def _in_brief(caveat: Caveat) -> str:
+    return _BRIEF.get(caveat.code, caveat.code.replace("_", " "))
+
+
 def table_cells(estimate: Estimate) -> tuple[str, str, str]:
     """Its value, its interval, and whether it is reliable."""
     value, low, high = estimate.digits()
-    return value, f"{low} to {high}", Good("yes") if estimate.reliable else Bad("no")
+    return (
+        value,
+        f"{low} to {high}",
+        Good("yes") if estimate.reliable else Bad(f"no: {_in_brief(estimate.warnings[0])}"),
+    )
 
 
 def html_of(estimates: Mapping[str, Estimate], lines: Iterable[str] = ()) -> str:

@@ -11,7 +11,7 @@ from ..inference import caveats
 from ..inference.stopping import FEWEST_TO_STOP, unmet_estimates
 from ..inputs.chunks import TooFew
 from ..models.protocol import BuiltIn, traits_of
-from ..results.analysis import Analysis
+from ..results.analysis import Analysis, with_each_estimate
 from ..results.estimate import Estimate
 from ..runtime.threads import Mapper
 from .stretches import STRETCHES_PER_JOB, STRETCHES_PER_OCTAVE, Engine, Replication, Stretch
@@ -55,9 +55,7 @@ class Goal:
             spent = caveats.budget_spent(analysis.n, e.half_width, self.wanted(e))
             return replace(e, warnings=(*e.warnings, spent)) if any(e is short for short in unmet) else e
 
-        quantiles = {p: marked(e) for p, e in analysis.quantiles.items()}
-        exceedances = {c: marked(e) for c, e in analysis.exceedances.items()}
-        return replace(analysis, mean=marked(analysis.mean), quantiles=quantiles, exceedances=exceedances)
+        return with_each_estimate(analysis, marked)
 
 
 def checked_goal(

@@ -5,12 +5,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..arguments.types import Executor, FilePath
+from ..arguments.types import Executor, FilePath, FrameLibrary
 from ..display.progress import Progress
 from ..inputs.sources import Array
 from ..models.protocol import BuiltIn
-from ..results.analysis import Analysis, quantile_label, restored_analysis, saved_analysis
+from ..results.analysis import Analysis, analysis_rows, quantile_label, restored_analysis, saved_analysis
 from ..results.estimate import Estimate, html_of
+from ..results.frames import FrameRow, frame_of
 from ..runtime.threads import Mapper, mapper_on, ordered_map, thread_count
 from ..storage import archive
 from ..storage.files import replacing
@@ -142,6 +143,10 @@ class Simulation(Mapping[str, Analysis]):
         ]
         return {"seed": self.seed, "n": self.n, "replications": self.replications, "series": series}
 
+    def to_frame(self, library: FrameLibrary = "polars") -> Any:
+        """A row for each metric and statistic, as a frame of "polars" or of "pandas"."""
+        return frame_of(simulation_rows(self), library)
+
     def _described(self) -> tuple[str, dict[str, Estimate]]:
         runs = f" in each of {self.replications:,} runs" if self.replications > 1 else ""
         estimates = {f"{name} {label}": e for name, a in self.items() for label, e in a.estimates().items()}
@@ -173,6 +178,15 @@ def exact_values(simulation: Simulation) -> dict[tuple[str, str], float]:
             if model and (value := model.exact_quantile(name, p)) is not None:
                 values[name, quantile_label(p)] = value
     return values
+
+
+def simulation_rows(simulation: Simulation) -> list[FrameRow]:
+    exact = exact_values(simulation)
+    return [
+        {"series": name} | row | {"exact": exact.get((name, row["statistic"]))}
+        for name, analysis in simulation.items()
+        for row in analysis_rows(analysis)
+    ]
 
 
 def run_to_goal(

@@ -118,6 +118,7 @@ def analysis_of(runs: Sequence[Tally], settings: Settings, independent: bool, sh
     # The unfinished cycles at the ends of a run must not be joined to those of the next.
     whole = [replace(run.cycles, begun=False, ends=np.zeros((2, 2))) for run in runs if run.cycles]
     cycles = functools.reduce(Cycles.then, whole) if whole else None
-    outcomes = all(run.outcomes for run in runs)
+    independent = independent and not steady.weighted
+    outcomes = independent and all(run.outcomes for run in runs)
     evidence = Evidence(steady, cycles=cycles, independent=independent, outcomes=outcomes)
     return without_passes(Method(settings.method).applied(analysis, evidence))

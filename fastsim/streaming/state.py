@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs.chunks import TIMED, TIMES, UNTIMED, VALUES, Rows, TooFew
+from ..inputs.chunks import TIMED, TIMES, UNTIMED, VALUES, WEIGHTS, Rows, TooFew
 from ..inputs.sources import Array
 from ..storage.records import storable
 
@@ -46,6 +46,11 @@ class StreamState:
     @property
     def timed(self) -> bool:
         return TIMES in self.columns
+
+    @property
+    def weighted(self) -> bool:
+        """By time, or by given weights."""
+        return TIMES in self.columns or WEIGHTS in self.columns
 
     def require_observations(self) -> None:
         if self.n == 0:

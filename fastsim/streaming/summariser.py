@@ -12,11 +12,14 @@ from .. import arguments
 from ..inputs import sources
 from ..inputs.chunks import (
     TIMES,
+    UNTIMED,
+    VALUES,
     Chunk,
     NamedInputs,
     Rows,
     Suspect,
     backwards,
+    for_kernel,
     make_chunk,
     side_by_side,
     too_large,
@@ -60,7 +63,29 @@ class Reduction(Generic[Summary]):
     state: StreamState = field(default_factory=StreamState)
 
     def feed(self, inputs: NamedInputs) -> None:
-        self.state = self._extended(inputs, on_worker=False)
+        self.state = self._of_one_array(inputs) or self._extended(inputs, on_worker=False)
+
+    def _of_one_array(self, inputs: NamedInputs) -> StreamState | None:
+        """A short way for the commonest first input. None leaves it, and any fault in it, to the long way."""
+        state, values = self.state, inputs.get(VALUES)
+        if (
+            state.n
+            or state.replay is not None
+            or self.omit
+            or len(inputs) > 1
+            or type(values) is not np.ndarray
+        ):
+            return None
+        if values.ndim != 1 or values.dtype.kind != "f" or not 0 < len(values) <= sources.CHUNK // 8:
+            return None
+        self.summariser.accept(state, UNTIMED)
+        try:
+            summary = self.summariser.summarise(
+                Chunk(for_kernel(values, allow_float32=True), None, None, 0), 0.0
+            )
+        except Suspect:
+            return None
+        return StreamState((summary,), len(values), state.omitted, UNTIMED)
 
     def feed_on_worker(self, inputs: NamedInputs) -> None:
         """A worker has one thread to itself, and none of the summaries from before `state`."""

@@ -1,8 +1,8 @@
 """Moments of consecutive stretches of a trace."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from fastsim_kernels.moments import COLUMNS, LENGTH, MAX, MEAN, MEAN_LOW, MIN, S
 
 from ..inputs.chunks import Chunk, Suspect, TooFew, too_large
 from ..storage.records import storable
+from .caching import cached
 from .grid import Grid
 
 SMALLEST_SPREAD = 1e-154  # the square of anything less is not a normal float64
@@ -55,18 +56,20 @@ class Cells:
         return cls(table)
 
     @classmethod
-    def of_indicator(cls, lengths: Floats, weights: Floats, ones: Floats) -> "Cells":
-        """The cells of a series that is 1 for the weight in `ones`, and else 0."""
+    def of_weights(cls, lengths: Floats, weights: Floats) -> "Cells":
+        """Those of a series that is always 0."""
         table = np.zeros((len(lengths), COLUMNS))
-        share = np.clip(ones / np.where(weights > 0, weights, 1.0), 0.0, 1.0)
-        table[:, LENGTH], table[:, WEIGHT], table[:, MEAN] = lengths, weights, share
-        table[:, SQUARES] = weights * share * (1 - share)
-        table[:, MIN], table[:, MAX] = share == 1, share > 0
+        table[:, LENGTH], table[:, WEIGHT] = lengths, weights
         return cls(table)
 
     @classmethod
     def chain(cls, parts: Sequence["Cells"]) -> "Cells":
         return parts[0] if len(parts) == 1 else cls(np.concatenate([part.table for part in parts]))
+
+    @classmethod
+    def totals_of(cls, runs: Sequence["Cells"]) -> "Cells":
+        """One cell for each run."""
+        return cls(np.array([run.whole_row for run in runs]))
 
     def __len__(self) -> int:
         return len(self.table)
@@ -79,6 +82,10 @@ class Cells:
         moments.pool(self.table, bounds, pooled)
         return Cells(pooled)
 
+    def after(self, cut: float) -> "Cells":
+        """The cells that start at or after `cut`."""
+        return self[self.index_of(cut) :] if cut > 0 else self
+
     def regroup(self, grid: Grid) -> "Cells":
         bounds = grid.groups(self.lengths)
         return self if len(bounds) > len(self) else self.pool(bounds)
@@ -87,15 +94,23 @@ class Cells:
         """Attach columns of weights, such as the weight above a threshold."""
         return Cells(np.hstack((self.table, tails)))
 
+    def batch_bounds(self) -> Indices:
+        """Those that join the small first cells, so that all but the two ends are equally long."""
+        count, edges = len(self.table), self.edges
+        if edges[-1] == count:  # single observations
+            return np.arange(count + 1)
+        late = min(int(edges.searchsorted(0.75 * edges[-1])) - 1, count - 2)
+        size = 2.0 ** round(math.log2(self.table[late, LENGTH]))
+        bounds = np.empty(count + 1, np.int64)
+        return bounds[: moments.group(self.table, size, edges[late] % size - size, bounds)]
+
     def batches(self) -> "Cells":
-        """These cells with the small first ones joined, so that all but the two ends are equally long."""
-        late = min(int(np.searchsorted(self.edges, 0.75 * self.edges[-1])) - 1, len(self) - 2)
-        size = 2.0 ** round(np.log2(self.lengths[late]))
-        return self.regroup(Grid(size, origin=self.edges[late] % size - size))
+        bounds = self.batch_bounds()
+        return self if len(bounds) > len(self) else self.pool(bounds)
 
     def index_of(self, position: float) -> int:
         """The first cell that starts at or after `position`."""
-        return min(int(np.searchsorted(self.edges, position)), len(self))
+        return min(int(self.edges.searchsorted(position)), len(self)) if position > 0 else 0
 
     @property
     def lengths(self) -> Floats:
@@ -121,68 +136,71 @@ class Cells:
     def tails(self) -> Floats:
         return self.table[:, COLUMNS:]
 
-    @cached_property
+    @cached
     def edges(self) -> Floats:
-        return np.append(0.0, np.cumsum(self.lengths))
+        edges = np.zeros(len(self.table) + 1)
+        np.add.accumulate(self.table[:, LENGTH], out=edges[1:])
+        return edges
 
     def deviations(self, reference: "Cells") -> Floats:
         """Each cell's mean less the mean of all `reference`, without cancellation."""
-        centre = reference.whole_row
-        high, low = float(centre[MEAN]), float(centre[MEAN_LOW])
-        return (self.table[:, MEAN] - high) + (self.table[:, MEAN_LOW] - low)
+        offsets = np.empty(len(self.table))
+        moments.deviations(self.table, reference.whole_row[MEAN], reference.whole_row[MEAN_LOW], offsets)
+        return offsets
 
     # The rest describes all the cells together.
 
-    @cached_property
-    def whole_row(self) -> Floats:
-        row: Floats = self.pool(np.array([0, len(self)])).table[0]
-        if not np.isfinite(row[SQUARES]):
+    @cached
+    def whole_row(self) -> list[float]:
+        count = len(self.table)
+        row: list[float] = (self if count == 1 else self.pool(np.array([0, count]))).table[0].tolist()
+        if not math.isfinite(row[SQUARES]):
             raise too_large()
         return row
 
     def pooled(self) -> "Cells":
-        return Cells(self.whole_row[np.newaxis])
+        return Cells(np.array([self.whole_row]))
 
     def lasting(self) -> "Cells":
         """These cells, provided that some value has held for some time."""
         if self.weight == 0:
-            raise TooFew("No time has passed, so nothing can be weighted by time. Give a later time.")
+            raise TooFew("No time has passed, or every weight is 0, so nothing has any weight.")
         return self
 
     @property
     def length(self) -> float:
-        return float(self.whole_row[LENGTH])
+        return self.whole_row[LENGTH]
 
     @property
     def weight(self) -> float:
-        return float(self.whole_row[WEIGHT])
+        return self.whole_row[WEIGHT]
 
     @property
     def mean(self) -> float:
-        return float(self.whole_row[MEAN])
+        return self.whole_row[MEAN]
 
     @property
     def min(self) -> float:
-        return float(self.whole_row[MIN])
+        return self.whole_row[MIN]
 
     @property
     def max(self) -> float:
-        return float(self.whole_row[MAX])
+        return self.whole_row[MAX]
 
     @property
     def squares(self) -> float:
         """The weighted sum of squared deviations from the mean."""
-        return float(self.whole_row[SQUARES])
+        return self.whole_row[SQUARES]
 
     @property
     def population_std(self) -> float:
         """The root of the mean squared deviation."""
-        return float(np.sqrt(self.squares / self.weight))
+        return math.sqrt(self.squares / self.weight)
 
-    def variance(self, timed: bool) -> float:
-        """Of the step function if `timed`, else the sample variance."""
+    def variance(self, weighted: bool) -> float:
+        """Of the weighted distribution if `weighted`, else the sample variance."""
         if 0 < self.max - self.min < SMALLEST_SPREAD:
             raise ValueError(
                 "The values differ by too little to square in float64. Rescale them to above 1e-150."
             )
-        return self.squares / (self.weight if timed else self.weight - 1)
+        return self.squares / (self.weight if weighted else self.weight - 1)

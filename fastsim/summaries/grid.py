@@ -1,5 +1,6 @@
 """Where a trace is cut into cells."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -44,6 +45,8 @@ class Grid:
 
     def bounds(self, start: int, length: int) -> Indices:
         """The edges as indices into a chunk that begins at observation `start`."""
+        if start == 0 and self.per_octave:
+            return _first_bounds(self, length)
         return (self.edges(start, start + length) - start).astype(np.int64)
 
     def groups(self, lengths: Floats) -> Indices:
@@ -57,3 +60,9 @@ class Grid:
             inner = np.flatnonzero(numbers[1:] != numbers[:-1]) + 1
         bounds: Indices = np.concatenate(([0], inner, [len(lengths)]))
         return np.compress(np.append(True, bounds[1:] > bounds[:-1]), bounds)
+
+
+@functools.lru_cache(maxsize=16)
+def _first_bounds(grid: Grid, length: int) -> Indices:
+    """The runs and series of a table share them."""
+    return grid.edges(0, length).astype(np.int64)

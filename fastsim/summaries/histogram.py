@@ -149,6 +149,10 @@ class Histograms:
     def edges(self) -> Floats:
         return np.append(0.0, np.cumsum(self.lengths))
 
+    @property
+    def weights(self) -> Floats:
+        return np.array([cell.weights.sum() for cell in self.cells])
+
     def after(self, cut: float) -> "Histograms":
         """The cells whose middle lies past `cut` observations."""
         first = int(np.searchsorted(self.edges[1:] - self.lengths / 2, cut))

@@ -17,11 +17,19 @@ from .histogram import Histogram, Histograms
 MOST_CELLS = 2048  # so 1,024 or more: the 128 frequencies that the interval uses are barely damped
 CELLS_PER_OCTAVE = 128  # places a cut to within 1% of its length
 
+# Very many runs get fewer cells each, so that memory stays bounded. Their means then tell the most anyway.
+CELLS_OF_ALL_RUNS, FEWEST_CELLS = 2**20, 32
+
 # The sketch is kept twice. A few fine histograms give the values; their edges are where a cut can go.
 FINE_BINS, FINE_PER_OCTAVE = 2**14, 2
 # Many coarse ones show how the share beyond a value varies along the run. At these sizes, intervals cover
 # as often as those from exact counts (docs/coverage.md).
 COARSE_BINS, MOST_COARSE = 2**10, 256
+
+
+def cells_for_each(runs: int) -> int:
+    share = CELLS_OF_ALL_RUNS >> (runs - 1).bit_length()
+    return min(max(share, FEWEST_CELLS), MOST_CELLS)
 
 
 @dataclass(frozen=True)
@@ -32,6 +40,7 @@ class Recipe:
     seek_cut: bool
     thresholds: tuple[float, ...]
     sketch: bool
+    most_cells: int = MOST_CELLS
 
     @property
     def known_cut(self) -> float | None:
@@ -43,7 +52,7 @@ class Recipe:
         return Grid(max(size, 1.0), self.origin, per_octave if self.seek_cut else 0)
 
     def cells(self, extent: float) -> Grid:
-        return self.grid(extent, MOST_CELLS, CELLS_PER_OCTAVE)
+        return self.grid(extent, self.most_cells, CELLS_PER_OCTAVE * self.most_cells // MOST_CELLS)
 
     def fine(self) -> Grid:
         return self.grid(2.0**62, 1, FINE_PER_OCTAVE)

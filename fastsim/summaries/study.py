@@ -1,9 +1,16 @@
 """The summaries that an Analysis keeps, so that it can be drawn."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from fastsim_kernels.jit import Floats
+from fastsim_kernels.moments import COLUMNS, LENGTH, MAX, MEAN, MIN, SQUARES, WEIGHT
+
+from ..inputs.sources import Array
 from .cells import Cells
 from .histogram import Histogram
 from .lags import Lags
@@ -19,16 +26,61 @@ class Detail:
 
 
 @dataclass(frozen=True)
+class PackedCells:
+    """Cells without the columns that follow from others.
+
+    A single observation takes 9 bytes in place of 64.
+    """
+
+    lengths: Array
+    means: Floats
+    weights: Floats | None  # None if they are the lengths
+    spreads: Floats | None  # SQUARES, MIN and MAX; None if every cell is one observation
+
+    @classmethod
+    def of(cls, cells: Cells, weighted: bool) -> "PackedCells":
+        longest = 1 if cells.edges[-1] == len(cells) else int(cells.lengths.max())
+        weights = cells.weights.copy() if weighted else None
+        spreads = cells.table[:, SQUARES:COLUMNS].T.copy() if longest > 1 else None
+        return cls(
+            cells.lengths.astype(np.min_scalar_type(longest)),
+            cells.means if longest > 1 else cells.minima.copy(),
+            weights,
+            spreads,
+        )
+
+    def unpacked(self) -> Cells:
+        table = np.zeros((len(self.lengths), COLUMNS))
+        table[:, LENGTH], table[:, MEAN] = self.lengths, self.means
+        table[:, WEIGHT] = self.lengths if self.weights is None else self.weights
+        if self.spreads is None:
+            table[:, MIN] = table[:, MAX] = self.means
+        else:
+            table[:, SQUARES:COLUMNS] = self.spreads.T
+        return Cells(table)
+
+
+@dataclass(frozen=True)
 class Study:
-    runs: Sequence[Cells]  # each from its start
+    packed: Sequence[PackedCells]  # each run from its start
     cut: int
-    timed: bool
+    weighted: bool
     details: Sequence[Detail] = ()  # from a further pass, if one was made for the diagnostic plots
+    by_weights: bool = False  # whether it is weighted by given weights, and not by time
+    independent: bool = False  # whether each observation is a replication
+
+    @classmethod
+    def of(cls, runs: Sequence[Cells], cut: int, weighted: bool) -> "Study":
+        return Study([PackedCells.of(run, weighted) for run in runs], cut, weighted)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Study, (self.runs, self.cut, self.timed, self.details)
+        return Study, tuple(getattr(self, known.name) for known in dataclasses.fields(self))
+
+    @property
+    def runs(self) -> list[Cells]:
+        return [run.unpacked() for run in self.packed]
 
     @property
     def kept(self) -> list[Cells]:
         """Each run after the cut, perhaps empty."""
-        return [run[run.index_of(self.cut) :] for run in self.runs]
+        return [run.after(self.cut) for run in self.runs]

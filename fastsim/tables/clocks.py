@@ -1,57 +1,175 @@
-"""Which columns merely count or time the rows."""
+"""Columns that merely count or time the rows: which they are, and whether they start again."""
 
-import re
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..inputs.sources import Piece
-from .table import Columns
+from fastsim_kernels import checks
+from fastsim_kernels.jit import Floats
 
-_STAMP = r"time ?stamp|epoch|date ?time|unix ?time"
-_CLOCK = re.compile(
-    rf"((sim(ulation)?|wall|elapsed|current|arrival|global|md) ?)?({_STAMP}|time|t|ts|clock"
-    r"|(time ?)?steps?|ticks?|index|idx|i|n|id|no|row|seq|iter(ation)?|frame|sample|block|cycle|round"
-    r"|event|draw|progress|unnamed 0|index level \d)"
-    r"( (s|[mnpfu]s|sec(onds)?|min|h|no|number|id))?"
+from ..inputs.chunks import for_kernel
+from ..inputs.sources import Array, Piece
+from .names import (
+    CLOCK_NAME,
+    EVENT_TIME_NAME,
+    IDENTIFIER_NAME,
+    PERHAPS_CLOCK_NAME,
+    RUN_NAME,
+    STAMP_NAME,
+    plain,
 )
+
 # Rows that show a first column without a name to be an index or a clock.
 FEWEST_EVEN, FEWEST_RISING = 5, 20
+# A clock that starts again still rises far more often than it falls. Noise passes this once in 500 at worst.
+FEWEST_RISES, RISES_PER_FALL, RISES_PER_FALL_IN_DOUBT = 12, 3, 20
+IN_STEP = 0.9  # the correlation with the row's number of a clock whose rows are a little out of order
+
+# Rows in the order of departure leave the times of arrival a little out of order, one row at a time. A
+# restart
+# differs from that in one of two ways: it falls by a large share of the whole range, or it is rare and lasts.
+DEEP_FALL, RARE_FALLS, FEW_FALLS = 0.25, 0.01, 3
 
 
-def _plain(name: str) -> str:
-    return " ".join(re.findall(r"[a-z0-9]+", re.sub(r"[(\[].*", "", name[:100].lower())))
+def _in_step(values: Floats) -> bool:
+    """Over all the rows, or over the first few, after which the clock may start again."""
+    for some in (values, values[: 2 * FEWEST_RISING]):
+        if (
+            len(some) >= FEWEST_RISING
+            and np.ptp(some) > 0
+            and np.corrcoef(some - some[0], np.arange(len(some)))[0, 1] > IN_STEP
+        ):
+            return True
+    return False
 
 
-def _is_clock(name: str, first: bool, piece: Piece) -> bool:
+def is_clock(name: str, is_first: bool, sample: Array) -> bool:
+    """Going by its name, and by its first values in one run."""
     if name.startswith("__index_level_"):  # as pandas stores it
         return True
-    values = piece.values[:1000].astype(np.float64)
-    values = values[np.abs(values) < 1e300]
+    values = sample.astype(np.float64)
+    values, words = values[np.abs(values) < 1e100], plain(name)
     if len(values) < 2:
         return False
-    steps = np.diff(values)
-    if re.fullmatch(_STAMP, _plain(name)) and values.min() > 1e8:
+    if STAMP_NAME.fullmatch(words) and values.min() > 1e8:
         return True  # load testers write rows as requests end, so their stamps need not rise
-    if steps.min() < 0 or steps.max() == 0:
+    steps = np.diff(values)
+    rises, falls = int(np.sum(steps > 0)), int(np.sum(steps < 0))
+    never_falls = rises > 0 and falls == 0
+
+    def mostly_rises(per_fall: int) -> bool:
+        return bool(never_falls or rises >= max(FEWEST_RISES, per_fall * falls))
+
+    if EVENT_TIME_NAME.fullmatch(words) or IDENTIFIER_NAME.fullmatch(words):
+        return mostly_rises(RISES_PER_FALL) or _in_step(values)
+    if CLOCK_NAME.fullmatch(words) or RUN_NAME.fullmatch(words):
+        counts_up = (
+            rises >= FEWEST_EVEN
+            and np.ptp(steps[steps > 0]) == 0
+            and np.all(values[1:][steps < 0] == values[0])
+        )
+        return mostly_rises(RISES_PER_FALL) or bool(counts_up and rises > falls)
+    if PERHAPS_CLOCK_NAME.fullmatch(words):
+        return mostly_rises(RISES_PER_FALL_IN_DOUBT) and (rises >= len(steps) / 2 or words != "state")
+    if not (is_first and name.isdecimal() and mostly_rises(RISES_PER_FALL_IN_DOUBT)):
         return False
-    if _CLOCK.fullmatch(_plain(name)):
-        return True
     even = len(values) >= FEWEST_EVEN and np.ptp(steps) <= 1e-6 * steps.max()
-    return (
-        first
-        and name.isdecimal()
-        and bool(even or (len(values) >= FEWEST_RISING and np.mean(steps > 0) > 0.5))
-    )
+    return bool(even or (len(values) >= FEWEST_RISING and rises > len(steps) / 2))
 
 
-def clock_columns(table: Columns) -> list[str]:
-    """Going by their names and their first 1,000 rows."""
-    first = next(iter(table))
-    suspects = [
-        name for name in table if _CLOCK.fullmatch(_plain(name)) or (name == first and name.isdecimal())
-    ]
-    if len(table) < 2 or not suspects:
-        return []
-    return [
-        name for name, piece in table.first_rows(suspects).items() if _is_clock(name, name == first, piece)
-    ]
+class Fall(NamedTuple):
+    place: str
+    before: float
+    after: float
+
+
+@dataclass(frozen=True)
+class ClockTrack:
+    """How a clock moves over consecutive rows of one run."""
+
+    rows: int
+    opening: tuple[float, float]  # its first two values
+    opening_place: str
+    last: float
+    low: float
+    high: float
+    ties: int = 0
+    falls: int = 0
+    behind: int = 0  # rows from a fall until the clock passes its highest value so far
+    deepest: float = 0.0  # of the falls that last for two rows
+    fall: Fall | None = None  # the first of those
+
+    @classmethod
+    def of(cls, piece: Piece) -> "ClockTrack | None":
+        if piece.values.dtype.kind == "f" and checks.first_not_finite(for_kernel(piece.values)) >= 0:
+            piece = piece.take(np.flatnonzero(np.isfinite(piece.values)))
+        if not len(values := piece.values):
+            return None
+        place = piece.place or str
+        opening, last = (float(values[0]), float(values[min(1, len(values) - 1)])), float(values[-1])
+        not_rising = np.flatnonzero(values[1:] <= values[:-1]) + 1
+        falls = not_rising[values[not_rising] < values[not_rising - 1]]
+        track = cls(len(values), opening, place(0), last, opening[0], last, len(not_rising) - len(falls))
+        if not len(falls):
+            return track
+        values = values.astype(np.float64)
+        highs = np.maximum.accumulate(values)
+        below = values < highs
+        level_again = below[:-1] & (values[1:] == highs[:-1])
+        depths = values[falls - 1] - np.maximum(values[falls], values[np.minimum(falls + 1, len(values) - 1)])
+        row = int(falls[np.argmax(depths >= depths.max() / 2)])
+        return replace(
+            track,
+            low=float(values.min()),
+            high=float(highs[-1]),
+            falls=len(falls),
+            behind=int(below.sum() + level_again.sum()),
+            deepest=float(depths.max()),
+            fall=Fall(place(row), float(values[row - 1]), float(values[row])),
+        )
+
+    def then(self, later: "ClockTrack", new_file: bool = False) -> "ClockTrack":
+        first, second = later.opening
+        found, falls, behind = (
+            [(self.deepest, self.fall)],
+            self.falls + later.falls,
+            self.behind + later.behind,
+        )
+        repeats_a_row = new_file and first == self.last and self.ties + later.ties == 0
+        if first < self.last or repeats_a_row:
+            found.append((self.last - max(first, second), Fall(later.opening_place, self.last, first)))
+            falls, behind = falls + 1, behind + (2 if second <= self.high or repeats_a_row else 1)
+        found.append((later.deepest, later.fall))
+        deepest = max(depth for depth, _ in found)
+        telling = [fall for depth, fall in found if fall and depth >= deepest / 2] or [
+            fall for _, fall in found if fall
+        ]
+        return ClockTrack(
+            self.rows + later.rows,
+            self.opening if self.rows > 1 else (self.last, first),
+            self.opening_place,
+            later.last,
+            min(self.low, later.low),
+            max(self.high, later.high),
+            self.ties + later.ties + (1 if first == self.last else 0),
+            falls,
+            behind,
+            deepest,
+            telling[0] if telling else None,
+        )
+
+    @property
+    def is_orderly(self) -> bool:
+        """Whether every fall begins a stretch of rows, and is not one stray row."""
+        return self.behind >= 2 * self.falls and self.falls <= self.rows / 4
+
+    def restart(self) -> Fall | None:
+        """Where it starts again or overlaps itself, if it does."""
+        rare = self.falls <= max(FEW_FALLS, RARE_FALLS * self.rows)
+        deep = self.deepest > DEEP_FALL * (self.high - self.low)
+        return self.fall if deep or (rare and self.behind >= 2 * self.falls) else None
+
+    def starts_over(self, fall: Fall) -> bool:
+        """Whether the fall leads back to the beginning, and not to a checkpoint on the way."""
+        return fall.after - self.low <= 0.1 * (fall.before - self.low)

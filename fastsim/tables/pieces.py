@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from ..inputs.sources import Array, Piece
+from .table import TRUTH_VALUES
 
 
 def piece_of(numbers: pl.Series, place: Callable[[int], str]) -> Piece:
@@ -21,3 +22,9 @@ def piece_of(numbers: pl.Series, place: Callable[[int], str]) -> Piece:
 
 def raw_piece(cells: pl.Series, place: Callable[[int], str]) -> Piece:
     return Piece(cast(Array, cells), place=place)
+
+
+def as_digits(cells: pl.Series) -> pl.Series:
+    """Text with 1 and 0 in place of true and false."""
+    lowered = cells.str.to_lowercase()
+    return lowered.replace(TRUTH_VALUES).zip_with(lowered.is_in(list(TRUTH_VALUES)).fill_null(False), cells)

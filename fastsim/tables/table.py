@@ -4,16 +4,20 @@ import copy
 import fnmatch
 import itertools
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, Self
 
+from ..inputs.chunks import NamedInputs, named_inputs
 from ..inputs.sources import Piece, Trace
 from ..runtime.threads import Mapper
 
-MOST_SERIES = 10_000  # columns, groups, vectors or benchmarks
+MOST_SERIES = 10_000  # that are analysed at once; also the most vectors or benchmarks in a file
+MOST_COLUMNS = 200_000  # in a table, of which some are chosen
+SAMPLE_ROWS = 1000  # from which a table's layout and the roles of its columns are judged
 # Text that stands for a missing value.
 BLANKS = frozenset(("", "NA", "N/A", "#N/A", "<NA>", "na", "n/a", "null", "NULL", "None"))
+TRUTH_VALUES = {"true": "1", "false": "0"}  # in any case of letters
 
 
 class Part(NamedTuple):
@@ -23,6 +27,10 @@ class Part(NamedTuple):
     run: int
     values: Piece
     times: Piece | None = None
+    weights: Piece | None = None
+
+    def inputs(self) -> NamedInputs:
+        return named_inputs(self.values, self.times, self.weights)
 
 
 @dataclass(frozen=True)
@@ -34,6 +42,9 @@ class About:
     unit: str | None = None
     higher_is_better: bool | None = None
     in_process: bool = False  # each run is the iterations of one benchmark process
+    outcomes: bool = False  # its values are true or false
+    column: str | None = None  # that it comes from, if it is one group of that column
+    group: tuple[tuple[str, str], ...] = ()  # each column that it is grouped by, with its label there
 
 
 def quoted(names: Iterable[str], most: int = 50) -> str:
@@ -41,9 +52,13 @@ def quoted(names: Iterable[str], most: int = 50) -> str:
     return ", ".join(f'"{name}"' for name in listed[:most]) + (", ..." if len(listed) > most else "")
 
 
-def check_count(path: str, count: int, what: str, remedy: str) -> None:
-    if count > MOST_SERIES:
-        raise ValueError(f"{path} has {count:,} {what} or more; the limit is {MOST_SERIES:,}. {remedy}")
+def check_count(path: str, count: int, what: str, remedy: str, most: int = MOST_SERIES) -> None:
+    if count > most:
+        raise ValueError(f"{path} has {count:,} {what} or more; the limit is {most:,}. {remedy}")
+
+
+def check_width(path: str, columns: int) -> None:
+    check_count(path, columns, "columns", "Transpose it?", MOST_COLUMNS)
 
 
 def spans(rows: int, count: int) -> list[tuple[int, int]]:
@@ -66,6 +81,9 @@ class Origin(Protocol):
     name: str  # for messages
     size: int | None  # in bytes, if that is known
 
+    @property
+    def can_reread(self) -> bool: ...
+
     def expect_one_more_pass(self) -> None:
         """Says that nothing need be kept for reading again."""
 
@@ -79,6 +97,11 @@ class Table(Mapping[str, Trace]):
         self.notes: list[str] = []  # what the reader decided or left out, for the user to see
         self.nameless = False  # whether its one series has a made-up name
         self.ragged = True  # whether another run may well have other series
+        self.in_place = False  # whether one series can be read alone, at about the speed of memory
+        self.rows: int | None = None  # if that is known without a pass
+        self.reads_alike = True  # whether every pass gives the rows in one order
+        self.optional: Collection[str] = ()  # series that a pass may give up, when it finds them damaged
+        self.failed: dict[str, str] = {}  # those that it has given up, with the reason
 
     @abstractmethod
     def parts(self, names: Sequence[str], advance: Advance | None = None) -> Iterator[Part]:
@@ -91,12 +114,26 @@ class Table(Mapping[str, Trace]):
     def copy_as_section(self, **attributes: Any) -> Self:
         """A copy with these attributes, which confine it to some rows, and with notes of its own."""
         section = copy.copy(self)
-        vars(section).update({"notes": []} | attributes)
+        vars(section).update({"notes": [], "failed": {}} | attributes)
         return section
 
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def give_up(self, name: str, error: ValueError) -> None:
+        """Go on without an optional series. For any other, raise the error."""
+        if name not in self.optional:
+            raise error
+        self.failed.setdefault(name, str(error))
+
+    def weigh_by(self, time: str) -> None:
+        """For a table of separate series that have times of their own."""
+        raise ValueError(f"{self.path} holds separate series without times, so time does not apply to it.")
+
+    def weighting_notes(self, names: Sequence[str]) -> list[str]:
+        """How these series are weighted, where the format allows more than one way."""
+        return []
 
     def look_for(self, name: str) -> None:
         """Called before a name is used, for a format whose first rows need not show every column."""
@@ -137,21 +174,32 @@ class Table(Mapping[str, Trace]):
         return f"<{self.path}: {', '.join(self)}>"
 
 
-class Block(NamedTuple):
+@dataclass(frozen=True)
+class Block:
     """The same rows of several columns. A raw piece holds text or any other type, perhaps in Polars."""
 
     numbers: dict[str, Piece]
     raw: dict[str, Piece]
+
+    def __len__(self) -> int:
+        return len(next(iter((self.numbers or self.raw).values()), ()))
+
+    def head(self, rows: int) -> "Block":
+        numbers, raw = (
+            {name: piece.part(0, rows) for name, piece in some.items()} for some in (self.numbers, self.raw)
+        )
+        return Block(numbers, raw)
 
 
 class Columns(Table):
     """A table whose series are columns of common rows."""
 
     def __init__(self, origin: Origin, names: Sequence[str], text_columns: Sequence[str] = ()) -> None:
-        check_count(origin.name, len(names) + len(text_columns), "columns", "Transpose it?")
+        check_width(origin.name, len(names) + len(text_columns))
         super().__init__(origin, dict.fromkeys(names, About()))
         self.text_columns, self.ragged = list(text_columns), False
         self.empty_columns: list[str] = []  # in the first rows, so that nothing says whether they are numeric
+        self.columnar = False  # whether some columns can be read without the others
 
     @abstractmethod
     def blocks(
@@ -163,12 +211,21 @@ class Columns(Table):
         """The place of a cell of a text file, given the line of each row."""
         return f'{self.path}, line {lines[row]}, column "{name}"'
 
-    def first_rows(self, names: Sequence[str]) -> dict[str, Piece]:
-        return next((block.numbers for block in self.blocks(names)), {})
+    def sample(self, names: Sequence[str], raw: Sequence[str] = ()) -> Block:
+        """The first rows. It may lack a column that is damaged there; a pass will report that."""
+        return next((block.head(SAMPLE_ROWS) for block in self.blocks(names, raw)), Block({}, {}))
+
+    def slabs(self, names: Sequence[str]) -> list[Sequence[str]]:
+        """The columns, in the groups that are best read together."""
+        return [names]
+
+    def mark_outcomes(self, names: Iterable[str]) -> None:
+        self.about |= dict.fromkeys(names, About(outcomes=True))
 
     def parts(self, names: Sequence[str], advance: Advance | None = None) -> Iterator[Part]:
-        for block in self.blocks(names, (), advance):
-            yield from (Part(name, 0, piece) for name, piece in block.numbers.items())
+        for slab in self.slabs(names):
+            for block in self.blocks(slab, (), advance):
+                yield from (Part(name, 0, piece) for name, piece in block.numbers.items())
 
     def missing(self, name: str) -> str:
         if name in self.text_columns:

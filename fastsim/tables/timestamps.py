@@ -5,6 +5,7 @@ import re
 import polars as pl
 
 from ..inputs.sources import Piece
+from .labels import as_polars
 from .pieces import piece_of
 from .table import BLANKS
 
@@ -55,12 +56,13 @@ def _elapsed(cells: pl.Series) -> pl.Series:
     return cells.to_physical() / {"ms": 1e3, "us": 1e6, "ns": 1e9}[unit]
 
 
-def seconds(cells: pl.Series, piece: Piece, time_format: str | None) -> Piece:
-    """Since 1970, or since midnight. `piece` says where the cells lie."""
+def seconds(piece: Piece, time_format: str | None) -> Piece:
+    """Since 1970, or since midnight."""
     assert piece.place is not None
+    cells = as_polars(piece)
     if cells.dtype.is_temporal():
         return piece_of(_elapsed(cells), piece.place)
-    cells = cells.cast(pl.String).fill_null("")
+    cells = cells.cast(pl.String).fill_null("").str.strip_chars()
     times = _parsed(cells, time_format)
     if (bad := times.is_null() & ~cells.is_in(list(BLANKS))).any():
         row = int(bad.arg_true()[0])

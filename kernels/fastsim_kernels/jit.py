@@ -46,7 +46,9 @@ def _compiled(decorator: Callable[..., Any], function: Callable[..., Any]) -> An
 
 def kernel(function: Function) -> Function:
     """Compile on first call, release the GIL, and cache on disk where that is possible."""
-    return cast(Function, _compiled(functools.partial(numba.njit, nogil=True), function))
+    return cast(
+        Function, _compiled(functools.partial(numba.njit, nogil=True, no_cfunc_wrapper=True), function)
+    )
 
 
 def inlined(function: Function) -> Function:
@@ -68,3 +70,10 @@ def before_compiling(announce: Callable[[], None]) -> None:
 def callback(signature: Any, function: Callable[..., Any]) -> Any:
     """Compile a C function now. It keeps the GIL."""
     return _compiled(functools.partial(numba.cfunc, signature), function)
+
+
+def aligned(size: int) -> Floats:
+    """An empty array that begins with a cache line. A vector that lies across two costs double."""
+    room = np.empty(size + 8)
+    skip = -(room.__array_interface__["data"][0] // 8) % 8
+    return room[skip : skip + size]

@@ -123,9 +123,22 @@ def _write(table: Floats, row: int, length: float, cell: Cell) -> None:
 @kernel
 def fill_by_count(x: Values, times: Floats | None, bounds: Indices, table: Floats) -> bool:
     """Row j summarises x[bounds[j] : bounds[j + 1]]. Returns whether every row is finite."""
-    probe = 0.0
+    probe, cell = 0.0, EMPTY
     for row in range(bounds.size - 1):
-        cell = _stretch(x, times, bounds[row], bounds[row + 1])
+        start, stop = bounds[row], bounds[row + 1]
+        if times is None and 0 < stop - start < LANES:  # as `_stretch` would, at a fifth of its cost
+            shift = low = high = np.float64(x[start])
+            first = second = 0.0
+            for i in range(start, stop):
+                value = np.float64(x[np.uint64(i)])
+                first, second = first + (value - shift), second + (value - shift) * (value - shift)
+                low, high = value if value < low else low, value if value > high else high
+            offset = first / (stop - start)
+            mean, mean_low = two_sum(shift, offset)
+            squares = second - first * offset
+            cell = (float(stop - start), mean, mean_low, 0.0 if squares < 0.0 else squares, low, high)
+        else:
+            cell = _stretch(x, times, start, stop)
         _write(table, row, float(bounds[row + 1] - bounds[row]), cell)
         probe += 0.0 * cell[3]
     return probe == 0.0
@@ -167,3 +180,26 @@ def extend(x: Values, times: Floats | None, count: int, table: Floats, row: int)
     if table[row, LENGTH]:
         cell = _join(_read(table, row), cell)
     _write(table, row, table[row, LENGTH] + count, cell)
+
+
+@kernel
+def deviations(table: Floats, mean: float, mean_low: float, out: Floats) -> None:
+    """Each cell's mean less another, without cancellation."""
+    for row in range(out.size):
+        out[row] = (table[row, MEAN] - mean) + (table[row, MEAN_LOW] - mean_low)
+
+
+@kernel
+def group(table: Floats, size: float, origin: float, bounds: Indices) -> int:
+    """Gather cells into spans of `size` from `origin`, each where its middle lies.
+
+    Returns how many bounds.
+    """
+    end, count, previous = 0.0, 0, -2.0
+    for row in range(table.shape[0]):
+        end += table[row, LENGTH]
+        span = np.floor((end - table[row, LENGTH] / 2 - origin) / size)
+        if span != previous and (span >= 0 or row == 0):  # whatever precedes the origin is one span
+            bounds[count], count, previous = row, count + 1, span
+    bounds[count] = table.shape[0]
+    return count + 1

@@ -17,18 +17,33 @@ from numpy.lib import format as npy_format
 from ...inputs.chunks import side_by_side
 from ...inputs.sources import CHUNK, Array, Piece, Streamed
 from ...runtime.threads import Mapper
-from ...tables.table import Advance, Block, Columns, Part, check_count, distinct, spans
+from ...tables.table import (
+    SAMPLE_ROWS,
+    Advance,
+    Block,
+    Columns,
+    Part,
+    check_width,
+    distinct,
+    spans,
+)
 from ..source import Source
 
 MAGIC = b"\x93NUMPY"
 LONGEST_HEADER = 2**20  # room for the most fields
 # Only a window is mapped at a time, so resident memory does not grow with the file.
 WINDOW_BYTES = 8 * CHUNK
+FEW_FIELDS = 2  # so few that reading each alone costs less than keeping them apart
+OPEN_ARRAYS = 8
 REAL, OTHER = "biuf", "USMm"  # kinds of dtype: series, and what can label or time them
 
 
 class NoSeries(ValueError):
-    """A sound array that holds no series."""
+    """A sound array that holds no series. It has a `shape` if that is the reason."""
+
+    def __init__(self, message: str, shape: tuple[int, ...] = ()) -> None:
+        super().__init__(message)
+        self.shape = shape
 
 
 class ArrayTable(Columns):
@@ -44,13 +59,14 @@ class ArrayTable(Columns):
     ) -> None:
         path, fields = source.name, dict(dtype.fields or {})
         if shape is not None and (len(shape) not in ((1,) if fields else (1, 2)) or min(shape) < 0):
-            raise NoSeries(f"{path} has shape {shape}. Save one series, or a matrix with a column for each.")
+            raise NoSeries(
+                f"{path} has shape {shape}. Save one series, or a matrix with a column for each.", shape
+            )
         self.source, self._dtype, self._offset = source, dtype, offset
-        self.rows: int | None = None if shape is None else shape[0]
         self._width = math.prod((shape or ())[1:])
         self._span: tuple[int, int] | None = None  # the rows of a section
         self._by_column = by_column and self._width > 1
-        check_count(path, self._width, "columns", "Transpose it?")
+        check_width(path, self._width)
         kinds = {name: field[0].kind for name, field in fields.items()}
         if not fields:
             names = [source.stem] if len(shape or ()) < 2 else [str(i + 1) for i in range(self._width)]
@@ -61,9 +77,14 @@ class ArrayTable(Columns):
             [name for name, kind in kinds.items() if kind in wanted] for wanted in (REAL, OTHER)
         )
         super().__init__(source, numbers, others)
+        self.rows = None if shape is None else shape[0]
         self.nameless = not fields and self._width == 1
+        self.mark_outcomes(name for name in numbers if kinds[name] == "b")
         if self._by_column:
             source.local()
+        self.columnar = self.in_place = bool(source.plain_path) and (
+            self._by_column or len(kinds) <= FEW_FIELDS
+        )
         if source.plain_path:
             self.rows = self._checked_rows(os.path.getsize(source.plain_path) - offset)
 
@@ -183,7 +204,7 @@ class NpzTable(Columns):
             raise ValueError(
                 f"{source.name} is a zip archive without arrays. Unpack it, or save a sheet as CSV."
             )
-        check_count(source.name, len(members), "arrays", "Split it.")
+        check_width(source.name, len(members))
         self._homes: dict[str, tuple[ArrayTable, str]] = {}
         left_out = []
         for member in members:
@@ -197,8 +218,11 @@ class NpzTable(Columns):
                 continue
             for name in (*table, *table.text_columns):
                 self._homes[distinct(key if table.nameless else f"{key}.{name}", self._homes)] = table, name
-        numeric = [name for name, (table, column) in self._homes.items() if column in table]
-        super().__init__(source, numeric, [name for name in self._homes if name not in numeric])
+        numeric = {
+            name: table.about[column] for name, (table, column) in self._homes.items() if column in table
+        }
+        super().__init__(source, list(numeric), [name for name in self._homes if name not in numeric])
+        self.about, self.columnar = numeric, True
         self.notes += left_out
 
     def _open(self, member: zipfile.ZipInfo) -> IO[bytes]:
@@ -208,12 +232,25 @@ class NpzTable(Columns):
         table, column = self._homes[name]
         return (block.raw[column] for block in table.blocks((), [column]))
 
-    def first_rows(self, names: Sequence[str]) -> dict[str, Piece]:
-        return {name: piece for name in names if (piece := next(self._pieces(name), None))}
+    def sample(self, names: Sequence[str], raw: Sequence[str] = ()) -> Block:
+        first = {
+            name: piece.part(0, SAMPLE_ROWS)
+            for name in (*names, *raw)
+            if (piece := next(self._pieces(name), None))
+        }
+        return Block(*({name: first[name] for name in some if name in first} for some in (names, raw)))
+
+    def slabs(self, names: Sequence[str]) -> list[Sequence[str]]:
+        """Each open array holds a window in memory."""
+        return [names[first : first + OPEN_ARRAYS] for first in range(0, len(names), OPEN_ARRAYS)]
 
     def parts(self, names: Sequence[str], advance: Advance | None = None) -> Iterator[Part]:
-        for table in {id(table): table for table, _ in map(self._homes.__getitem__, names)}.values():
-            own = {self._homes[name][1]: name for name in names if self._homes[name][0] is table}
+        # With the name here of each of its columns.
+        by_array: dict[int, tuple[ArrayTable, dict[str, str]]] = {}
+        for name in names:
+            table, column = self._homes[name]
+            by_array.setdefault(id(table), (table, {}))[1][column] = name
+        for table, own in by_array.values():
             yield from (part._replace(name=own[part.name]) for part in table.parts(list(own), advance))
 
     def blocks(

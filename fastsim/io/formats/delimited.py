@@ -1,5 +1,6 @@
 """Text tables. Polars parses blocks that are regular; others are split line by line, to forgive or blame."""
 
+import contextlib
 import functools
 import itertools
 import re
@@ -14,19 +15,10 @@ from fastsim_kernels.text import tidy
 from ... import arguments
 from ...inputs.sources import Piece
 from ...runtime.threads import Mapper, ordered_map
-from ...tables.pieces import piece_of, raw_piece
-from ...tables.table import BLANKS, Advance, Block, Columns
+from ...tables.pieces import as_digits, piece_of, raw_piece
+from ...tables.table import BLANKS, SAMPLE_ROWS, Advance, Block, Columns
 from ..text.decoding import LONGEST_ROW, Lines, Text
-from ..text.layout import (
-    CELL_ERROR,
-    GROUPING,
-    SAMPLE_ROWS,
-    SPACES,
-    FieldRow,
-    OpenQuote,
-    detect_layout,
-    records,
-)
+from ..text.layout import CELL_ERROR, GROUPING, SPACES, FieldRow, OpenQuote, detect_layout, records
 
 SLOW_ROWS = 2**15  # rows held as Python strings at a time
 FEWEST_TIDIED = 2**16  # bytes; fewer are split sooner than the kernel loads
@@ -65,11 +57,11 @@ class TextTable(Columns):
         self._text, self._layout = text, (layout := detect_layout(path, sample, decimal))
         self._index = {name: i for i, name in enumerate(layout.names)}
         numeric = dict.fromkeys(layout.names[i] for i in layout.numeric)
-        others = [
-            name for i, name in enumerate(layout.names) if name not in numeric and i not in layout.empty
-        ]
+        empty = set(layout.empty)
+        others = [name for i, name in enumerate(layout.names) if name not in numeric and i not in empty]
         super().__init__(text.source, list(numeric), others)
         self.empty_columns = [layout.names[i] for i in layout.empty if layout.names[i] in numeric]
+        self.mark_outcomes(layout.names[i] for i in layout.outcomes)
         self.nameless = list(numeric) == ["1"]
         if layout.title:
             self.note(f"{path}: passed over line {', '.join(map(str, layout.title))}, as a title or units.")
@@ -80,7 +72,7 @@ class TextTable(Columns):
         self._whole = layout.whole
 
     def sections(self, mapper: Mapper) -> Sequence[Self]:
-        return [self.copy_as_section(_text=text) for text in self._text.sections(mapper)]
+        return [self.copy_as_section(_text=text, _sample_rows=[]) for text in self._text.sections(mapper)]
 
     def blocks(
         self, names: Sequence[str], raw: Sequence[str] = (), advance: Advance | None = None
@@ -89,25 +81,37 @@ class TextTable(Columns):
         for blocks in ordered_map(functools.partial(self._parse, names, raw), lines):
             yield from blocks
 
-    def first_rows(self, names: Sequence[str]) -> dict[str, Piece]:
-        first = self._layout.first_line
-        sample = b"\n".join(
-            self._text.sample.split(b"\n", first + SAMPLE_ROWS)[first - 1 : first + SAMPLE_ROWS]
-        )
-        try:
-            rows = list(
-                self._rows(Lines(first, sample[: _last_break(sample + b"\n", len(sample))], 0, 0, False))
+    @functools.cached_property
+    def _sample_rows(self) -> list[FieldRow]:
+        first, rows = self._layout.first_line, list[FieldRow]()
+        lines = self._text.sample.split(b"\n", first + SAMPLE_ROWS)[first - 1 : first + SAMPLE_ROWS - 1]
+        sample = b"\n".join(lines)
+        with contextlib.suppress(ValueError):  # the pass will report it
+            rows.extend(
+                self._rows(Lines(first, sample[: _last_break(sample + b"\n", len(sample) + 1)], 0, 0, False))
             )
-            return {name: self._parse_cells(rows, name) for name in names}
-        except ValueError:  # the pass will report it
-            return {}
+        if rows and self._may_sum and _SUMMARY.match(lines[rows[-1][0] - first].decode("latin-1")):
+            rows.pop()
+        return rows
+
+    def sample(self, names: Sequence[str], raw: Sequence[str] = ()) -> Block:
+        rows, numbers = self._sample_rows, {}
+        for name in names:
+            with contextlib.suppress(ValueError):
+                numbers[name] = self._parse_cells(rows, name)
+        return Block(
+            numbers,
+            {name: self._piece(name, self._cells(rows, name), [line for line, _ in rows]) for name in raw},
+        )
 
     def _parse(self, names: Sequence[str], raw: Sequence[str], lines: Lines) -> Iterator[Block]:
         """The quick ways run here, on a thread of the pool. The slow way is left to the caller's."""
+        names = [name for name in names if name not in self.failed]
         if (found := self._quickly(names, raw, lines)) is None:
             return self._slowly(names, raw, lines)
         frame, numbers = found
-        pieces = {name: self._piece(name, frame[str(self._index[name])], numbers) for name in (*names, *raw)}
+        cells = {int(column.name): column for column in frame.get_columns()}
+        pieces = {name: self._piece(name, cells[self._index[name]], numbers) for name in (*names, *raw)}
         return iter([Block({name: pieces[name] for name in names}, {name: pieces[name] for name in raw})])
 
     def _quickly(
@@ -137,11 +141,7 @@ class TextTable(Columns):
 
     def _piece(self, name: str, cells: pl.Series, lines: Sequence[int]) -> Piece:
         place = functools.partial(self._on_line, name, lines)
-        return (
-            raw_piece(cells.str.strip_chars().fill_null(""), place)
-            if cells.dtype == pl.String
-            else piece_of(cells, place)
-        )
+        return raw_piece(cells, place) if cells.dtype == pl.String else piece_of(cells, place)
 
     def _points_in_doubt(self) -> bool:
         """Polars would take a point for a decimal mark, but it may separate thousands."""
@@ -157,7 +157,8 @@ class TextTable(Columns):
             blanks = [] if raw else [blank for blank in BLANKS if blank and blank.encode() in text]
             options = {"null_values": blanks or None}
         whole = self._whole  # integers parse faster, for as long as they last
-        kinds = {i: pl.Int64 if i in whole else pl.Float64 for i in numeric}
+        kinds: dict[int, Any] = {i: pl.Int64 if i in whole else pl.Float64 for i in numeric}
+        kinds |= dict.fromkeys(numeric & layout.outcomes, pl.Boolean)
         schema = {str(i): kinds.get(i, pl.String) for i in range(len(layout.names))}
         try:
             frame = pl.read_csv(
@@ -173,8 +174,9 @@ class TextTable(Columns):
             self._whole = frozenset()
             return self._read(text, rows, names, raw, tidied) if whole else None
         # Before tidying, a null may come from an empty row or from padding.
-        nulls = [str(i) for i in (range(frame.width) if layout.delimiter == SPACES else numeric)]
-        doubtful = not tidied and (any(frame[name].has_nulls() for name in nulls) or (raw and not numeric))
+        nulls = frame.null_count().row(0)
+        checked = range(frame.width) if layout.delimiter == SPACES else numeric
+        doubtful = not tidied and (any(nulls[i] for i in checked) or (raw and not numeric))
         return None if len(frame) != rows or doubtful else frame
 
     def _slowly(self, names: Sequence[str], raw: Sequence[str], lines: Lines) -> Iterator[Block]:
@@ -182,7 +184,13 @@ class TextTable(Columns):
         while batch := list(itertools.islice(rows, SLOW_ROWS)):
             numbers = [line for line, _ in batch]
             labels = {name: self._piece(name, self._cells(batch, name), numbers) for name in raw}
-            yield Block({name: self._parse_cells(batch, name) for name in names}, labels)
+            parsed = {}
+            for name in (name for name in names if name not in self.failed):
+                try:
+                    parsed[name] = self._parse_cells(batch, name)
+                except ValueError as error:
+                    self.give_up(name, error)
+            yield Block(parsed, labels)
 
     def _rows(self, lines: Lines) -> Iterator[FieldRow]:
         layout, width = self._layout, len(self._layout.names)
@@ -227,6 +235,8 @@ class TextTable(Columns):
 
     def _parse_cells(self, rows: list[FieldRow], name: str) -> Piece:
         layout, lines, cells = self._layout, [line for line, _ in rows], self._cells(rows, name)
+        if self._index[name] in layout.outcomes:
+            cells = as_digits(cells)
         if not self._points_in_doubt() and not (plain := cells.cast(pl.Float64, strict=False)).has_nulls():
             return self._piece(name, plain, lines)
         mark = layout.decimal or "."

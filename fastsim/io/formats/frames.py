@@ -1,42 +1,23 @@
 """Parquet and Arrow IPC, read by Polars a batch at a time."""
 
 import contextlib
-import functools
 import io
 import os
 import struct
 from collections.abc import Iterator, Sequence
-from typing import Any, Self
+from typing import Self
 
 import polars as pl
 
-from ...inputs.sources import Piece
 from ...runtime.threads import Mapper
-from ...tables.pieces import piece_of, raw_piece
-from ...tables.table import Advance, Block, Columns, Part, spans
+from ...tables import polars_rows
+from ...tables.polars_rows import PolarsTable
+from ...tables.table import spans
 from ..source import Source
 
-BATCH_VALUES = 2**22  # in all the columns of a batch
-COLUMNS_AT_ONCE = 4
+USUAL_ROW_GROUP = 2**20
 BATCH_BYTES = 2**24
 _RECORD_BATCH = 3  # among the kinds of Arrow message
-
-
-def _advance_by_share(advance: Advance | None, share: float, size: int) -> None:
-    if advance:
-        advance(int(share * size))
-
-
-def _flattened(
-    schema: Any, parent: pl.Expr | None = None, prefix: str = ""
-) -> Iterator[tuple[str, pl.Expr, Any]]:
-    """The fields of structs count as columns. Going by position keeps a name from being read as a pattern."""
-    for i, (name, dtype) in enumerate(schema.items()):
-        column = pl.nth(i) if parent is None else parent.struct[i]
-        if isinstance(dtype, pl.Struct):
-            yield from _flattened(dtype.to_schema(), column, f"{prefix}{name}.")
-        else:
-            yield prefix + name, column, dtype
 
 
 def _field(message: bytes, index: int, code: str) -> int:
@@ -71,30 +52,27 @@ def _stream_frames(path: str) -> Iterator[pl.DataFrame]:
     yield pl.read_ipc_stream(io.BytesIO(b"".join([preamble, *batches])))
 
 
-class FrameTable(Columns):
+class FrameFile(PolarsTable):
     def __init__(self, source: Source, kind: str) -> None:
         self.source = source
         self.path, self._kind, self._local = source.name, kind, source.local()
         with self._reading():
-            self.rows, self._first = None, 0
+            rows = None
             if kind == "Arrow stream":
                 schema = next(_stream_frames(self._local)).schema
             else:
-                schema, self.rows = (
+                schema, rows = (
                     self._scan().collect_schema(),
                     int(self._scan().select(pl.len()).collect().item()),
                 )
-            found = list(_flattened(schema))
-        self._columns = {name: column for name, column, _ in found}
-        numeric = {name for name, _, dtype in found if dtype.is_numeric() or dtype == pl.Boolean}
-        super().__init__(
-            source, *([n for n in self._columns if (n in numeric) == wanted] for wanted in (True, False))
-        )
+        super().__init__(source, schema)
+        self.rows = rows
+        self.columnar = self.rows is not None
 
     def sections(self, mapper: Mapper) -> Sequence[Self]:
         count = 0 if self.rows is None else self.source.section_count()
         return [
-            self.copy_as_section(_first=start, rows=stop - start)
+            self.copy_as_section(first_row=start, rows=stop - start)
             for start, stop in spans(self.rows or 0, count)
         ]
 
@@ -116,48 +94,25 @@ class FrameTable(Columns):
         scan = pl.scan_parquet if self._kind == "Parquet file" else pl.scan_ipc
         return scan(self._local, glob=False, hive_partitioning=False)
 
-    def _frames(self, names: Sequence[str], most: int | None) -> Iterator[pl.DataFrame]:
-        columns = [self._columns[name].alias(str(i)) for i, name in enumerate(names)]
+    def slabs(self, names: Sequence[str]) -> list[Sequence[str]]:
+        """So few columns that a window of rows is not much shorter than a row group."""
+        if self.rows is None:
+            return [names]
+        step = max(polars_rows.BATCH_VALUES // min(max(self.rows, 1), USUAL_ROW_GROUP), 1)
+        return [names[first : first + step] for first in range(0, len(names), step)]
+
+    def read_bytes(self, values: int) -> int:
+        return (self.source.size or 0) * values // (self.rows * len(self.columns)) if self.rows else 0
+
+    def frames(self, columns: Sequence[pl.Expr], most: int | None) -> Iterator[pl.DataFrame]:
         with self._reading():
             if self.rows is None:
                 yield from (frame.select(columns) for frame in _stream_frames(self._local))
                 return
             # A window at a time. Polars' own streaming reads ahead by as much as a gigabyte.
-            step, stop = most or max(BATCH_VALUES // len(columns), 1), self._first + self.rows
+            step, stop = most or max(polars_rows.BATCH_VALUES // len(columns), 1), self.first_row + self.rows
             scan = self._scan().select(columns)
-            for start in range(self._first, max(stop, 1), step):
+            for start in range(self.first_row, max(stop, 1), step):
                 if len(frame := scan.slice(start, size := min(step, stop - start)).collect()) < size:
                     raise EOFError("rows are missing")
                 yield frame
-
-    def _place(self, name: str, start: int, index: int) -> str:
-        return f'{self.path}, index {start + index}, column "{name}"'
-
-    def _block(self, frame: pl.DataFrame, names: Sequence[str], raw: Sequence[str], start: int) -> Block:
-        cells = iter(frame.get_columns())
-        numbers = {name: piece_of(next(cells), functools.partial(self._place, name, start)) for name in names}
-        return Block(
-            numbers,
-            {name: raw_piece(next(cells), functools.partial(self._place, name, start)) for name in raw},
-        )
-
-    def first_rows(self, names: Sequence[str]) -> dict[str, Piece]:
-        return self._block(next(self._frames(names, 1000)), names, (), 0).numbers
-
-    def parts(self, names: Sequence[str], advance: Advance | None = None) -> Iterator[Part]:
-        """A few columns at a time, so that a window of rows is not much shorter than a row group."""
-        step = len(names) if self.rows is None else COLUMNS_AT_ONCE
-        for first in range(0, len(names), step):
-            some = names[first : first + step]
-            share = functools.partial(_advance_by_share, advance, len(some) / len(names))
-            yield from super().parts(some, share)
-
-    def blocks(
-        self, names: Sequence[str], raw: Sequence[str] = (), advance: Advance | None = None
-    ) -> Iterator[Block]:
-        start = self._first
-        for frame in self._frames([*names, *raw], None):
-            yield self._block(frame, names, raw, start)
-            start += len(frame)
-            if advance and self.rows:
-                advance((self.source.size or 0) * len(frame) // self.rows)

@@ -3,7 +3,7 @@
 import functools
 import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -13,8 +13,8 @@ from fastsim_kernels.text import json_depth
 
 from ...inputs.sources import Piece, as_number
 from ...runtime.threads import Mapper, ordered_map
-from ...tables.pieces import piece_of, raw_piece
-from ...tables.table import BLANKS, About, Advance, Block, Columns, check_count
+from ...tables.pieces import as_digits, piece_of, raw_piece
+from ...tables.table import BLANKS, MOST_COLUMNS, SAMPLE_ROWS, About, Advance, Block, Columns, check_count
 from ..text.decoding import Lines, Text
 from .delimited import dropped
 
@@ -42,9 +42,13 @@ def _leaves(value: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:
         yield path, value
 
 
-def _below(row: dict[KeyPath, Any], path: KeyPath) -> dict[str, Any] | None:
-    """The object that stands where a value should, if any."""
-    return {".".join(key[len(path) :]): v for key, v in row.items() if key[: len(path)] == path} or None
+def _objects(row: dict[KeyPath, Any]) -> dict[KeyPath, dict[str, Any]]:
+    """What lies below each key that holds an object."""
+    objects: dict[KeyPath, dict[str, Any]] = {}
+    for path, value in row.items():
+        for depth in range(1, len(path)):
+            objects.setdefault(path[:depth], {})[".".join(path[depth:])] = value
+    return objects
 
 
 def _is_number(value: Any) -> bool:
@@ -62,11 +66,18 @@ def _is_blank(value: Any) -> bool:
 
 
 def _nested(paths: dict[KeyPath, Any]) -> dict[str, Any]:
-    schema: dict[str, Any] = {}
-    for key in dict.fromkeys(path[0] for path in paths):
-        below = {path[1:]: dtype for path, dtype in paths.items() if path[0] == key}
-        schema[key] = below[()] if () in below else pl.Struct(_nested(below))
-    return schema
+    below: dict[str, dict[KeyPath, Any]] = {}
+    for path, dtype in paths.items():
+        below.setdefault(path[0], {})[path[1:]] = dtype
+    return {key: inner[()] if () in inner else pl.Struct(_nested(inner)) for key, inner in below.items()}
+
+
+def _leaf_columns(columns: Iterable[pl.Series], path: KeyPath = ()) -> Iterator[tuple[KeyPath, pl.Series]]:
+    for column in columns:
+        if isinstance(column.dtype, pl.Struct):
+            yield from _leaf_columns(column.struct.unnest().get_columns(), (*path, column.name))
+        else:
+            yield (*path, column.name), column
 
 
 def _clean(text: str) -> str:
@@ -89,12 +100,17 @@ class JsonLines(Columns):
 
     def _find_columns(self, rows: Iterable[tuple[int, dict[KeyPath, Any]]]) -> None:
         votes: dict[KeyPath, list[int]] = {}  # values that are not numbers, and those that are
+        not_outcomes = set[KeyPath]()
         for _, row in rows:
             for path, value in row.items():
                 counts = votes.setdefault(path, [0, 0])
                 if not _is_blank(value):
                     counts[1 if _is_number(value) else 0] += 1
-            check_count(self.path, len(votes), "keys", "Give each observation a line of its own.")
+                    if not isinstance(value, bool):
+                        not_outcomes.add(path)
+            check_count(
+                self.path, len(votes), "keys", "Give each observation a line of its own.", MOST_COLUMNS
+            )
         self._paths = {_clean(".".join(path)): path for path in votes}
         if len(self._paths) < len(votes):
             raise ValueError(
@@ -102,6 +118,11 @@ class JsonLines(Columns):
             )
         numeric = [name for name, path in self._paths.items() if votes[path][1] >= votes[path][0]]
         self.about |= dict.fromkeys(numeric, About())
+        self.mark_outcomes(
+            name
+            for name in numeric
+            if self._paths[name] not in not_outcomes and any(votes[self._paths[name]])
+        )
         self.text_columns = [name for name in self._paths if name not in self.about]
         self.empty_columns = [name for name, path in self._paths.items() if not any(votes[path])]
 
@@ -135,37 +156,62 @@ class JsonLines(Columns):
                 row = {str(i): item for i, item in enumerate(row if isinstance(row, list) else [row], 1)}
             yield line, dict(_leaves(row))
 
+    def _numbers(self, name: str, cells: Sequence[Any], place: Callable[[int], str]) -> Piece:
+        numbers: list[float | None] = []
+        for i, cell in enumerate(cells):
+            if _is_blank(cell):
+                numbers.append(None)
+            elif _is_number(cell):
+                numbers.append(float(cell) if isinstance(cell, str) else as_number(cell, name))
+            else:
+                raise ValueError(f"{place(i)}: {json.dumps(cell):.60} is not a number.")
+        return piece_of(pl.Series(numbers, dtype=pl.Float64), place)
+
     def _block(
-        self, rows: list[tuple[int, dict[KeyPath, Any]]], names: Sequence[str], raw: Sequence[str]
+        self,
+        rows: list[tuple[int, dict[KeyPath, Any]]],
+        names: Sequence[str],
+        raw: Sequence[str],
+        give_up: Callable[[str, ValueError], None],
     ) -> Block:
         block, lines = Block({}, {}), [line for line, _ in rows]
-        for name in (*names, *raw):
-            path, place = self._paths[name], functools.partial(self._on_line, name, lines)
-            cells = [row[path] if path in row else _below(row, path) for _, row in rows]
-            if name in raw:
-                labels = [
-                    "" if c is None else _clean(c) if isinstance(c, str) else json.dumps(c) for c in cells
-                ]
-                block.raw[name] = raw_piece(pl.Series(labels, dtype=pl.String), place)
-            if name in names:
-                for i, cell in enumerate(cells):
-                    if not (_is_blank(cell) or _is_number(cell)):
-                        raise ValueError(f"{place(i)}: {json.dumps(cell):.60} is not a number.")
-                    if _is_blank(cell):
-                        cells[i] = None
-                    else:
-                        cells[i] = float(cell) if isinstance(cell, str) else as_number(cell, name)
-                block.numbers[name] = piece_of(pl.Series(cells, dtype=pl.Float64), place)
+        objects = [_objects(row) for _, row in rows]  # one may stand where a value should
+
+        def cells(name: str) -> list[Any]:
+            path = self._paths[name]
+            return [
+                row[path] if path in row else below.get(path)
+                for (_, row), below in zip(rows, objects, strict=True)
+            ]
+
+        for name in raw:
+            labels = [
+                "" if c is None else _clean(c) if isinstance(c, str) else json.dumps(c) for c in cells(name)
+            ]
+            block.raw[name] = raw_piece(
+                pl.Series(labels, dtype=pl.String), functools.partial(self._on_line, name, lines)
+            )
+        for name in names:
+            try:
+                block.numbers[name] = self._numbers(
+                    name, cells(name), functools.partial(self._on_line, name, lines)
+                )
+            except ValueError as error:
+                give_up(name, error)
         return block
 
-    def first_rows(self, names: Sequence[str]) -> dict[str, Piece]:
-        return self._block(self._sample[:1000], names, ()).numbers
+    def sample(self, names: Sequence[str], raw: Sequence[str] = ()) -> Block:
+        return self._block(self._sample[:SAMPLE_ROWS], names, raw, lambda name, error: None)
 
     def _quickly(self, names: Sequence[str], raw: Sequence[str], lines: Lines) -> Block | None:
         """Polars reads every value as text, because it would take a wrong type for a null."""
         check_depth(self.path, lines.text)
         paths = {self._paths[name]: pl.String for name in (*names, *raw)}
-        if lines.marks < lines.ends or any(path[:i] in paths for path in paths for i in range(len(path))):
+        if (
+            not paths
+            or lines.marks < lines.ends
+            or any(path[:i] in paths for path in paths for i in range(len(path)))
+        ):
             return None
         try:
             frame = pl.read_ndjson(lines.text, schema=_nested(paths))
@@ -174,25 +220,27 @@ class JsonLines(Columns):
         if len(frame) != lines.ends or not lines.text.endswith(b"\n"):
             return None
         block, numbers = Block({}, {}), range(lines.first, lines.first + lines.ends)
-        for name in (*names, *raw):
-            first, *rest = self._paths[name]
-            cells = functools.reduce(
-                lambda cells, key: cells.struct.unnest().get_column(key), rest, frame.get_column(first)
+        leaves = dict(_leaf_columns(frame.get_columns()))
+        for name in raw:
+            block.raw[name] = raw_piece(
+                leaves[self._paths[name]], functools.partial(self._on_line, name, numbers)
             )
-            place = functools.partial(self._on_line, name, numbers)
-            if name in raw:
-                block.raw[name] = raw_piece(cells.fill_null(""), place)
-            if name in names:
-                if (values := cells.cast(pl.Float64, strict=False)).null_count() != cells.null_count():
-                    return None
-                block.numbers[name] = piece_of(values, place)
+        for name in names:
+            cells = leaves[self._paths[name]]
+            values = (as_digits(cells) if self.about[name].outcomes else cells).cast(pl.Float64, strict=False)
+            if values.null_count() != cells.null_count():
+                return None
+            block.numbers[name] = piece_of(values, functools.partial(self._on_line, name, numbers))
         return block
 
     def blocks(
         self, names: Sequence[str], raw: Sequence[str] = (), advance: Advance | None = None
     ) -> Iterator[Block]:
+        def sound() -> list[str]:
+            return [name for name in names if name not in self.failed]
+
         def parse(lines: Lines) -> tuple[Lines, Block | None]:
-            return lines, self._quickly(names, raw, lines)
+            return lines, self._quickly(sound(), raw, lines)
 
         for lines, block in ordered_map(parse, self._text.lines(advance, mark="{")):
-            yield block or self._block(list(self._rows(lines)), names, raw)
+            yield self._block(list(self._rows(lines)), sound(), raw, self.give_up) if block is None else block

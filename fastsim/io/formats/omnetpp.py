@@ -12,8 +12,8 @@ import polars as pl
 
 from ...inputs.sources import Array, Piece
 from ...runtime.threads import Mapper, ordered_map
-from ...tables.table import About, Advance, Part, Table, check_count, distinct
-from ...tables.views import rows_by_key
+from ...tables.labels import rows_by_key
+from ...tables.table import About, Advance, Part, Table, check_count, distinct, quoted
 from ..text.decoding import Lines, Text
 from .delimited import CUT_NUMBER, dropped
 
@@ -73,6 +73,23 @@ class VectorTable(Table):
 
     def sections(self, mapper: Mapper) -> Sequence[Self]:
         return [self.copy_as_section(_text=text) for text in self._text.sections(mapper)]
+
+    def weigh_by(self, time: str) -> None:
+        if time != "time":
+            raise ValueError(f'{self.path} has no "{time}". Each vector has its own times: give time="time".')
+        self.about = {name: replace(about, timed=True) for name, about in self.about.items()}
+
+    def weighting_notes(self, names: Sequence[str]) -> list[str]:
+        timed, counted = (
+            [name for name in names if self.about[name].timed == wanted] for wanted in (True, False)
+        )
+        notes = [f"weighted by time: {quoted(timed, 10)}."] if timed else []
+        if counted:
+            notes.append(
+                f"each event counts alike in {quoted(counted, 10)}. If a value holds until the next, give "
+                'time="time".'
+            )
+        return notes
 
     def _declare(self, entry: str) -> None:
         keyword = entry.split()[0]

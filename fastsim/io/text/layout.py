@@ -7,20 +7,25 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from ...tables.table import BLANKS, MOST_SERIES, check_count
+from ...tables.table import (
+    BLANKS,
+    MOST_COLUMNS,
+    SAMPLE_ROWS,
+    TRUTH_VALUES,
+    check_width,
+)
 from . import headings
 
 SPACES = " "  # as a delimiter: any run of blanks
 DELIMITERS = ("\t", ";", ",", "|", SPACES)  # where two fit equally, the rarer in ordinary text wins
 ONE_COLUMN = "\t"  # any delimiter that a number cannot hold
 COMMENT = "#"
-SAMPLE_ROWS = 1000
 
 GROUPING = "'\u2019\u00a0\u202f "  # between thousands, besides the point or the comma
 CELL_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)")  # a spreadsheet's, not a comment
 _WHOLE = rf"([1-9]\d{{0,2}}([.,{GROUPING}]\d{{3}})+|\d+)"
 _DIGITS = rf"({_WHOLE}([.,]\d*)?|[.,]\d+)([eEdD][-+\u2212]?\d+)?"
-_NUMBER = re.compile(rf"[-+\u2212]?({_DIGITS}|nan|inf|infinity)", re.IGNORECASE)
+_NUMBER = re.compile(rf"[-+\u2212]?({_DIGITS}|nan|inf|infinity)|true|false", re.IGNORECASE)
 # A mark that cannot be a thousands separator: it follows the other mark, or does not set off three digits.
 _DECIMAL = {
     mark: re.compile(rf"[-+\u2212]?(?![1-9]\d{{0,2}}([{mark}]\d{{3}})+$)[^{mark}]*[{mark}][^.,]*")
@@ -31,7 +36,7 @@ FieldRow = tuple[int, list[str]]  # the line on which it starts, and its fields
 
 
 def is_number(cell: str) -> bool:
-    """In some locale's spelling."""
+    """In some locale's spelling. True and false count as 1 and 0."""
     return _NUMBER.fullmatch(cell) is not None
 
 
@@ -73,6 +78,7 @@ class Layout:
     empty: list[int]  # columns without a value in the sample
     grace: bool  # whether lines that begin with @ are passed over
     whole: frozenset[int]  # columns with only integers in the sample
+    outcomes: frozenset[int]  # and those with only true and false
 
 
 def _sample(lines: list[str], delimiter: str) -> list[FieldRow]:
@@ -182,10 +188,8 @@ def detect_layout(path: str, lines: list[str], decimal: str | None) -> Layout:
     given, grace = lines, headings.is_grace(lines[:SAMPLE_ROWS])
     lines = ["" if line.startswith("@") else line for line in lines] if grace else lines
     longest = max(lines[:SAMPLE_ROWS], key=len)
-    if len(longest) > MOST_SERIES and not longest.lstrip().startswith(COMMENT) and '"' not in longest:
-        check_count(
-            path, max(len(longest.split(mark or None)) for mark in ("", *"\t;|")), "columns", "Transpose it?"
-        )
+    if len(longest) > MOST_COLUMNS and not longest.lstrip().startswith(COMMENT) and '"' not in longest:
+        check_width(path, max(len(longest.split(mark or None)) for mark in ("", *"\t;|")))
     if declared := re.fullmatch(r'"?sep=([\t -!#-~])"?\s*', lines[0]):  # as Excel reads it
         delimiter, lines = declared[1], ["", *lines[1:]]
     else:
@@ -194,7 +198,7 @@ def detect_layout(path: str, lines: list[str], decimal: str | None) -> Layout:
     width = _width(rows)
     if width == 0:
         raise ValueError(f"{path} holds no numbers" + (" in its first rows." if rows else ": it is empty."))
-    check_count(path, width, "columns", "Transpose it?")
+    check_width(path, width)
     numeric = _numeric_columns(rows, width)
     named_by, start = _header_and_start(rows, width, numeric)
     if not numeric or start == len(rows):
@@ -220,13 +224,18 @@ def detect_layout(path: str, lines: list[str], decimal: str | None) -> Layout:
         width = max(width, len(header))
     title = [rows[i][0] for i in range(start) if i != named_by]
     named = [i < len(header) and header[i] != "" for i in range(width)]
-    empty = [
-        i for i in range(width) if all("".join(fields[i : i + 1]) in BLANKS for _, fields in rows[start:])
-    ]
+    padded = (fields[:width] + [""] * (width - len(fields)) for _, fields in rows[start:])
+    columns = list(zip(*padded, strict=True))
+    empty = [i for i in range(width) if BLANKS.issuperset(columns[i])]
     numeric = sorted(set(numeric) - {i for i in empty if not named[i]})
     if decimal is None:
         cells = [fields[i] for _, fields in rows[start:] for i in numeric[:50] if i < len(fields)]
         decimal = _decimal([cell for cell in cells if is_number(cell)])
-    whole = frozenset(i for i in numeric if all("".join(f[i : i + 1]).isdigit() for _, f in rows[start:]))
+    whole = frozenset(i for i in numeric if all(map(str.isdigit, columns[i])))
+    outcomes = frozenset(
+        i
+        for i in set(numeric) - set(empty)
+        if all(cell in BLANKS or cell.lower() in TRUTH_VALUES for cell in columns[i])
+    )
     names = _names(header, width)
-    return Layout(delimiter, names, numeric, rows[start][0], decimal, title, empty, grace, whole)
+    return Layout(delimiter, names, numeric, rows[start][0], decimal, title, empty, grace, whole, outcomes)

@@ -1,0 +1,91 @@
+"""Tables, beside the tools that their users have."""
+
+import functools
+
+import arviz
+import emcee
+import numpy as np
+import polars as pl
+import pytest
+from scipy import signal
+
+import fastsim as fs
+
+TABLE = "Tables", "value"
+ROWS, GROUPS = 15_000_000, 150
+PS = (0.5, 0.99)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """A load test: the page of each request, and its milliseconds."""
+    rng, folder = np.random.default_rng(1), tmp_path_factory.mktemp("tables")
+    pages = pl.Series([f"page {i}" for i in range(GROUPS)]).gather(rng.integers(0, GROUPS, ROWS))
+    frame = pl.DataFrame({"page": pages, "ms": rng.exponential(50, ROWS).round(3)})
+    frame.write_csv(folder / "CSV")
+    frame.write_parquet(folder / "Parquet")
+    return folder
+
+
+@pytest.mark.parametrize("group_by", [(), ("page",)], ids=["whole", "groups"])
+@pytest.mark.parametrize("kind", ["CSV", "Parquet"])
+def test_long_table(measure, folder, kind, group_by):
+    scan, ms = pl.scan_csv if kind == "CSV" else pl.scan_parquet, pl.col("ms")
+    statistics = [ms.mean(), *(ms.quantile(p).alias(str(p)) for p in PS)]
+
+    def peer():
+        rows = scan(folder / kind)
+        return (rows.group_by(group_by).agg(statistics) if group_by else rows.select(statistics)).collect(
+            engine="streaming"
+        )
+
+    ours = functools.partial(fs.analyze_table, folder / kind, group_by=group_by, quantiles=PS)
+    name = f"{kind}, mean and two quantiles" + (f" of {GROUPS} groups" if group_by else "")
+    found = measure(name, ROWS, ours, 7, peers={"Polars streaming, point values": peer})
+    assert all(abs(analysis.mean.value - 50) < 6 * analysis.mean.stderr for analysis in found.values())
+
+
+def test_many_parameters(measure):
+    draws = signal.lfilter([1], [1, -0.6], np.random.default_rng(1).normal(size=(4, 1000, 400)), axis=1)
+    posterior = arviz.convert_to_dataset(draws)
+
+    def peer():
+        return (
+            arviz.mcse(posterior),
+            arviz.rhat(posterior),
+            arviz.ess(posterior),
+            arviz.ess(posterior, method="tail"),
+        )
+
+    ours = functools.partial(fs.analyze_table, posterior, quantiles=(0.05, 0.5, 0.95))
+    found = measure(
+        "400 parameters, 4 chains of 1,000, three quantiles", draws.size, ours, 7, peers={"ArviZ": peer}
+    )
+    assert len(found) == 400
+
+
+def test_one_short_trace(measure):
+    """Each of 50 traces once, as a cache would flatter the same one again."""
+    traces = signal.lfilter([1], [1, -0.8], np.random.default_rng(1).normal(size=(50, 4000)))
+    peers = {"emcee integrated_time": lambda: [emcee.autocorr.integrated_time(x, quiet=True) for x in traces]}
+    found = measure(
+        "analyze on 4,000 values", traces.size, lambda: list(map(fs.analyze, traces)), 15, peers=peers
+    )
+    assert len(found) == 50
+
+
+@pytest.mark.parametrize("kind", ["CSV", "Parquet", "JSON Lines", ".npz"])
+def test_reading_is_linear_in_the_columns(measure, tmp_path, kind):
+    """A ratio of 1 means that a column costs as much in the wide table as in the narrow one."""
+
+    def reader(columns):
+        frame, path = (
+            pl.DataFrame(np.random.default_rng(1).normal(size=(100, columns))),
+            tmp_path / f"{columns}.npz",
+        )
+        writers = {"CSV": frame.write_csv, "Parquet": frame.write_parquet, "JSON Lines": frame.write_ndjson}
+        writers.get(kind, lambda path: np.savez(path, **frame.to_dict()))(path)
+        return lambda: sum(len(part.values) for table in [fs.read(path)] for part in table.parts(list(table)))
+
+    peers = {"itself at 900 columns": (reader(900), 90_000)}
+    assert measure(f"Reading 9,000 columns of {kind}", 900_000, reader(9000), 3, peers=peers) == 900_000

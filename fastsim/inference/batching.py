@@ -1,0 +1,65 @@
+"""The equal batches of one or more runs, end to end. Every series on the same cells shares them."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from fastsim_kernels import batch_series
+from fastsim_kernels.jit import Floats, Indices
+
+from ..summaries.caching import cached
+from ..summaries.cells import Cells
+
+SHORT_RUN = 8  # times fewer batches than the longest run has
+
+
+class Batching:
+    """Runs without any weight are left out."""
+
+    def __init__(self, runs: Sequence[Cells]) -> None:
+        lasting, firsts, cell = [], [], 0
+        for run in runs:
+            if len(run) and run.weight > 0:
+                lasting.append(run)
+                firsts.append(cell + run.batch_bounds()[:-1])
+            cell += len(run)
+        counts = list(map(len, firsts))
+        self.cells = Cells.chain(runs)
+        self._firsts: Indices | None = None  # the first cell of each batch, unless each cell is one
+        if sum(counts) < cell:  # a weightless run joins the batch before it, to which it adds nothing
+            bounds = np.concatenate((*firsts, [cell]))
+            self._firsts, self.cells = bounds[:-1], self.cells.pool(bounds)
+        self.starts = np.array([0, *itertools.accumulate(counts)])  # of each run's batches, and their end
+        self.totals = Cells.totals_of(lasting)
+        self.runs = len(lasting)
+        self.shares = self.cells.weights / self.totals.weight  # of each batch
+        self.run_shares = self.totals.weights / self.totals.weight
+        self.effective_runs = 1 / float(self.run_shares.dot(self.run_shares))  # by Kish's formula
+
+        # Much shorter runs would limit the frequencies that all can give, so the others speak for them.
+        longest = max(counts)
+        telling = [i for i, count in enumerate(counts) if SHORT_RUN * count >= longest and count > 1]
+        self.telling_counts = [counts[i] for i in telling]
+        self.telling_starts, self.telling_stops, self.telling_share = self.starts[:-1], self.starts[1:], 1.0
+        if len(telling) < self.runs:
+            self.telling_starts, self.telling_stops = (
+                self.telling_starts.take(telling),
+                self.telling_stops.take(telling),
+            )
+            self.telling_share = float(self.run_shares.take(telling).sum())
+
+    @cached
+    def _per_weight(self) -> Floats:
+        return 1 / np.maximum(self.cells.weights, 1e-300)
+
+    def means_of(self, sums: Floats) -> Floats:
+        """Each batch's mean of a series, from that series' weighted sum in each cell."""
+        sums = sums if self._firsts is None else np.add.reduceat(sums, self._firsts)
+        return sums * self._per_weight
+
+    def errors(self, means: Floats) -> tuple[Floats, Floats]:
+        """What each batch adds to the error of the mean, judged within its run; and the mean of each run."""
+        errors, run_means = np.empty(len(means)), np.empty(self.runs)
+        batch_series.centre(self.shares, means, self.starts, errors, run_means)
+        return errors, run_means

@@ -1,0 +1,157 @@
+"""Whatever `analyze_table` is given, as tables."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arguments.types import FilePath
+from ..inputs.sources import is_table
+from ..tables.axes import PLAIN_SERIES, AxesTable, likely_axes, spelled_axes, variable_of, xarray_variables
+from ..tables.memory import MemoryTable, pandas_columns
+from ..tables.table import Table
+from .formats import arrays
+from .reading import file_table
+from .source import STANDARD_INPUT, Source
+
+
+class ReadOptions(NamedTuple):
+    axes: Sequence[str] | None = None
+    dtype: Any = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+
+def is_path(data: Any) -> bool:
+    return isinstance(data, str | os.PathLike)
+
+
+def _in_order(path: str) -> list[str | int]:
+    """So that part2 precedes part10."""
+    return [int(part) if part.isdecimal() else part for part in re.split(r"(\d{1,18})", path)]
+
+
+def files_of(path: FilePath) -> list[str]:
+    """A folder stands for its files, the hidden ones apart."""
+    path = os.fsdecode(path)
+    if not os.path.isdir(path):
+        return [path]
+    files = [entry.path for entry in os.scandir(path) if entry.is_file() and not entry.name.startswith(".")]
+    if not files:
+        raise ValueError(f"{path} is a folder without files.")
+    return sorted(files, key=_in_order)
+
+
+def _of_array(label: str, values: Any, axes: Sequence[str] | None, name: str = "") -> Table:
+    if axes is not None:
+        return AxesTable(
+            label, [variable_of(name if "series" not in axes else "", values, axes, more_are_series=False)]
+        )
+    if values.dtype.names:
+        return MemoryTable(label, ((field_name, values[field_name]) for field_name in values.dtype.names))
+    if values.ndim == 1:
+        table = MemoryTable(label, [(name or PLAIN_SERIES, values)])
+        table.nameless = True
+        return table
+    axes = likely_axes(label, values.shape)
+    stacked = _of_array(label, values, axes)
+    stacked.note(f"{label} has shape {values.shape}, and was read as with {spelled_axes(axes)}.")
+    return stacked
+
+
+def _of_mapping(label: str, arrays: Mapping[Any, Any], axes: Sequence[str] | None) -> Table:
+    if axes is None:
+        return MemoryTable(label, arrays.items())
+    leading = axes[:-1] if axes[-1] == "series" else axes
+    return AxesTable(
+        label, (variable_of(str(name), np.asarray(values), leading, True) for name, values in arrays.items())
+    )
+
+
+def _of_array_file(source: Source, axes: Sequence[str] | None) -> Table:
+    if not source.head(8).startswith((arrays.MAGIC, b"PK")):
+        raise ValueError(f"{source.name} is not a .npy or .npz file, so axes does not apply to it.")
+    try:
+        loaded = np.load(source.local(), mmap_mode="r", allow_pickle=False)
+        held = dict(loaded) if isinstance(loaded, Mapping) else loaded
+    except Exception as error:  # NumPy and zipfile name damage in many ways
+        raise ValueError(f"{source.name} is truncated or damaged ({error!s:.200}).") from error
+    if isinstance(held, Mapping):
+        return _of_mapping(source.name, held, axes)
+    return _of_array(source.name, held, axes, source.stem)
+
+
+def _of_file(path: str, options: ReadOptions) -> Table:
+    source = Source.at(path)
+    if options.axes is not None:
+        return _of_array_file(source, options.axes)
+    try:
+        table = file_table(source, options.dtype, options.decimal, options.encoding)
+    except arrays.NoSeries as error:
+        if len(error.shape) < 3:
+            raise
+        return _of_array_file(source, None)
+    if isinstance(table, arrays.ArrayTable) and table.rows and len(table) >= 4 * table.rows:
+        table.note(f'each column of {path} is a series. If its rows are runs, give axes=("run", "step").')
+    return table
+
+
+def _of_object(label: str, data: Any, axes: Sequence[str] | None) -> Table:
+    library = type(data).__module__.partition(".")[0]
+    if isinstance(data, Table):
+        return data
+    if library in ("arviz", "xarray"):
+        notes: list[str] = []
+        draws = data["posterior"] if not hasattr(data, "dtype") and "posterior" in data else data
+        table = AxesTable(label, xarray_variables(draws, notes.append))
+        if not table:
+            raise ValueError(
+                f'{label} has no dimension "draw". Rename its steps to that, and its runs to "chain".'
+            )
+        table.notes += notes
+        return table
+    if isinstance(data, Mapping):
+        return _of_mapping(label, data, axes)
+    if axes is not None or isinstance(data, np.ndarray):
+        return _of_array(label, np.asanyarray(data), axes)
+    if library in ("pandas", "polars") and len(getattr(data, "shape", ())) == 1:
+        return MemoryTable(label, [(data.name or PLAIN_SERIES, data)])
+    if library != "dask" and hasattr(data, "iloc"):
+        return MemoryTable(label, pandas_columns(data))
+    if library == "polars" or hasattr(data, "__arrow_c_stream__"):
+        import polars as pl
+
+        from ..tables.polars_rows import LazyTable
+
+        if isinstance(data, pl.LazyFrame):
+            return LazyTable(label, data)
+        frame = data if isinstance(data, pl.DataFrame) else pl.DataFrame(data)
+        if any(isinstance(dtype, pl.Struct) for dtype in frame.dtypes):
+            return LazyTable(label, frame.lazy())
+        return MemoryTable(label, ((column.name, column) for column in frame.get_columns()))
+    raise ValueError(
+        "data must be a path, a frame of pandas, Polars or Arrow, a mapping of columns, xarray data, an "
+        "array, "
+        f"or a list of those, not {type(data).__name__}."
+    )
+
+
+def tables_of(data: Any, options: ReadOptions) -> list[Table]:
+    """One for each file or frame. Several are the runs or the parts of the same series."""
+    several = isinstance(data, list | tuple) and all(is_path(item) or is_table(item) for item in data)
+    items = list(data) if several else [data]
+    if not items:
+        raise ValueError("data is an empty list. Give at least one file or table.")
+    if sum(is_path(item) and item == STANDARD_INPUT for item in items) > 1:
+        raise ValueError("Standard input can be given only once.")
+    tables = []
+    for i, item in enumerate(items):
+        if is_path(item):
+            tables += [_of_file(path, options) for path in files_of(item)]
+        else:
+            tables.append(_of_object(f"data[{i}]" if several else "data", item, options.axes))
+        if not tables[-1]:
+            raise ValueError(f"{tables[-1].path} has no column of real numbers.")
+    return tables

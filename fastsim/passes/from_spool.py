@@ -1,0 +1,158 @@
+"""The series of tables, read once into a spool and then analysed one by one."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import NamedTuple
+
+from fastsim_kernels import checks
+
+from ..inputs.chunks import TIMES, VALUES, Rows, backwards, for_kernel
+from ..runtime.threads import mapper_on
+from ..streaming.state import StreamState
+from ..streaming.workers import SHIPPED
+from ..tables.clocks import Fall
+from ..tables.matching import Chosen, SeriesLocation, Slot
+from ..tables.split import SplitTable
+from ..tables.table import Advance, Part
+from .methods import Method
+from .over_runs import RunInput, analyzed
+from .plan import AnalysisOptions, SeriesKind
+from .series import Analysed, kind_of
+from .spool import Spool
+
+MOST_LOADED = 2**22  # observations of one series that are joined in memory
+
+
+class _Job(NamedTuple):
+    runs: Sequence[RunInput]
+    options: AnalysisOptions
+    kind: SeriesKind
+    omitted: int  # before the spool
+
+
+def _done(job: _Job | ValueError) -> Analysed:
+    if isinstance(job, ValueError):
+        return job
+    try:
+        analysis = analyzed(
+            job.runs,
+            replace(job.options, nan_policy="raise") if job.options.omit else job.options,
+            kind=job.kind,
+        )
+    except ValueError as error:
+        return error
+    return replace(analysis, omitted=job.omitted) if job.omitted else analysis
+
+
+def _all_parts(chosen: Chosen, advance: Advance) -> Iterator[Part]:
+    table = chosen.table
+    return (
+        table.all_parts(table.columns, advance)
+        if isinstance(table, SplitTable)
+        else table.parts(chosen.names, advance)
+    )
+
+
+class Spooled:
+    """One pass reads everything.
+
+    Each series is then analysed by itself, so memory does not grow with their number.
+    """
+
+    def __init__(self, chosen: Sequence[Chosen], omit: bool, advance: Advance, files: ExitStack) -> None:
+        self._spool, self._omit = Spool(files), omit
+        self._omitted: Counter[Slot] = Counter()
+        self._inputs: dict[tuple[int, str], tuple[str, ...]] = {}  # the names of those of each series
+        # The first time of each run with its place, and the last.
+        self._times: dict[Slot, tuple[Fall, float]] = {}
+        self._failed: dict[tuple[int, str], ValueError] = {}
+        for index, each in enumerate(chosen):
+            is_free = each.table.in_place and each.table.origin.size is None
+            for part in _all_parts(each, advance):
+                if (index, part.name) not in self._failed:
+                    try:
+                        self._add((index, part.name, part.run), part, is_free)
+                    except ValueError as error:
+                        self._failed[index, part.name] = error
+
+    def _add(self, slot: Slot, part: Part, is_free: bool) -> None:
+        """Rows are checked here, while their places in the file are known."""
+        rows = Rows(dict(part.inputs()), 0).without_gaps(self._omit)
+        self._inputs[slot[:2]] = tuple(rows.pieces)
+        if rows.kept is not None:
+            self._omitted[slot] += len(part.values) - len(rows)
+        if not len(rows):
+            return
+        columns = rows.columns()
+        if part.times is not None:
+            first, last = self._times.get(slot) or (
+                Fall(rows.place(TIMES, 0), -math.inf, float(columns[TIMES][0])),
+                -math.inf,
+            )
+            rows.check(last)
+            self._times[slot] = first, float(columns[TIMES][-1])
+        elif (
+            part.weights is not None
+            or checks.first_not_finite(for_kernel(columns[VALUES], allow_float32=True)) >= 0
+        ):
+            rows.check(-math.inf)
+        for name, values in columns.items():
+            self._spool.add((slot, name), values, is_free)
+
+    def _check_seams(self, slots: Sequence[Slot]) -> None:
+        times = [self._times[slot] for slot in slots if slot in self._times]
+        for (_, last), (first, _) in itertools.pairwise(times):
+            if first.after < last:
+                raise backwards(first.place, first.after, last)
+
+    def _job(
+        self, location: SeriesLocation, options: AnalysisOptions, end_time: float | None
+    ) -> _Job | ValueError:
+        slots = [slot for run in location.runs for slot in run]
+        if failed := next((self._failed[slot[:2]] for slot in slots if slot[:2] in self._failed), None):
+            return failed
+        lengths = [self._spool.length((slot, VALUES) for slot in run) for run in location.runs]
+        runs = [run for run, length in zip(location.runs, lengths, strict=True) if length]
+        omitted, in_memory = sum(self._omitted[slot] for slot in slots), sum(lengths) <= MOST_LOADED
+        try:
+            StreamState(n=sum(lengths), omitted=omitted).require_observations()
+            for run in runs:
+                self._check_seams(run)
+        except ValueError as error:
+            return error
+        names = next(self._inputs[slot[:2]] for slot in slots if slot[:2] in self._inputs)
+        if len(runs) > 1 and max(lengths) == 1 and TIMES not in names and not location.about.in_process:
+            runs = [slots]  # each run is one replication
+            options = replace(options, independent=True, warmup="auto", method=Method())
+        inputs = [
+            RunInput(
+                end_time=end_time,
+                **{name: self._spool.series([(slot, name) for slot in run], in_memory) for name in names},
+            )
+            for run in runs
+        ]
+        return _Job(inputs, options, kind_of(location), omitted)
+
+    def analyses(
+        self,
+        series: Mapping[str, SeriesLocation],
+        options: Mapping[str, AnalysisOptions],
+        end_time: float | None,
+    ) -> dict[str, Analysed]:
+        jobs = (self._job(location, options[name], end_time) for name, location in series.items())
+        executor = next(iter(options.values())).executor
+        if executor is None or any(
+            self._spool.length((s, VALUES) for run in each.runs for s in run) > SHIPPED
+            for each in series.values()
+        ):
+            return dict(zip(series, map(_done, jobs), strict=True))
+        # Short series travel whole, one to a worker.
+        whole = (
+            job._replace(options=replace(job.options, executor=None)) if isinstance(job, _Job) else job
+            for job in jobs
+        )
+        return dict(zip(series, mapper_on(executor)(_done, whole), strict=True))

@@ -1,0 +1,89 @@
+"""Exact quantiles of runs that are short enough to hold in memory and sort."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from fastsim_kernels.jit import Floats
+
+from ..inference.quantiles import RankInterval, rank_of
+from ..inputs.chunks import Chunk, changed
+from ..results.estimate import Estimate
+from ..streaming.summariser import Summariser
+from .rereading import Passes, Rereading
+
+MOST_SORTED = 2**18  # observations; from about here on, selection by passes is faster
+
+Weighted = tuple[Floats, Floats | None]  # values, and their weights unless all are 1
+
+
+class _Collector(Summariser[Weighted]):
+    def summarise(self, chunk: Chunk, first_time: float) -> Weighted:
+        return chunk.values.astype(np.float64, copy=False), None if chunk.times is None else np.diff(
+            chunk.times
+        )
+
+    def join(self, summaries: Sequence[Weighted]) -> Weighted:
+        if len(summaries) == 1:
+            return summaries[0]
+        weights = [weights for _, weights in summaries if weights is not None]
+        return np.concatenate([values for values, _ in summaries]), np.concatenate(
+            weights
+        ) if weights else None
+
+
+class _OrderStatistics:
+    def __init__(self, values: Floats, weights: Floats | None) -> None:
+        if weights is None:
+            self._ordered, self._reached = np.sort(values), None
+        else:
+            order = np.argsort(values)
+            order = order[weights[order] > 0]
+            self._ordered, self._reached = values[order], np.cumsum(weights[order])
+
+    def at(self, rank: float) -> float:
+        """The least value by which the weight reaches `rank`. An infinite rank has an infinite value."""
+        if math.isinf(rank):
+            return rank
+        index = int(rank) - 1 if self._reached is None else int(self._reached.searchsorted(rank))
+        return float(self._ordered[min(max(index, 0), len(self._ordered) - 1)]) + 0.0  # never -0.0
+
+
+def _collected(runs: Rereading) -> Passes[Weighted]:
+    collector, whole = _Collector(), runs.steady.whole
+    values, weights = collector.join((yield from runs.after_cut(collector)))
+    if (values.min(), values.max()) != (whole.min, whole.max):
+        raise changed()
+    return values, weights
+
+
+def order_statistics(runs: Rereading, ranks: Iterable[float]) -> Passes[dict[float, float]]:
+    statistics = _OrderStatistics(*(yield from _collected(runs)))
+    return {rank: statistics.at(rank) for rank in ranks}
+
+
+def sorted_quantiles(
+    runs: Rereading, ps: Sequence[float], confidence: float
+) -> Passes[dict[float, Estimate]]:
+    steady = runs.steady
+    values, weights = yield from _collected(runs)
+    statistics = _OrderStatistics(values, weights)
+    lengths = np.concatenate([run.lengths for run in steady.kept]).astype(np.int64)
+    firsts = None if len(lengths) == len(values) else np.cumsum(lengths) - lengths  # of each cell
+
+    estimates = {}
+    for p in ps:
+        value = statistics.at(rank_of(p, steady))
+        sides = np.empty((2, len(lengths)))
+        for side, beyond in zip(sides, (values < value, values > value), strict=True):
+            weighed = beyond if weights is None else beyond * weights
+            side[:] = (
+                weighed
+                if firsts is None
+                else np.add.reduceat(weighed, firsts, dtype=np.int32 if weights is None else np.float64)
+            )
+        interval = RankInterval.of(p, steady.batching, sides.T, steady, confidence)
+        low, high = statistics.at(interval.low), statistics.at(interval.high)
+        estimates[p] = interval.estimate(value, low, high, "order statistic")
+    return estimates

@@ -1,0 +1,123 @@
+"""What the user should know of an analysed table, though it breaks no interval."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from ..inference.independent import dependence
+from ..inputs.chunks import OMIT_THEM
+from ..results.analysis import Analysis, study_of
+from ..results.describing import MOST_NAMED, once_each
+from ..tables.matching import Chosen, SeriesLocation, splits_among
+from ..tables.names import CLOCK_NAME, named, plain
+from ..tables.roles import are_whole
+from ..tables.split import SplitTable
+from ..tables.table import quoted
+from .series import Analysed, TableRequest
+
+# Cuts differ widely if one is this share of its run, and another this share of it.
+WIDE_CUT, NARROW_CUT = 0.05, 0.25
+
+SHORT_TABLE = 200  # rows; a longer one is not told that it may hold replications
+
+
+def by_group(
+    series: Mapping[str, SeriesLocation], analyses: Mapping[str, Analysed]
+) -> list[dict[str, Analysis]]:
+    """The analyses that share their rows."""
+    groups: dict[Hashable, dict[str, Analysis]] = {}
+    for name, analysis in analyses.items():
+        if isinstance(analysis, Analysis):
+            groups.setdefault(series[name].about.group, {})[name] = analysis
+    return list(groups.values())
+
+
+def longest_cut(analyses: Mapping[str, Analysis]) -> tuple[str, int]:
+    """A series that never settles, such as a running total, says nothing of when the others do."""
+    settled = [
+        name for name, a in analyses.items() if all(w.code != "not_stationary" for w in a.mean.warnings)
+    ]
+    name = max(settled or analyses, key=lambda name: analyses[name].warmup)
+    return name, analyses[name].warmup
+
+
+def differing_cuts(analyses: Mapping[str, Analysis]) -> str | None:
+    name, cut = longest_cut(analyses)
+    varying = [other for other, analysis in analyses.items() if analysis.std] or [name]
+    least = min(varying, key=lambda other: analyses[other].warmup)
+    if cut < WIDE_CUT * analyses[name].n / analyses[name].runs or analyses[least].warmup > NARROW_CUT * cut:
+        return None
+    return (
+        f'the warm-up of "{name}" is {cut:,} observations, but that of "{least}" is '
+        f"{analyses[least].warmup:,}."
+    )
+
+
+def left_out(errors: Mapping[str, ValueError], chosen: Sequence[Chosen]) -> list[str]:
+    notes = []
+    for name, error in list(errors.items())[:MOST_NAMED]:
+        cause = str(error)
+        for split in splits_among(chosen)[:1]:
+            if cause.endswith(OMIT_THEM) and name in split:
+                column = split.home(name)[0]
+                first = split.table.sample([column]).numbers.get(column) if split.origin.can_reread else None
+                if first is not None and not np.isfinite(first.values).any():  # omitting would leave nothing
+                    cause = cause.removesuffix(OMIT_THEM) + "So are the rows that follow."
+        notes.append(f'left out "{name}". {cause}')
+    if len(errors) > MOST_NAMED:
+        notes.append(
+            f"also left out {quoted(list(errors)[MOST_NAMED:], 20)}, which cannot be analysed either."
+        )
+    return notes
+
+
+def _uneven_clock(split: SplitTable) -> str | None:
+    """The clock of a table that may log a state at each event: uneven, beside whole numbers."""
+    clocks = [name for name in split.roles.clocks if plain(name) in ("time", "t", "sim time", "now", "clock")]
+    if not clocks or split.roles.weights or not split.origin.can_reread:
+        return None
+    sample = split.table.sample([clocks[0], *split.columns[:MOST_NAMED]]).numbers
+    steps = np.diff(sample.pop(clocks[0]).values.astype(np.float64)) if clocks[0] in sample else np.empty(0)
+    steps = steps[steps > 0]
+    uneven = len(steps) > 1 and steps.std() > steps.mean() / 2
+    return clocks[0] if uneven and any(map(are_whole, sample.values())) else None
+
+
+def _looks_like_replications(analyses: Mapping[str, Analysis], chosen: Sequence[Chosen]) -> bool:
+    splits = splits_among(chosen)
+    stepped = any(named(CLOCK_NAME, split.roles.clocks) or split.roles.time for split in splits)
+    too_short = any(w.code == "too_short" for analysis in analyses.values() for w in analysis.mean.warnings)
+    if not splits or stepped or splits[0].nameless or not too_short:
+        return False
+    if any(analysis.runs > 1 or analysis.n > SHORT_TABLE for analysis in analyses.values()):
+        return False
+    return not any(dependence(study_of(analysis).runs[0].means) for analysis in analyses.values())
+
+
+def advice(
+    series: Mapping[str, SeriesLocation],
+    analyses: Mapping[str, Analysis],
+    chosen: Sequence[Chosen],
+    request: TableRequest,
+) -> Iterator[str]:
+    options = request.options
+    skipped = [
+        (f'"{name}"', f"skipped {a.omitted:,} missing value(s).") for name, a in analyses.items() if a.omitted
+    ]
+    yield from once_each(skipped)
+    if dropped := sum(split.findings.dropped for split in splits_among(chosen)):
+        yield f"left out {dropped:,} row(s) that repeat a stretch of the clock."
+    for name, analysis in list(analyses.items()):
+        if 1 < analysis.runs < len(series[name].runs):
+            yield f'"{name}" has no value in {len(series[name].runs) - analysis.runs:,} of its runs.'
+    for split in splits_among(chosen)[:1]:
+        if clock := _uneven_clock(split):
+            yield f'each row counts alike. If a value holds until the next "{clock}", give time="{clock}".'
+    if options.independent or options.warmup != "auto" or options.warmup_time is not None:
+        return
+    if _looks_like_replications(analyses, chosen):
+        yield "if each row is the result of one independent replication, give independent=True."
+    elif splits_among(chosen) or not any(table.ragged for table, _ in chosen):
+        differing = next(filter(None, map(differing_cuts, by_group(series, analyses))), None)
+        if differing and not request.shared_cut:
+            yield f'{differing} If they come from one system, give warmup="shared".'

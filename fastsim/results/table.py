@@ -1,0 +1,106 @@
+"""What is known of every series in a table."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..arguments.types import FrameLibrary
+from ..display.layout import as_text
+from ..display.markup import in_notebook
+from .analysis import Analysis, analysis_rows
+from .describing import estimates_sheet, remarks
+from .frames import FrameRow, frame_of
+
+
+@dataclass(frozen=True)
+class SeriesInfo:
+    """What a table says of a series, besides its values."""
+
+    unit: str | None = None
+    higher_is_better: bool | None = None
+    column: str | None = None  # that it comes from, if it is one group of that column
+    group: tuple[tuple[str, str], ...] = ()  # each column that it is grouped by, with its label there
+    run_labels: tuple[tuple[str | int, ...], ...] = ()  # if they were kept, for pairing
+    nameless: bool = False  # whether it is the only one, under a made-up name
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class TableAnalysis(Mapping[str, Analysis]):
+    """A mapping from the name of each series to its Analysis, in the order of the columns.
+
+    Attributes
+    ----------
+    notes : tuple of str
+        What was inferred about the table, and what was left out of it.
+
+    Examples
+    --------
+    >>> result = fs.analyze_table({"page": ["a", "b", "a", "b"], "ms": [1, 7, 3, 9]}, group_by="page")
+    >>> list(result), result["ms [b]"].mean.value
+    (['ms [a]', 'ms [b]'], 8.0)
+    """
+
+    _analyses: Mapping[str, Analysis]
+    _info: Mapping[str, SeriesInfo]
+    notes: tuple[str, ...] = ()
+
+    def __getitem__(self, name: str) -> Analysis:
+        if name not in self._analyses:
+            raise KeyError(
+                f"There is no series {name!r}, only {list(self)!r:.300}. The notes say what was left out."
+            )
+        return self._analyses[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._analyses)
+
+    def __len__(self) -> int:
+        return len(self._analyses)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain types for strict JSON."""
+        series = [
+            {
+                "name": name,
+                "unit": info.unit,
+                "higher_is_better": info.higher_is_better,
+                "group": dict(info.group),
+            }
+            | self[name].to_dict()
+            for name, info in self._info.items()
+        ]
+        return {"series": series, "notes": list(self.notes)}
+
+    def to_frame(self, library: FrameLibrary = "polars") -> Any:
+        """A row for each series and statistic, as a frame of "polars" or of "pandas"."""
+        return frame_of(table_rows(self), library)
+
+    def _repr_html_(self) -> str:
+        return in_notebook(estimates_sheet(self, units_of(self)), [*remarks(self), *self.notes])
+
+    def __repr__(self) -> str:
+        return as_text(
+            [estimates_sheet(self, units_of(self))],
+            [*remarks(self), *(f"note: {note}" for note in self.notes)],
+        )
+
+
+def info_of(result: TableAnalysis) -> Mapping[str, SeriesInfo]:
+    return result._info  # noqa: SLF001
+
+
+def units_of(result: TableAnalysis) -> dict[str, str | None]:
+    return {name: info.unit for name, info in info_of(result).items()}
+
+
+def table_rows(result: TableAnalysis) -> list[FrameRow]:
+    """Groups add the column that each series comes from, and their own labels."""
+    infos, rows = info_of(result), []
+    keys = dict.fromkeys(key for info in infos.values() for key, _ in info.group)
+    for name, info in infos.items():
+        for row in analysis_rows(result[name]):
+            taken = {"series", "column", "unit", *row}
+            labels = {f"{key} (group)" if key in taken else key: dict(info.group).get(key) for key in keys}
+            origin = {"column": info.column or name} | labels if keys else {}
+            rows.append({"series": name} | origin | row | {"unit": info.unit or ""})
+    return rows

@@ -1,0 +1,116 @@
+"""Arrays whose axes are runs, steps and series, as samplers return them."""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import arguments
+from ..arguments.types import Axis
+from ..inputs.sources import CHUNK, Array, Piece, as_array
+from .memory import InMemory
+from .table import About, Advance, Part, Table, check_width, distinct, quoted
+
+PLAIN_SERIES = "value"  # the name of the one series of an array that has no axis for them
+
+
+class Variable(NamedTuple):
+    """An array with the axes run, step, and any number more, along which it has several series."""
+
+    name: str
+    values: Any  # it may lie on disk
+    coordinates: Sequence[Sequence[object]]  # the labels along those further axes
+
+
+def checked_axes(axes: Iterable[str]) -> tuple[str, ...]:
+    names = tuple(arguments.literal("each of axes", axis, Axis) for axis in arguments.several(axes))
+    if names.count("step") != 1 or names.count("run") > 1:
+        raise ValueError(
+            'axes must have "step" once and "run" at most once, as in ("run", "step", "series"), not '
+            f"{names}."
+        )
+    return names
+
+
+def likely_axes(label: str, shape: Sequence[int]) -> tuple[str, ...]:
+    """For three axes, of which the steps are by far the longest. Samplers put the series last."""
+    if len(shape) == 2:
+        raise ValueError(
+            f'{label} has shape {tuple(shape)}. If its columns are series, give axes=("step", "series"); if '
+            "they are runs, "
+            'axes=("step", "run"); if its rows are runs, axes=("run", "step").'
+        )
+    if len(shape) == 3 and shape[1] >= 4 * max(shape[0], shape[2]):
+        return "run", "step", "series"
+    if len(shape) == 3 and shape[0] >= 4 * max(shape[1], shape[2]):
+        return "step", "run", "series"
+    example = ("run", "step", *["series"] * (len(shape) - 2))
+    raise ValueError(
+        f"{label} has shape {tuple(shape)}. Say what its axes are, in their order, as in "
+        f"{spelled_axes(example)}."
+    )
+
+
+def spelled_axes(axes: Sequence[str]) -> str:
+    return f"axes=({quoted(axes)})"
+
+
+def variable_of(name: str, values: Array, axes: Sequence[str], more_are_series: bool) -> Variable:
+    if values.dtype.kind not in "biuf":
+        raise ValueError(f"{name or 'The array'} must hold real numbers, but has dtype {values.dtype}.")
+    if values.ndim < len(axes) or (values.ndim > len(axes) and not more_are_series):
+        raise ValueError(
+            f"{name or 'The array'} has shape {values.shape}, but {spelled_axes(axes)} names {len(axes)}."
+        )
+    if "run" not in axes:
+        values, axes = values[np.newaxis], ("run", *axes)
+    values = np.moveaxis(values, (axes.index("run"), axes.index("step")), (0, 1))
+    first = 0 if name else 1  # an index, as in theta[0]; or the number of a column
+    return Variable(name, values, [range(first, first + size) for size in values.shape[2:]])
+
+
+def xarray_variables(data: Any, note: Callable[[str], None]) -> Iterator[Variable]:
+    arrays = data.data_vars if hasattr(data, "data_vars") else {data.name or PLAIN_SERIES: data}
+    for name, array in arrays.items():
+        if "draw" not in array.dims or array.dtype.kind not in "biuf":
+            note(f'left out "{name}", which has no numbers along a dimension "draw".')
+            continue
+        array = (array if "chain" in array.dims else array.expand_dims("chain")).transpose(
+            "chain", "draw", ...
+        )
+        coordinates = [array[dimension].values.tolist() for dimension in array.dims[2:]]
+        yield Variable(str(name), array.data if array.nbytes < 2**28 else array.variable, coordinates)
+
+
+class AxesTable(Table):
+    def __init__(self, label: str, variables: Iterable[Variable]) -> None:
+        super().__init__(InMemory(label), {})
+        self._homes: dict[str, tuple[Any, tuple[int, ...]]] = {}
+        for name, values, coordinates in variables:
+            check_width(label, len(self._homes) + math.prod(values.shape[2:]))
+            about = About(runs=values.shape[0], outcomes=values.dtype.kind == "b")
+            for index, labels in zip(
+                np.ndindex(*values.shape[2:]), itertools.product(*coordinates), strict=True
+            ):
+                listed = ", ".join(map(str, labels))
+                series = distinct(
+                    f"{name}[{listed}]" if name and listed else name or listed or PLAIN_SERIES, self._homes
+                )
+                self._homes[series], self.about[series] = (values, index), about
+        self.in_place = all(isinstance(values, np.ndarray) for values, _ in self._homes.values())
+        self.ragged = False
+
+    def parts(self, names: Sequence[str], advance: Advance | None = None) -> Iterator[Part]:
+        for name in names:
+            values, index = self._homes[name]
+            for run in range(values.shape[0]):
+                steps = values[(run, slice(None), *index)]
+                for start in range(0, len(steps), CHUNK):
+                    place = functools.partial(self._place, name, run, start)
+                    yield Part(name, run, Piece(as_array(steps[start : start + CHUNK], name), place=place))
+
+    def _place(self, name: str, run: int, start: int, index: int) -> str:
+        return f'{self.path}, "{name}", run {run}, step {start + index}'

@@ -1,0 +1,115 @@
+"""Several tables as the runs, or the consecutive parts, of the same series."""
+
+import itertools
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from .findings import RunLabel
+from .roles import Roles, apply_to_separate_series, assigned
+from .split import SplitTable
+from .table import About, Columns, Table, check_count, quoted
+
+Slot = tuple[int, str, int]  # a table, a series in it, and a run of that
+
+
+class Chosen(NamedTuple):
+    """A table under its roles, and the series of it that are wanted."""
+
+    table: Table
+    fixed_names: Sequence[str] | None = None  # None for all, which a pass may have to find
+
+    @property
+    def names(self) -> Sequence[str]:
+        return list(self.table) if self.fixed_names is None else self.fixed_names
+
+
+class SeriesLocation(NamedTuple):
+    """Where one result's observations lie. Each of its runs is one slot, or several in a row."""
+
+    runs: list[list[Slot]]
+    labels: list[RunLabel]  # of each run, as far as a column gives them
+    about: About
+
+
+def _like_first(table: Columns, roles: Roles, first: Columns, leading: Roles) -> Roles:
+    """The first table says which columns are series."""
+    if len(roles.series or ()) == len(table) == len(first) == 1:  # as a .npy is: its name is that of its file
+        return roles
+    for name in leading.series or ():
+        table.look_for(name)
+        if name not in table:
+            raise ValueError(table.missing(name))
+    if others := [name for name in roles.series or () if name not in first]:
+        table.note(f"left out {quoted(others)} of {table.path}, which {first.path} does not have.")
+    return replace(roles, series=leading.series)
+
+
+def chosen_from(tables: Sequence[Table], given: Roles, concat: bool) -> list[Chosen]:
+    chosen, first = [], None
+    for table in tables:
+        if not isinstance(table, Columns):
+            apply_to_separate_series(table, given)
+            names = list(table) if given.series is None else table.matching(given.series)
+            check_count(table.path, len(names), "series", 'Choose some, as with columns="theta*".')
+            table.notes += table.weighting_notes(names)
+            chosen.append(Chosen(table, names))
+            continue
+        roles = assigned(table, given)
+        roles = roles if first is None else _like_first(table, roles, *first)
+        first = first or (table, roles)
+        if len(roles.series or ()) > 1:
+            table.optional = set(roles.series or ()) - set(given.series or ())
+        if roles.restarts is None:
+            table.optional = {*table.optional, *roles.clocks}
+        split = SplitTable(table, roles)
+        if concat and chosen and isinstance(previous := chosen[-1].table, SplitTable):
+            split.highest = previous.highest
+        chosen.append(Chosen(split))
+    return chosen
+
+
+def _labelled_runs(table: Table, name: str) -> Iterable[tuple[RunLabel, int]]:
+    if isinstance(table, SplitTable):
+        return table.findings.runs[table.home(name)[1]].items()
+    return (((), run) for run in range(table.about[name].runs))
+
+
+def located(chosen: Sequence[Chosen], concat: bool, by_label: bool) -> dict[str, SeriesLocation]:
+    """`by_label` puts the runs of each series in the order of their labels."""
+    tables, names = [table for table, _ in chosen], [each.names for each in chosen]
+    lone = all(len(table) == 1 and not table.ragged for table in tables)
+    ragged = any(table.ragged for table in tables)
+    series = {}
+    for name in dict.fromkeys(itertools.chain(*names) if ragged else names[0]):
+        homes = []
+        for i, table in enumerate(tables):
+            if lone or name in table:
+                homes.append((i, names[i][0] if lone else name))
+            elif ragged:
+                table.note(f'{table.path} has no series "{name}", so the other files stand for it.')
+            else:
+                raise ValueError(table.missing(name))
+        about = [tables[i].about[own] for i, own in homes]
+        if len({(a.timed, a.unit) for a in about}) > 1:
+            raise ValueError(f'The files differ in the unit or the weighting of "{name}".')
+        if concat and about[0].in_process:
+            raise ValueError(f"{tables[0].path} holds benchmark processes, which concat=True cannot join.")
+        runs: dict[Hashable, tuple[RunLabel, list[Slot]]] = {}
+        for i, own in homes:
+            for label, run in _labelled_runs(tables[i], own):
+                runs.setdefault((label, 0 if label else run) if concat else (i, run), (label, []))[1].append(
+                    (i, own, run)
+                )
+        listed = sorted(runs.values(), key=lambda run: run[0]) if by_label else list(runs.values())
+        outcomes = all(a.outcomes for a in about)
+        series[name] = SeriesLocation(
+            [slots for _, slots in listed],
+            [label for label, _ in listed],
+            replace(about[0], outcomes=outcomes),
+        )
+    return series
+
+
+def splits_among(chosen: Sequence[Chosen]) -> list[SplitTable]:
+    return [table for table, _ in chosen if isinstance(table, SplitTable)]

@@ -1,0 +1,56 @@
+"""What the name of a column suggests. The values must bear it out before a role is given."""
+
+import functools
+import re
+from collections.abc import Iterable
+
+
+@functools.lru_cache(maxsize=4096)
+def plain(name: str) -> str:
+    """Lower-case words, without a unit in brackets: "simTime (ms)" gives "sim time", and "[run number]" its
+    words.
+    """
+    text = re.sub(r"(?<=[^(\[])[(\[].*", "", name[:100].strip())
+    return " ".join(re.findall(r"[a-z0-9]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower()))
+
+
+_NUMBERED = r"( ?(id|no|nr|num|number|index|idx))?"
+_TIME_UNIT = r"( (s|[mnpfu]s|sec(onds)?|min(utes)?|h|hours))?"
+_STAMP_WORDS = r"time ?stamp|epoch|date ?time|unix ?time"
+
+STAMP_NAME = re.compile(_STAMP_WORDS)
+CLOCK_NAME = re.compile(
+    rf"((sim(ulation)?|wall|elapsed|current|arrival|global|md|mc) ?)?({_STAMP_WORDS}|time|t|ts|clock|now"
+    r"|(time ?)?steps?|ticks?|index|idx|row|seq|iter(ation)?|frame|draw|gen(eration)?|sweep|progress"
+    rf"|unnamed 0|index level \d){_TIME_UNIT}{_NUMBERED}"
+)
+# These as often name what is measured.
+PERHAPS_CLOCK_NAME = re.compile(
+    r"(i|n|id|no|sample|block|cycle|round|event|state|obs(ervation)?|period|second|minute|hour|day|week|month|year"
+    rf"|customer|patient|job|request|entity|order|packet|call|caller|client|part){_NUMBERED}"
+)
+# When something happened. Rows may be in the order of some other event.
+EVENT_TIME_NAME = re.compile(
+    r"(?!.*\b(wait|waiting|queue|inter|duration|delay|since|until|to|in|between)\b)(\w+ )*"
+    r"(start(ed)?|begin|end(ed)?|finish(ed)?|arriv(al|e|ed)|depart(ure|ed)?|exit|enter(ed)?|entry|completion|date|at)"
+    rf"( (time|date|at))?{_TIME_UNIT}"
+)
+IDENTIFIER_NAME = re.compile(r"(\w+ )*(id|uuid)|id( \w+)")
+REPLICATION_NAME = re.compile(rf"(rep|repl|replication|replicate|replica|((random|rng) )?seed){_NUMBERED}")
+RUN_NAME = re.compile(
+    rf"((sim(ulation)?|model) )?(run|trial|chain|fork|walker|repetition|repeat|sim(ulation)?){_NUMBERED}"
+)
+GROUP_NAME = re.compile(
+    r"(scenario|resource|design|policy|config(uration)?|experiment|treatment|variant|strategy)"
+    rf"( name)?{_NUMBERED}"
+)
+METRIC_NAME = re.compile(r"(metric|variable|measure|measurement|statistic|parameter|kpi|indicator)( name)?")
+PERHAPS_METRIC_NAME = re.compile(
+    r"(key|series|quantity|counter|sensor|signal|stat|attribute|var|name)( name)?"
+)
+VALUE_NAME = re.compile(r"((metric|data|variable|attribute) )?(value|val)")
+WEIGHT_NAME = re.compile(r"((log|sample|importance|stat) ?)?(weights?|wt|wgt|w)|multiplicity")
+
+
+def named(pattern: re.Pattern[str], names: Iterable[str]) -> list[str]:
+    return [name for name in names if pattern.fullmatch(plain(name))]

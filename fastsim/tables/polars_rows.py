@@ -1,0 +1,91 @@
+"""Tables whose rows come as Polars frames: files that Polars reads, and lazy frames."""
+
+import functools
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import polars as pl
+
+from .memory import InMemory
+from .pieces import piece_of, raw_piece
+from .table import SAMPLE_ROWS, Advance, Block, Columns, Origin
+
+BATCH_VALUES = 2**22  # in all the columns of a batch
+
+
+def _flattened(
+    schema: Any, parent: pl.Expr | None = None, prefix: str = ""
+) -> Iterator[tuple[str, pl.Expr, Any]]:
+    """The fields of structs count as columns. Going by position keeps a name from being read as a pattern."""
+    for i, (name, dtype) in enumerate(schema.items()):
+        column = pl.nth(i) if parent is None else parent.struct[i]
+        if isinstance(dtype, pl.Struct):
+            yield from _flattened(dtype.to_schema(), column, f"{prefix}{name}.")
+        else:
+            yield prefix + name, column, dtype
+
+
+class PolarsTable(Columns):
+    def __init__(self, origin: Origin, schema: Any) -> None:
+        self.columns: dict[str, pl.Expr] = {}
+        kinds = {}
+        for name, column, dtype in _flattened(schema):
+            self.columns[name], kinds[name] = column, dtype
+        numeric = dict.fromkeys(
+            name for name, dtype in kinds.items() if dtype.is_numeric() or dtype == pl.Boolean
+        )
+        super().__init__(origin, list(numeric), [name for name in kinds if name not in numeric])
+        self.mark_outcomes(name for name, dtype in kinds.items() if dtype == pl.Boolean)
+        self.first_row = 0
+
+    @abstractmethod
+    def frames(self, columns: Sequence[pl.Expr], most: int | None) -> Iterator[pl.DataFrame]:
+        """The rows of these columns in order. With `most`, a first frame of that many will do."""
+
+    def _selected(self, names: Sequence[str], raw: Sequence[str]) -> list[pl.Expr]:
+        return [self.columns[name].alias(str(i)) for i, name in enumerate((*names, *raw))]
+
+    def _place(self, name: str, start: int, index: int) -> str:
+        return f'{self.path}, index {start + index}, column "{name}"'
+
+    def _block(self, frame: pl.DataFrame, names: Sequence[str], raw: Sequence[str], start: int) -> Block:
+        cells = iter(frame.get_columns())
+        numbers = {name: piece_of(next(cells), functools.partial(self._place, name, start)) for name in names}
+        return Block(
+            numbers,
+            {name: raw_piece(next(cells), functools.partial(self._place, name, start)) for name in raw},
+        )
+
+    def sample(self, names: Sequence[str], raw: Sequence[str] = ()) -> Block:
+        frame = next(self.frames(self._selected(names, raw), SAMPLE_ROWS))
+        return self._block(frame.head(SAMPLE_ROWS), names, raw, 0)
+
+    def read_bytes(self, values: int) -> int:
+        """About how much of the origin holds that many values."""
+        return 0
+
+    def blocks(
+        self, names: Sequence[str], raw: Sequence[str] = (), advance: Advance | None = None
+    ) -> Iterator[Block]:
+        start = self.first_row
+        for frame in self.frames(self._selected(names, raw), None):
+            yield self._block(frame, names, raw, start)
+            start += len(frame)
+            if advance:
+                advance(self.read_bytes(len(frame) * frame.width))
+
+
+class LazyTable(PolarsTable):
+    """A query may order its rows anew each time, so one pass reads all that is wanted of it."""
+
+    def __init__(self, label: str, query: pl.LazyFrame) -> None:
+        self._query = query
+        super().__init__(InMemory(label), query.collect_schema())
+        self.reads_alike = False
+
+    def frames(self, columns: Sequence[pl.Expr], most: int | None) -> Iterator[pl.DataFrame]:
+        query = self._query.select(columns)
+        if most is not None:
+            return iter([query.head(most).collect()])
+        return iter(query.collect_batches(chunk_size=max(BATCH_VALUES // len(columns) // 4, SAMPLE_ROWS)))

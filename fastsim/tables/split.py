@@ -1,0 +1,260 @@
+"""A table's columns under their roles: filtered, split into groups and runs, and weighted."""
+
+import collections
+import functools
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..inputs.chunks import VALUES, Rows
+from ..inputs.sources import Piece
+from ..runtime.threads import Mapper
+from .clocks import ClockTrack
+from .findings import MOST_LABELS_SHOWN, Findings, Group, RunLabel
+from .roles import Roles
+from .table import Advance, Block, Columns, Part, Table, check_count, distinct, quoted
+
+MOST_RUNS_IN_TABLE = 100_000  # in all groups together
+
+
+class _RunRows(NamedTuple):
+    """Consecutive rows of one run."""
+
+    group: Group
+    run: RunLabel
+    columns: dict[str, Piece]
+
+
+class SplitTable(Table):
+    """A group's series is named "column [group]". With groups or runs, the series are known after a pass."""
+
+    def __init__(self, table: Columns, roles: Roles) -> None:
+        roles.check_names(table)
+        super().__init__(table.origin, {})
+        self.table, self.roles, self.columns = table, roles, list(roles.series or ())
+        self.notes, self.text_columns = table.notes, table.text_columns
+        self.ragged, self.nameless = bool(roles.group_by), table.nameless and not roles.group_by
+        self.splits_at_restarts = roles.restarts in ("runs", "drop")
+        self.keyed = bool(roles.keys) or self.splits_at_restarts
+        self.rows, self.reads_alike = table.rows, table.reads_alike
+        self.in_place = table.in_place and not self.keyed
+        self.findings, self.known = Findings(), False  # `known` once a pass has met every row
+        self.highest: dict[tuple[Group, RunLabel], float] = {}  # of each run's clock; joined files share it
+        self._is_section = False
+        self._names: dict[tuple[str, Group], str] = {}
+        self._homes: dict[str, tuple[str, Group]] = {}
+        if not self.keyed:
+            self.findings.number((), ())
+            self._describe()
+
+    def _name(self, column: str, group: Group) -> str:
+        if (column, group) not in self._names:
+            name = distinct(f"{column} [{', '.join(group)}]" if group else column, self._homes)
+            self._names[column, group], self._homes[name] = name, (column, group)
+        return self._names[column, group]
+
+    def _describe(self) -> None:
+        roles, self.about = self.roles, {}
+        for column in self.columns:
+            for group, runs in self.findings.runs.items():
+                about = replace(self.table.about[column], runs=len(runs), timed=roles.time is not None)
+                if group:
+                    about = replace(
+                        about, column=column, group=tuple(zip(roles.group_by, group, strict=True))
+                    )
+                self.about[self._name(column, group)] = about
+
+    def home(self, name: str) -> tuple[str, Group]:
+        """The column and the group of a series."""
+        return self._homes[name]
+
+    def missing(self, name: str) -> str:
+        return (
+            super().missing(name) if self.roles.group_by or name in self.table else self.table.missing(name)
+        )
+
+    def sections(self, mapper: Mapper) -> Sequence[Self]:
+        if self.splits_at_restarts:  # each row's run then depends on all the rows before it
+            return ()
+        return [
+            self.copy_as_section(
+                table=section, notes=section.notes, _is_section=True, findings=Findings(self.findings.runs)
+            )
+            for section in self.table.sections(mapper)
+        ]
+
+    def survey(self, mapper: Mapper | None = None, omit: bool = False) -> None:
+        """A pass that finds the groups and runs, and follows the clocks.
+
+        On workers it also finds the damaged optional columns, since later passes cannot give one up.
+        """
+        if mapper is None:
+            collections.deque(self.all_parts((), None), maxlen=0)
+            return
+        if self.keyed or self.roles.clocks or self.roles.mixing or self.table.optional:
+            for findings, failed in mapper(functools.partial(_surveyed, omit), self.sections(mapper)):
+                self.findings.extend(findings)
+                self.table.failed = failed | self.table.failed
+        self._finish()
+
+    def parts(self, names: Sequence[str], advance: Advance | None = None) -> Iterator[Part]:
+        wanted = set(names)
+        columns = list(dict.fromkeys(self._homes[name][0] for name in names))
+        return (part for part in self.all_parts(columns, advance) if part.name in wanted)
+
+    def all_parts(self, columns: Sequence[str], advance: Advance | None) -> Iterator[Part]:
+        """Those of every group of these columns."""
+        roles, table = self.roles, self.table
+        bare = not self.keyed and roles.time is None and roles.weights is None
+        if bare and (table.columnar or self.known or not (roles.clocks or roles.mixing)):
+            if not self.known:  # one by one, since such columns may differ in length
+                for clock in roles.clocks:
+                    collections.deque(self._runs((), [clock], (), None), maxlen=0)
+                for name in roles.mixing:
+                    collections.deque(self._runs([], (), [name], None), maxlen=0)
+                self._finish()
+            yield from table.parts(columns, advance) if columns else ()
+            return
+        for slab in [columns] if self.splits_at_restarts or not columns else table.slabs(columns):
+            first_pass = not self.known or self.splits_at_restarts
+            watched = (roles.clocks, roles.mixing) if first_pass else ((), ())
+            for group, run, pieces in self._runs(slab, *watched, advance):
+                number = self.findings.number(group, run)
+                times, weights = (
+                    pieces[name] if slab and name is not None else None
+                    for name in (roles.time, roles.weights)
+                )
+                for column in slab:
+                    if column in pieces:  # else the table has given it up
+                        yield Part(self._name(column, group), number, pieces[column], times, weights)
+            if first_pass:
+                self._finish()
+
+    def _finish(self) -> None:
+        if self._is_section:
+            self.known = True
+            return
+        runs, where = self.findings.runs, self.roles.where
+        if where and not runs:
+            wanted = " and ".join(f"{name} = {' or '.join(values)}" for name, values in where.items())
+            found = (
+                f'"{name}" holds {quoted(self.findings.labels.get(name, ()), MOST_LABELS_SHOWN)}.'
+                for name in where
+            )
+            raise ValueError(f"{self.path}, no row has {wanted}. {' '.join(found)}")
+        if any("\ufffd" in label for group in runs for label in group):
+            raise ValueError(
+                f"{self.path} has group names that are not in its encoding. Give its --encoding."
+            )
+        self._check_counts()
+        self.known = True
+        self._describe()
+
+    def _check_counts(self) -> None:
+        runs = self.findings.runs
+        series = len(runs) * len(self.columns)
+        check_count(
+            self.path, series, "series in its groups", "Group by fewer values, or choose fewer columns."
+        )
+        remedy = "If each has few rows, keep one row for each run, and give independent=True."
+        check_count(self.path, sum(map(len, runs.values())), "runs", remedy, MOST_RUNS_IN_TABLE)
+
+    def _runs(
+        self, columns: Sequence[str], clocks: Sequence[str], mixing: Sequence[str], advance: Advance | None
+    ) -> Iterator[_RunRows]:
+        roles = self.roles
+        numeric, raw = [*columns, *clocks], [*roles.keys, *mixing]
+        stamped = roles.time is not None and (roles.time not in self.table or roles.time_format is not None)
+        if columns and roles.time is not None:
+            (raw if stamped else numeric).append(roles.time)
+        if columns and roles.weights is not None:
+            numeric.append(roles.weights)
+        stretches: dict[tuple[Group, RunLabel], tuple[int, float]] = {}
+        for block in self.table.blocks(list(dict.fromkeys(numeric)), list(dict.fromkeys(raw)), advance):
+            pieces = dict(block.numbers)
+            if stamped and roles.time in block.raw:
+                from .timestamps import seconds
+
+                pieces[roles.time] = seconds(block.raw[roles.time], roles.time_format)
+            for rows in self._split(block, pieces, mixing):
+                for settled in self._settled(rows, stretches) if self.splits_at_restarts else [rows]:
+                    for clock in clocks:
+                        if clock in settled.columns:
+                            self.findings.follow(
+                                (clock, settled.group, settled.run), ClockTrack.of(settled.columns[clock])
+                            )
+                    yield settled
+            self._check_counts()
+
+    def _split(self, block: Block, pieces: dict[str, Piece], mixing: Sequence[str]) -> Iterator[_RunRows]:
+        roles = self.roles
+        if not (roles.keys or mixing) or not len(block):
+            yield from [_RunRows((), (), pieces)] if not roles.keys else []
+            return
+        from .labels import coded_together, equals, rows_of_slots  # they need Polars
+
+        names = [*roles.keys, *mixing]
+        columns, codes = coded_together([block.raw[name] for name in names])
+        labels = dict(zip(names, columns, strict=True))
+        kept = np.ones(len(columns[0]), bool)
+        for name, values in roles.where.items():
+            self.findings.notice(name, labels[name].unique(maintain_order=True))
+            kept &= np.any([equals(labels[name], value).to_numpy() for value in values], axis=0)
+        for name in mixing:
+            self.findings.notice(name, labels[name].filter(kept).unique(maintain_order=True))
+        if not roles.keys:
+            yield _RunRows((), (), pieces)
+            return
+
+        splitting = [labels[name].to_list() for name in (*roles.group_by, *(roles.run_by or ()))]
+        keys = list(zip(*splitting, strict=True)) if splitting else [()] * len(kept)
+        slot_of = {key: slot for slot, key in enumerate(dict.fromkeys(itertools.compress(keys, kept)))}
+        slots = np.array(
+            [slot_of[key] if keep else len(slot_of) for key, keep in zip(keys, kept, strict=True)]
+        )
+        order, starts = rows_of_slots(codes, slots, len(slot_of) + 1)  # the last slot takes the rows left out
+        ordered = {name: piece.take(order[: starts[-2]]) for name, piece in pieces.items()}
+        for key, (start, stop) in zip(slot_of, itertools.pairwise(starts[:-1].tolist()), strict=True):
+            own = {name: piece.part(start, stop) for name, piece in ordered.items()}
+            yield _RunRows(key[: len(roles.group_by)], key[len(roles.group_by) :], own)
+
+    def _settled(
+        self, rows: _RunRows, stretches: dict[tuple[Group, RunLabel], tuple[int, float]]
+    ) -> Iterator[_RunRows]:
+        """`stretches` has, for each run, how often its clock has started again, and its last value."""
+        key = rows.group, rows.run
+        count, last = stretches.get(key, (0, -math.inf))
+        clock = rows.columns[self.roles.clocks[0]].values.astype(np.float64)
+        if not len(clock):
+            return
+        before = np.append(last, clock[:-1])
+        if self.roles.restarts == "runs":
+            bounds = [0, *np.flatnonzero(clock < before).tolist(), len(clock)]
+            for i, (start, stop) in enumerate(itertools.pairwise(bounds)):
+                if stop > start:
+                    own = {name: piece.part(start, stop) for name, piece in rows.columns.items()}
+                    yield _RunRows(rows.group, (*rows.run, count + i), own)
+            stretches[key] = count + len(bounds) - 2, clock[-1]
+            return
+        highs = np.fmax.accumulate(np.append(self.highest.get(key, -math.inf), clock))
+        repeated = (clock < highs[:-1]) | ((clock == highs[:-1]) & (clock != before))
+        self.highest[key], stretches[key] = highs[-1], (count, clock[-1])
+        self.findings.dropped += int(repeated.sum())
+        new = np.flatnonzero(~repeated)
+        yield _RunRows(rows.group, rows.run, {name: piece.take(new) for name, piece in rows.columns.items()})
+
+
+def _surveyed(omit: bool, section: SplitTable) -> tuple[Findings, dict[str, str]]:
+    section = section.copy_as_section(findings=Findings(), known=False)
+    table = section.table
+    optional = [column for column in section.columns if column in table.optional]
+    for part in section.all_parts(optional, None):
+        try:
+            Rows({VALUES: part.values}, 0).without_gaps(omit).check(-math.inf)
+        except ValueError as error:
+            table.give_up(section.home(part.name)[0], error)
+    return section.findings, table.failed

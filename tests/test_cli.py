@@ -1,6 +1,7 @@
 import functools
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -56,7 +57,7 @@ def test_the_table_gives_the_reason_and_keeps_names_as_text(run, tmp_path):
     (tmp_path / "odd.csv").write_text("[bold]:smile:\x1b[2J,b\n1,\n5,1\n2,2\n")
     status, out, err = run("odd.csv")
     assert status == 0
-    assert "[bold]:smile:\\x1b[2J: Too short" in " ".join(out.split())
+    assert re.search(r"(?m)^\[bold\]:smile:\\x1b\[2J +mean .* no: too short$", out)
     assert "95% interval" in out
     assert err.startswith('note: "b": skipped 1 missing value(s).\n')
 

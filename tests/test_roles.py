@@ -229,7 +229,11 @@ def test_the_table_fits_80_columns_and_explains_each_warning_once(command, rng):
     )
     assert (status, max(map(cell_len, out.splitlines())) <= 80) == (0, True)
     assert all(any(line.startswith(name) for line in out.splitlines()[:12]) for name in names)
-    assert ("std err" in out, out.count("no: too short"), out.count("Too short")) == (True, 3, 1)
+    assert ("std err" in out, out.count("no: too short"), " ".join(out.split()).count("Too short")) == (
+        True,
+        3,
+        1,
+    )
 
 
 def test_names_stay_text_in_a_spreadsheet(command, rng):

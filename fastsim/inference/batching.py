@@ -24,7 +24,7 @@ class Batching:
                 lasting.append(run)
                 firsts.append(cell + run.batch_bounds()[:-1])
             cell += len(run)
-        counts = list(map(len, firsts))
+        counts = self.counts = list(map(len, firsts))  # of each run's batches
         self.cells = Cells.chain(runs)
         self._firsts: Indices | None = None  # the first cell of each batch, unless each cell is one
         if sum(counts) < cell:  # a weightless run joins the batch before it, to which it adds nothing
@@ -32,8 +32,10 @@ class Batching:
             self._firsts, self.cells = bounds[:-1], self.cells.pool(bounds)
         self.starts = np.array([0, *itertools.accumulate(counts)])  # of each run's batches, and their end
         self.totals = Cells.totals_of(lasting)
-        self.runs = len(lasting)
-        self.shares = self.cells.weights / self.totals.weight  # of each batch
+        self.runs, lengths = len(lasting), [run.length for run in lasting]
+        self.shortest, self.longest = min(lengths), max(lengths)
+        self.weight, self.length = self.totals.weight, self.totals.length
+        self.shares = self.cells.weights / self.weight  # of each batch
         self.run_shares = self.totals.weights / self.totals.weight
         self.effective_runs = 1 / float(self.run_shares.dot(self.run_shares))  # by Kish's formula
 

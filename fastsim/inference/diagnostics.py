@@ -36,10 +36,10 @@ def _overlaid(batching: Batching, errors: Floats) -> tuple[Floats, Floats]:
     """Errors and weight shares of the batches of all runs, laid over one another."""
     if batching.runs == 1:
         return errors, batching.shares
-    counts = np.diff(batching.starts)
-    size = counts.max()
-    if counts.min() == size:
+    size = max(batching.counts)
+    if min(batching.counts) == size:
         return errors.reshape(-1, size).sum(axis=0), batching.shares.reshape(-1, size).sum(axis=0)
+    counts = np.array(batching.counts)
     within_run = np.arange(len(errors)) - np.repeat(batching.starts[:-1], counts)
     places = within_run * size // np.repeat(counts, counts)
     overlaid = np.array([np.bincount(places, each, size) for each in (errors, batching.shares)], np.float64)
@@ -111,17 +111,20 @@ def tail_index(batches: Cells, whole: Cells) -> float | None:
 def split_rhat(batching: Batching) -> float | None:
     """Gelman and Rubin's potential scale reduction over the halves of the runs."""
     batches, starts, lengths = batching.cells, batching.starts, batching.totals.lengths
-    bounds = np.repeat(starts, 2)[:-1]
+    bounds = starts.repeat(2)[:-1]
     bounds[1::2] = batches.edges.searchsorted(batches.edges[starts[:-1]] + lengths // 2)
-    long = lengths >= max(4, lengths.max() / 8)
-    cells = Cells(batches.pool(bounds).table[np.repeat(long, 2)])
-    if not len(cells) or not cells.weights.all():
+    halves, least = batches.pool(bounds), max(4, batching.longest / 8)
+    if batching.shortest < least:
+        halves = Cells(halves.table[(lengths >= least).repeat(2)])
+    if not len(halves) or not all(halves.weights):
         return None
-    variances = cells.table[:, SQUARES] / cells.weights
-    within = float(variances.dot(cells.lengths / np.maximum(cells.lengths - 1, 1))) / len(cells)
-    offsets = cells.deviations(cells)
-    offsets -= offsets.sum() / len(cells)
-    between = float(offsets.dot(offsets)) / (len(cells) - 1)
+    variances, offsets, count = (
+        halves.table[:, SQUARES] / halves.weights,
+        halves.deviations(halves),
+        len(halves),
+    )
+    within = float(variances.dot(halves.lengths / np.maximum(halves.lengths - 1, 1))) / count
+    between = (float(offsets.dot(offsets)) - sum(offsets.tolist()) ** 2 / count) / (count - 1)
     if within == 0:
         return math.inf if between else 1.0
-    return math.sqrt((float(variances.sum()) / len(cells) + between) / within)
+    return math.sqrt((sum(variances.tolist()) / count + between) / within)

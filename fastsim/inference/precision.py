@@ -35,7 +35,7 @@ STOPPING_ALLOWANCE = 4  # over the degrees of freedom: a run tends to stop when 
 
 def batch_errors(batches: Cells, scale: float, weight: float) -> Floats:
     """What each batch adds to the error of a mean over `weight`, in units of `scale`."""
-    return batches.weights / weight * (batches.deviations(batches) / scale)
+    return batches.weights * (1 / weight) * (batches.deviations(batches) * (1 / scale))
 
 
 def _skewness(second: float, third: float) -> float:
@@ -44,13 +44,12 @@ def _skewness(second: float, third: float) -> float:
 
 def _with_run_means(
     within: StandardError, run_means: Floats, batching: Batching
-) -> tuple[StandardError, bool]:
-    """The error in the light of the runs' means, and whether those differ by more than `within` explains."""
+) -> tuple[StandardError, float]:
+    """The error in the light of the runs' means, and their variance over what `within` explains."""
     shares, runs = batching.run_shares, batching.effective_runs
     errors = shares * (run_means - shares.dot(run_means))
     between = float(errors.dot(errors)) * runs / (runs - 1) + 1e-200
-    differ = between > within.stderr**2 * f_quantile(DIFFER_LEVEL, runs - 1, within.df)
-    return spectral.across_runs(within, between, runs), differ
+    return spectral.across_runs(within, between, runs), between / within.stderr**2
 
 
 def _effective_batches_needed(batch_skew: float, batches: int, observations: float) -> float:
@@ -78,7 +77,7 @@ class Precision:
     skew: float  # of the mean's distribution
     events: float  # a sum of this many like events would be as skewed
     shortfall: float  # above 1, how many times longer the runs should be
-    runs_differ: bool  # by more than the noise within them explains
+    between_ratio: float  # the variance between runs, over what the noise within them explains; 0 for one
     fit: spectral.Fit
     errors: Floats  # what each batch adds to the error, in units of the series' std
     amplitudes: Floats  # the roots of its spectrum from frequency 1, likewise
@@ -96,7 +95,7 @@ class Precision:
         # 1. What each batch adds to the error of the mean, and the spectrum of that. The unit is `std`.
         errors, run_means = batching.errors(means / std)
         # A periodic series has no power here, but its mean is still off by a part of one observation.
-        least_variance = batching.totals.length**-2
+        least_variance = batching.length**-2
         frequencies = min(spectral.FREQUENCIES, min(batching.telling_counts) - 1)
         power = (
             spectral.summed_powers(errors, *telling, frequencies) / batching.telling_share + least_variance
@@ -106,9 +105,9 @@ class Precision:
         fit = spectral.fit(power, min(effective_runs, len(batching.telling_counts)))
 
         # 3. What the means of the runs add to that.
-        error, runs_differ = fit.error, False
+        error, between_ratio = fit.error, 0.0
         if effective_runs > SEVERAL_RUNS:
-            error, runs_differ = _with_run_means(fit.error, run_means, batching)
+            error, between_ratio = _with_run_means(fit.error, run_means, batching)
 
         # 4. The skewness of the mean: allowing for correlation, and as if the batches were independent.
         windows = float(max(SKEW_WINDOWS / effective_runs, FEWEST_WINDOWS))
@@ -122,7 +121,7 @@ class Precision:
         effective_batches = (
             batches * (uncorrelated_variance / batching.telling_share + least_variance) / fit.error.stderr**2
         )
-        needed = _effective_batches_needed(batch_skew, batches, batching.totals.length)
+        needed = _effective_batches_needed(batch_skew, batches, batching.length)
         shortfall = max(needed / max(effective_batches, 1.0), _lengthening_until_flat(fit, effective_runs))
 
         return cls(
@@ -131,10 +130,15 @@ class Precision:
             skew,
             events,
             shortfall,
-            runs_differ,
+            between_ratio,
             fit,
             errors,
             np.sqrt(power),
+        )
+
+    def runs_differ(self, effective_runs: float) -> bool:
+        return self.between_ratio > 0 and self.between_ratio > f_quantile(
+            DIFFER_LEVEL, effective_runs - 1, self.fit.error.df
         )
 
     def sharpened(self, variance: float, std: float) -> "Precision":

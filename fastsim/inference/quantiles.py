@@ -31,14 +31,12 @@ def _shares(batching: Batching, sides: Floats, steady: SteadyState, exact: bool)
     """Those below and above a value. `sides` has each cell's weight there."""
     weight, length = steady.whole.weight, steady.whole.length
     fallback = min(steady.ess, length)
-    below = Share(batching, sides[:, 0], fallback)
-    in_tail, tied = (
-        min(below.value, 1 - below.value) * length,
-        (1 - below.value - sides[:, 1].sum() / weight) * length,
-    )
-    # Each is then 1 less the other, and as precise.
+    weight_below, weight_above = sides.sum(axis=0).tolist()
+    below = Share(batching, sides[:, 0], weight_below, fallback)
+    in_tail = min(weight_below, weight_above) / weight * length
+    tied = (weight - weight_below - weight_above) / weight * length
     mirrored = exact and in_tail >= MANY_IN_TAIL and tied < 1.5
-    return below, Share(batching, sides[:, 1], fallback, below.precision if mirrored else None)
+    return below, Share(batching, sides[:, 1], weight_above, fallback, below.precision if mirrored else None)
 
 
 def rank_of(p: float, steady: SteadyState) -> float:

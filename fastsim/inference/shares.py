@@ -29,13 +29,18 @@ class Share:
     """
 
     def __init__(
-        self, batching: Batching, ones: Floats, fallback_ess: float, precision: Precision | None = None
+        self,
+        batching: Batching,
+        ones: Floats,
+        total: float,
+        fallback_ess: float,
+        precision: Precision | None = None,
     ) -> None:
-        """`ones` is the weight in each cell at which it is 1.
+        """`ones` is the weight in each cell at which it is 1, of `total` in all.
 
         `precision` is for one that is known already.
         """
-        self.value = min(float(ones.sum()) / batching.totals.weight, 1.0)
+        self.value = min(total / batching.weight, 1.0)
         if self.value > 1 - ROUNDING and batching.means_of(ones)[batching.shares > 0].min() > 1 - ROUNDING:
             self.value = 1.0
         self._variance = self.value * (1 - self.value)

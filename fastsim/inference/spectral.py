@@ -17,8 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastsim_kernels import batch_series, posteriors
-from fastsim_kernels.jit import Floats, Indices, aligned
-from fastsim_kernels.simd import LANES
+from fastsim_kernels.jit import Floats, Indices
 
 FREQUENCIES = batch_series.COSINES  # in half-cycles per run; 64 gave wider intervals at the same coverage
 
@@ -27,7 +26,7 @@ FREQUENCIES = batch_series.COSINES  # in half-cycles per run; 64 gave wider inte
 FLAT_PRIOR = 0.47
 SHAPE_PRIORS = {0.5: 0.6, 1.0: 0.35, 2.0: 0.05}
 CORNERS = [2.0**i for i in range(9)]  # with priors in proportion to corner^(-1/2)
-HEIGHTS = [2.0**i for i in (*range(-1, 13), 14, 16, 20, 24, 30)]  # equally likely
+HEIGHTS = 2.0 ** np.array([*range(-1, 13), 14, 16, 20, 24, 30])  # equally likely
 
 # The prior probability that runs differ by more than their own noise. At 0.7, two runs that do differ
 # covered 94% rather than 87%, but all pairs got intervals about 40% wider.
@@ -85,7 +84,7 @@ class _Family(NamedTuple):
     """Each column is one spectrum, and each row one frequency from 1 on."""
 
     falls: Floats  # its value at 0 over that at the frequency
-    falls_in_lanes: Floats  # as the kernel reads them
+    bumps: Floats  # each shape and corner at a height of 1, as the kernel reads them
     summed_log_falls: Floats  # up to the frequency
     log_priors: Floats
 
@@ -99,10 +98,8 @@ def _family() -> _Family:
     priors = np.array([SHAPE_PRIORS[s] for s in shape]) / np.sqrt(corner)
     priors = np.append((1 - FLAT_PRIOR) * priors / priors.sum(), FLAT_PRIOR)
     falls = spectra[0] / spectra[1:]
-    padded = np.pad(falls, ((0, 0), (0, -falls.shape[1] % LANES)))
-    in_lanes = aligned(padded.size)
-    in_lanes[:] = padded.reshape(FREQUENCIES, -1, LANES).transpose(1, 0, 2).ravel()
-    return _Family(falls, in_lanes, np.cumsum(np.log(falls), axis=0), np.log(priors))
+    unit_bumps = (bumps / height)[1:, :: len(HEIGHTS)].T.ravel()
+    return _Family(falls, unit_bumps, np.cumsum(np.log(falls), axis=0), np.log(priors))
 
 
 @functools.cache
@@ -113,18 +110,12 @@ def _have_fallen(factor: float, frequency: int) -> Floats:
 
 def fit(power: Floats, runs: float = 1.0) -> Fit:
     """Whittle's likelihood, with the scale integrated out. Each power is a sum over `runs` runs."""
-    _, falls, summed_log_falls, log_priors = _family()
-    count, posterior = len(power), np.empty(len(log_priors))
+    _, bumps, summed_log_falls, log_priors = _family()
+    count, room = len(power), np.zeros(2 * len(log_priors) + FREQUENCIES)
     moments = posteriors.whittle(
-        power,
-        float(runs),
-        falls,
-        summed_log_falls[count - 1],
-        log_priors,
-        np.empty(len(log_priors) + LANES),
-        posterior,
+        power, float(runs), bumps, HEIGHTS, summed_log_falls[count - 1], log_priors, room
     )
-    return Fit(StandardError.matching(*moments, runs * count), posterior)
+    return Fit(StandardError.matching(*moments, runs * count), room[: len(log_priors)])
 
 
 _NEAR, _WIDE = np.linspace(-8, 8, 161), np.linspace(-5, 25, 301)
@@ -136,10 +127,7 @@ def across_runs(within: StandardError, between: float, runs: float) -> StandardE
     `runs` is their effective number. The more there are, the less the spread within them matters.
     """
     own, seen = 2 * math.log(within.stderr), math.log(between)
-    # A grid of log variances that resolves both sources, however sharp they are and however far apart.
-    near_own, near_seen = _NEAR * math.sqrt(2 / within.df), _NEAR * math.sqrt(2 / max(runs - 1, 1))
-    grid = np.concatenate((own + near_own, seen + near_seen, own + _WIDE))
-    grid.sort()
-    moments = posteriors.run_effect(grid, own, within.df, seen, runs, RUN_EFFECT_PRIOR, np.empty(len(grid)))
+    room = np.empty(4 * (2 * len(_NEAR) + len(_WIDE)))
+    moments = posteriors.run_effect(_NEAR, _WIDE, own, within.df, seen, runs, RUN_EFFECT_PRIOR, room)
     error = StandardError.matching(*moments)
     return StandardError(max(error.stderr, math.sqrt(between)), error.df)  # never less than the runs show

@@ -31,8 +31,8 @@ class SteadyState:
     def __init__(self, profiles: Sequence[Profile], cut: float | None, weighted: bool) -> None:
         self.profiles, self.weighted = profiles, weighted
         runs = [profile.cells for profile in profiles]
-        self.n = round(sum(run.edges[-1] for run in runs))
-        longest = max(profiles, key=lambda profile: profile.cells.edges[-1])
+        self.n = round(sum(run.length for run in runs))
+        longest = max(profiles, key=lambda profile: profile.cells.length)
         self._unsettled = False
         if cut is None:
             found = warmup.find_cut(runs)
@@ -44,7 +44,7 @@ class SteadyState:
         self.kept = [run.after(cut) for run in runs]  # one for each run, perhaps empty
         if self.n < 2:
             raise TooFew("There is one observation, and an interval needs at least two.")
-        if sum(run.edges[-1] for run in self.kept) < 2:
+        if sum(run.length for run in self.kept) < 2:
             raise ValueError(f"warmup={self.cut:,} leaves fewer than two of the {self.n:,} observations.")
         self.whole = Cells.totals_of([run for run in self.kept if len(run)]).lasting()
         self.batching = Batching(self.kept)
@@ -82,9 +82,10 @@ class SteadyState:
         finding = diagnostics.drift(self.batching, self._precision, 1 - self.whole.length / self.n)
         if finding or self._unsettled:
             warnings.append(caveats.not_stationary(finding or "the warm-up lasts for half the run or more"))
-        limit = RHAT_STRICT if self._precision.runs_differ else RHAT_LIMIT
+        differ = self._precision.runs_differ(self.batching.effective_runs)
+        limit = RHAT_STRICT if differ else RHAT_LIMIT
         # R-hat is high for any short runs. Where they are many, their means show the error all the same.
-        short_but_many = self.batching.effective_runs >= MANY_RUNS and not self._precision.runs_differ
+        short_but_many = self.batching.effective_runs >= MANY_RUNS and not differ
         if self._rhat is not None and self._rhat > limit and not short_but_many:
             warnings.append(caveats.runs_disagree(self._rhat))
         return tuple(warnings)
@@ -115,7 +116,7 @@ class SteadyState:
 
     def _exceedance(self, column: int, confidence: float) -> Estimate:
         above = np.concatenate([run.tails[:, column] for run in self.kept])
-        share = Share(self.batching, above, min(self.ess, self.whole.length))
+        share = Share(self.batching, above, float(above.sum()), min(self.ess, self.whole.length))
         return share.estimate(confidence, METHOD, self.warnings)
 
     def analysis(

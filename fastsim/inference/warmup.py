@@ -12,16 +12,18 @@ on the development processes of benchmarks/processes.py.
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastsim_kernels import change_points
 from fastsim_kernels.jit import Floats, Indices
+from fastsim_kernels.moments import LENGTH
 
 from ..summaries.cells import Cells
 from . import spectral
+from .precision import batch_errors
 
 SHORTEST = 10  # observations; in fewer, nothing can be told from the steady state
 DETECT = 3.5  # standard errors that mark a short stretch as warm-up
@@ -36,8 +38,7 @@ FADING = 1.4  # a transient fades if it begins this many times as far off as its
 OVERSHOOTING_RUNS = 0.1  # the share of runs whose own cuts may lie beyond the common one
 
 
-@dataclass(frozen=True)
-class Cut:
+class Cut(NamedTuple):
     position: float
     unsettled: bool = False  # the transient lasts as long as a cut may: half the run
 
@@ -58,14 +59,13 @@ class _Halves(NamedTuple):
         reference = run[middle : run.index_of(length)]
         if len(reference) < 2 or len(head) == 0 or reference.weight == 0:
             return None
-        batches = reference if reference.lengths[0] == reference.lengths[-2] else reference.batches()
-        errors = batches.weights / (reference.weight * scale) * batches.deviations(reference)
+        is_even = run.table[middle, LENGTH] == reference.table[-2, LENGTH]
+        errors = batch_errors(reference if is_even else reference.batches(), scale, reference.weight)
         variance, level_variance = (reference.population_std / scale) ** 2, spectral.stderr_of(errors) ** 2
-        return cls(head.weights, head.deviations(reference) / scale, variance, level_variance)
+        return cls(head.weights.copy(), head.deviations(reference) / scale, variance, level_variance)
 
 
-@dataclass(frozen=True)
-class _FirstHalf:
+class _FirstHalf(NamedTuple):
     """The cells in which a cut may lie, beside the noise of the second half. The unit is the series' std."""
 
     edges: Floats
@@ -88,12 +88,14 @@ class _FirstHalf:
         return cls(edges, weights, offsets, variance, level_variance, length)
 
     def stretches_from(self, start: int) -> "_Stretches":
-        lengths = self.edges[start + 1 :] - self.edges[start]
-        weights = self.weights[start:]
-        means = (weights * self.offsets[start:]).cumsum() / np.maximum(weights.cumsum(), 1e-300)
+        """The mean of m observations varies by the lesser of `variance` and the long-run variance over m."""
         long_run_variance = max(self.level_variance * (self.run_length - self.edges[-1]), self.variance)
-        variances = np.minimum(self.variance, long_run_variance / lengths) + self.level_variance
-        return _Stretches(lengths, means, np.sqrt(variances + 1e-300))
+        found = np.empty((3, len(self.offsets) - start))
+        cells = self.edges[start:], self.weights[start:], self.offsets[start:]
+        farthest = change_points.stretches(
+            *cells, self.variance, long_run_variance, self.level_variance, found
+        )
+        return _Stretches(found[0], found[1], found[2], farthest)
 
 
 class _Stretches(NamedTuple):
@@ -101,7 +103,8 @@ class _Stretches(NamedTuple):
 
     lengths: Floats
     means: Floats  # less the steady level
-    stderrs: Floats  # how far such a mean strays by chance
+    stderrs: Floats  # how far such a mean strays by chance, that of the steady level included
+    farthest: float  # the largest mean, in its standard errors
 
     def openings(self, part: int) -> Indices:
         """For each stretch, the shortest one that is at least 1 / `part` as long."""
@@ -119,8 +122,6 @@ def _off_from_the_start(stretches: _Stretches) -> NDArray[np.bool_]:
 
 def _are_transient(half: _FirstHalf, stretches: _Stretches, already_cut: float) -> NDArray[np.bool_]:
     distances = np.abs(stretches.means) / stretches.stderrs
-    if distances.max() <= (FOLLOW if already_cut else DETECT):  # the usual case: none passes the lowest bar
-        return np.zeros(len(distances), bool)
     follows_cut = stretches.lengths <= 2 * already_cut
     bar = np.where(follows_cut, FOLLOW, DETECT + DETECT_PER_SHARE * stretches.lengths / half.run_length)
     transient = (distances > bar) & _off_from_the_start(stretches)
@@ -141,6 +142,8 @@ def _search(half: _FirstHalf) -> Cut:
     while cell < len(half.offsets):
         # 1. Which stretches from here are too far off, and are so from their beginning?
         stretches = half.stretches_from(cell)
+        if stretches.farthest <= (FOLLOW if cell else DETECT):  # the usual case: none passes the lowest bar
+            break
         transient = _are_transient(half, stretches, half.edges[cell])
         if not transient.any():
             break
@@ -158,7 +161,7 @@ def _search(half: _FirstHalf) -> Cut:
 
 def _cut_of_average(runs: Sequence[Cells], scale: float, known: dict[int, _Halves | None]) -> Cut:
     """Over the length of the shortest run. `known` keeps the halves of whole runs, by their identity."""
-    lengths = [run.edges[-1] for run in runs]
+    lengths = [run.length for run in runs]
     length, longest = min(lengths), max(lengths)
     if length < SHORTEST:
         return Cut(0.0)
@@ -182,8 +185,8 @@ def find_cut(runs: Sequence[Cells]) -> Cut:
     Their average shows a faint common transient. Starts on opposite sides cancel in it, so each run is
     also judged alone; a tenth of the runs may overshoot without moving the cut.
     """
-    longest = max(run.edges[-1] for run in runs)
-    runs = [run for run in runs if 4 * run.edges[-1] >= longest]
+    longest = max(run.length for run in runs)
+    runs = [run for run in runs if 4 * run.length >= longest]
     totals = Cells.totals_of(runs)
     if totals.weight == 0 or totals.squares == 0:
         return Cut(0.0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from fastsim_kernels import checks
 
-from ..inputs.chunks import TIMES, VALUES, Rows, backwards, for_kernel
+from ..inputs.chunks import TIMES, UNTIMED, VALUES, Rows, backwards, for_kernel
 from ..runtime.threads import mapper_on
 from ..streaming.state import StreamState
 from ..streaming.workers import SHIPPED
@@ -25,6 +25,9 @@ from .series import Analysed, kind_of
 from .spool import Spool
 
 MOST_LOADED = 2**22  # observations of one series that are joined in memory
+
+
+SHORT_COPY = 2**12  # observations; the copy that was made to check so few is worth keeping
 
 
 class _Job(NamedTuple):
@@ -81,6 +84,15 @@ class Spooled:
 
     def _add(self, slot: Slot, part: Part, is_free: bool) -> None:
         """Rows are checked here, while their places in the file are known."""
+        if part.times is None and part.weights is None and part.values.blank is None and len(part.values):
+            values = for_kernel(part.values.values, allow_float32=True)
+            if checks.first_not_finite(values) < 0:  # the usual case
+                self._inputs[slot[:2]] = UNTIMED
+                if is_free and len(values) > SHORT_COPY:
+                    self._spool.add((slot, VALUES), part.values.values, is_free=True)
+                else:
+                    self._spool.add((slot, VALUES), values, is_free=False)
+                return
         rows = Rows(dict(part.inputs()), 0).without_gaps(self._omit)
         self._inputs[slot[:2]] = tuple(rows.pieces)
         if rows.kept is not None:
@@ -95,10 +107,7 @@ class Spooled:
             )
             rows.check(last)
             self._times[slot] = first, float(columns[TIMES][-1])
-        elif (
-            part.weights is not None
-            or checks.first_not_finite(for_kernel(columns[VALUES], allow_float32=True)) >= 0
-        ):
+        else:
             rows.check(-math.inf)
         for name, values in columns.items():
             self._spool.add((slot, name), values, is_free)
@@ -145,10 +154,11 @@ class Spooled:
     ) -> dict[str, Analysed]:
         jobs = (self._job(location, options[name], end_time) for name, location in series.items())
         executor = next(iter(options.values())).executor
-        if executor is None or any(
-            self._spool.length((s, VALUES) for run in each.runs for s in run) > SHIPPED
+        lengths = [
+            self._spool.length((slot, VALUES) for run in each.runs for slot in run)
             for each in series.values()
-        ):
+        ]
+        if executor is None or max(lengths) > SHIPPED:
             return dict(zip(series, map(_done, jobs), strict=True))
         # Short series travel whole, one to a worker.
         whole = (

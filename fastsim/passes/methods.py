@@ -94,7 +94,7 @@ def _of_outcomes(analysis: Analysis, steady: SteadyState) -> Analysis:
     if analysis.std == 0:
         return analysis
     ones = np.concatenate([run.weights * run.means for run in steady.kept])
-    mean = Share(steady.batching, ones, analysis.ess).estimate(
+    mean = Share(steady.batching, ones, float(ones.sum()), analysis.ess).estimate(
         analysis.mean.confidence, DEFAULT_METHOD, steady.warnings
     )
     return replace(

@@ -6,9 +6,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from fastsim_kernels.jit import Floats
+from fastsim_kernels.ranks import weigh_sides
 
 from ..inference.quantiles import RankInterval, rank_of
-from ..inputs.chunks import Chunk, changed
+from ..inputs.chunks import Chunk, changed, for_kernel
 from ..results.estimate import Estimate
 from ..streaming.summariser import Summariser
 from .rereading import Passes, Rereading
@@ -69,20 +70,14 @@ def sorted_quantiles(
     steady = runs.steady
     values, weights = yield from _collected(runs)
     statistics = _OrderStatistics(values, weights)
-    lengths = np.concatenate([run.lengths for run in steady.kept]).astype(np.int64)
-    firsts = None if len(lengths) == len(values) else np.cumsum(lengths) - lengths  # of each cell
+    if len(values) != steady.whole.length:
+        raise changed()
+    lengths = np.concatenate([run.lengths for run in steady.kept])
 
     estimates = {}
     for p in ps:
-        value = statistics.at(rank_of(p, steady))
-        sides = np.empty((2, len(lengths)))
-        for side, beyond in zip(sides, (values < value, values > value), strict=True):
-            weighed = beyond if weights is None else beyond * weights
-            side[:] = (
-                weighed
-                if firsts is None
-                else np.add.reduceat(weighed, firsts, dtype=np.int32 if weights is None else np.float64)
-            )
+        value, sides = statistics.at(rank_of(p, steady)), np.empty((2, len(lengths)))
+        weigh_sides(for_kernel(values), weights, lengths, value, sides)
         interval = RankInterval.of(p, steady.batching, sides.T, steady, confidence)
         low, high = statistics.at(interval.low), statistics.at(interval.high)
         estimates[p] = interval.estimate(value, low, high, "order statistic")

@@ -25,14 +25,15 @@ class Spool:
     def __init__(self, files: ExitStack) -> None:
         self._files, self._file = files, cast(BinaryIO | None, None)
         self._pieces: dict[Hashable, list[Array | _Stored]] = {}
-        self._held: dict[Hashable, int] = {}  # how many of a key's last pieces are in memory
+        self._held: dict[Hashable, int] = {}  # where each key's pieces begin that take up memory
         self._bytes = 0
 
     def add(self, key: Hashable, values: Array, is_free: bool) -> None:
         """Values that are in memory anyway are `is_free` to keep."""
-        self._pieces.setdefault(key, []).append(values)
+        pieces = self._pieces.setdefault(key, [])
+        pieces.append(values)
         if not is_free:
-            self._held[key] = self._held.get(key, 0) + 1
+            self._held.setdefault(key, len(pieces) - 1)
             self._bytes += values.nbytes + PIECE_BYTES
             if self._bytes > MOST_HELD:
                 self._spill()
@@ -40,11 +41,11 @@ class Spool:
     def _spill(self) -> None:
         try:
             self._file = self._file or self._files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-            for key, count in self._held.items():
+            for key, first in self._held.items():
                 pieces, offset = self._pieces[key], self._file.tell()
-                for piece in pieces[-count:]:
+                for piece in pieces[first:]:
                     self._file.write(np.ascontiguousarray(piece, np.float64).data)
-                pieces[-count:] = [_Stored(offset, (self._file.tell() - offset) // 8)]
+                pieces[first:] = [_Stored(offset, (self._file.tell() - offset) // 8)]
             self._file.flush()
         except OSError as error:
             raise ValueError(

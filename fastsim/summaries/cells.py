@@ -96,9 +96,10 @@ class Cells:
 
     def batch_bounds(self) -> Indices:
         """Those that join the small first cells, so that all but the two ends are equally long."""
-        count, edges = len(self.table), self.edges
-        if edges[-1] == count:  # single observations
+        count = len(self.table)
+        if self.length == count:  # single observations
             return np.arange(count + 1)
+        edges = self.edges
         late = min(int(edges.searchsorted(0.75 * edges[-1])) - 1, count - 2)
         size = 2.0 ** round(math.log2(self.table[late, LENGTH]))
         bounds = np.empty(count + 1, np.int64)
@@ -138,8 +139,8 @@ class Cells:
 
     @cached
     def edges(self) -> Floats:
-        edges = np.zeros(len(self.table) + 1)
-        np.add.accumulate(self.table[:, LENGTH], out=edges[1:])
+        edges = np.empty(len(self.table) + 1)
+        moments.cell_edges(self.table, edges)
         return edges
 
     def deviations(self, reference: "Cells") -> Floats:

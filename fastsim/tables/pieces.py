@@ -1,6 +1,6 @@
 """Polars' columns as pieces."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import cast
 
 import numpy as np
@@ -8,6 +8,8 @@ import polars as pl
 
 from ..inputs.sources import Array, Piece
 from .table import TRUTH_VALUES
+
+MANY_COLUMNS = 100
 
 
 def piece_of(numbers: pl.Series, place: Callable[[int], str]) -> Piece:
@@ -18,6 +20,18 @@ def piece_of(numbers: pl.Series, place: Callable[[int], str]) -> Piece:
     parts = [part.to_numpy() for part in numbers.get_chunks()]  # NumPy joins and converts them in one sweep
     dtype = np.float32 if numbers.dtype == pl.Float32 else np.float64
     return Piece(parts[0] if len(parts) == 1 else np.concatenate(parts, dtype=dtype), blank, place)
+
+
+def pieces_of(numbers: pl.DataFrame, places: Sequence[Callable[[int], str]]) -> list[Piece]:
+    """A wide frame is converted at once, since a call for each of its short columns would cost more."""
+    if numbers.width < MANY_COLUMNS or pl.Float32 in numbers.dtypes or any(numbers.null_count().row(0)):
+        return list(map(piece_of, numbers.get_columns(), places))
+    columns = (
+        (numbers if set(numbers.dtypes) == {pl.Float64} else numbers.cast(pl.Float64))
+        .to_numpy(order="fortran")
+        .T
+    )
+    return [Piece(values, place=place) for values, place in zip(columns, places, strict=True)]
 
 
 def raw_piece(cells: pl.Series, place: Callable[[int], str]) -> Piece:

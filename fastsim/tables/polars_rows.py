@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from .memory import InMemory
-from .pieces import piece_of, raw_piece
+from .pieces import pieces_of, raw_piece
 from .table import SAMPLE_ROWS, Advance, Block, Columns, Origin
 
 BATCH_VALUES = 2**22  # in all the columns of a batch
@@ -50,8 +50,9 @@ class PolarsTable(Columns):
         return f'{self.path}, index {start + index}, column "{name}"'
 
     def _block(self, frame: pl.DataFrame, names: Sequence[str], raw: Sequence[str], start: int) -> Block:
-        cells = iter(frame.get_columns())
-        numbers = {name: piece_of(next(cells), functools.partial(self._place, name, start)) for name in names}
+        columns, places = frame.get_columns(), [functools.partial(self._place, name, start) for name in names]
+        numbers = dict(zip(names, pieces_of(pl.DataFrame(columns[: len(names)]), places), strict=True))
+        cells = iter(columns[len(names) :])
         return Block(
             numbers,
             {name: raw_piece(next(cells), functools.partial(self._place, name, start)) for name in raw},

@@ -1,7 +1,4 @@
-"""The trend and the step that best explain a series of errors.
-
-shares[i] is the weight of errors[i], of 1 in all.
-"""
+"""Changes of level in a series of cells. shares[i] is the weight of errors[i], of 1 in all."""
 
 import math
 
@@ -52,3 +49,29 @@ def remove_step(errors: Floats, shares: Floats, shortest: float, left: Floats) -
         if (i <= at) == (before < 0.5):
             votes += 1 if errors[i] * step >= step * step / 2 else -1
     return math.sqrt(best) if votes >= 0 else 0.0, before
+
+
+@kernel
+def stretches(
+    edges: Floats,
+    weights: Floats,
+    offsets: Floats,
+    variance: float,
+    long_run: float,
+    level: float,
+    out: Floats,
+) -> float:
+    """For the first 1, 2, ... cells: their length, their mean offset, and how far that strays by chance.
+
+    These go to the three rows of `out`. Returns the largest offset in units of the last.
+    """
+    weight = summed = largest = 0.0
+    for i in range(offsets.size):
+        weight += weights[i]
+        summed += weights[i] * offsets[i]
+        length, mean = edges[i + 1] - edges[0], summed / weight if weight > 0 else 0.0
+        stray = math.sqrt((variance if variance * length < long_run else long_run / length) + level + 1e-300)
+        out[0, i], out[1, i], out[2, i] = length, mean, stray
+        if abs(mean) > largest * stray:
+            largest = abs(mean) / stray
+    return largest

@@ -70,10 +70,3 @@ def before_compiling(announce: Callable[[], None]) -> None:
 def callback(signature: Any, function: Callable[..., Any]) -> Any:
     """Compile a C function now. It keeps the GIL."""
     return _compiled(functools.partial(numba.cfunc, signature), function)
-
-
-def aligned(size: int) -> Floats:
-    """An empty array that begins with a cache line. A vector that lies across two costs double."""
-    room = np.empty(size + 8)
-    skip = -(room.__array_interface__["data"][0] // 8) % 8
-    return room[skip : skip + size]

@@ -203,3 +203,12 @@ def group(table: Floats, size: float, origin: float, bounds: Indices) -> int:
             bounds[count], count, previous = row, count + 1, span
     bounds[count] = table.shape[0]
     return count + 1
+
+
+@kernel
+def cell_edges(table: Floats, out: Floats) -> None:
+    """Where each cell starts on its grid, and where the last ends."""
+    out[0] = end = 0.0
+    for row in range(table.shape[0]):
+        end += table[row, LENGTH]
+        out[row + 1] = end

@@ -2,25 +2,23 @@
 
 import math
 
-import numpy as np
-
 from .batch_series import COSINES
 from .jit import Floats, kernel
-from .simd import LANES, fma, load, splat, store
+from .simd import LANES, fma, load, splat, total
 
 
 @kernel
 def _normalise(weights: Floats, values: Floats) -> tuple[float, float]:
     """Turn log weights into probabilities. Returns the mean and the variance of `values` under them."""
-    largest, total, mean, variance = -math.inf, 0.0, 0.0, 0.0
+    largest, summed, mean, variance = -math.inf, 0.0, 0.0, 0.0
     for i in range(weights.size):
         if weights[i] > largest:
             largest = weights[i]
     for i in range(weights.size):
-        weights[i] = math.exp(weights[i] - largest) if weights[i] - largest > -45 else 0.0
-        total += weights[i]
+        weights[i] = math.exp(weights[i] - largest) if weights[i] - largest > -36 else 0.0
+        summed += weights[i]
     for i in range(weights.size):
-        weights[i] /= total
+        weights[i] /= summed
         mean += weights[i] * values[i]
     for i in range(weights.size):
         variance += weights[i] * (values[i] - mean) * (values[i] - mean)
@@ -31,48 +29,89 @@ def _normalise(weights: Floats, values: Floats) -> tuple[float, float]:
 def whittle(
     powers: Floats,
     runs: float,
-    falls: Floats,
+    bumps: Floats,
+    heights: Floats,
     log_falls: Floats,
     log_priors: Floats,
-    logs: Floats,
-    posterior: Floats,
+    room: Floats,
 ) -> tuple[float, float]:
-    """`falls` has each spectrum at 0 over its value at each cosine, for LANES spectra at a time.
+    """Each spectrum is 1 + height * bump, and the last is flat. `bumps` has COSINES values for each bump.
 
-    `log_falls` sums their logs over `powers`. `logs` takes each spectrum's log variance.
+    `log_falls` sums, over `powers`, the logs of a spectrum at 0 over its value there. `room` begins as zeros,
+    twice as many as there are spectra and COSINES more. The posterior is left at its start.
+
+    The spectra are worked out anew: a table of them would push all else out of the cache.
     """
-    for m in range(0, falls.size // COSINES, LANES):
-        total = splat(0.0)
-        for k in range(powers.size):
-            total = fma(load(falls, m * COSINES + k * LANES), splat(powers[np.uint64(k)] + 1e-200), total)
-        store(logs, m, total)
-    for m in range(posterior.size):
-        logs[m] = math.log(logs[m] / powers.size)
+    count = log_priors.size
+    posterior, logs, padded = room[:count], room[count : 2 * count], room[2 * count :]
+    for k in range(powers.size):
+        padded[k] = powers[k] + 1e-200
+    one = splat(1.0)
+    for m in range(count):
+        is_flat = m == count - 1
+        first, height = (0, 0.0) if is_flat else (m // heights.size * COSINES, heights[m % heights.size])
+        sums, h = splat(0.0), splat(height)
+        for k in range(0, powers.size, 4 * LANES):  # four fractions share one division
+            a, b = fma(h, load(bumps, first + k), one), fma(h, load(bumps, first + k + LANES), one)
+            c, d = (
+                fma(h, load(bumps, first + k + 2 * LANES), one),
+                fma(h, load(bumps, first + k + 3 * LANES), one),
+            )
+            over_ab = fma(load(padded, k), b, load(padded, k + LANES) * a)
+            over_cd = fma(load(padded, k + 2 * LANES), d, load(padded, k + 3 * LANES) * c)
+            sums = sums + fma(over_ab, c * d, over_cd * (a * b)) / (a * b * (c * d))
+        logs[m] = (1 + height) * total(sums) / powers.size
+    for m in range(count):
+        logs[m] = math.log(logs[m])
         posterior[m] = log_priors[m] + runs / 2 * (log_falls[m] - powers.size * logs[m])
     return _normalise(posterior, logs)
 
 
 @kernel
 def run_effect(
-    grid: Floats, own: float, df: float, between: float, runs: float, effect_prior: float, weights: Floats
+    near: Floats,
+    wide: Floats,
+    own: float,
+    df: float,
+    between: float,
+    runs: float,
+    effect_prior: float,
+    room: Floats,
 ) -> tuple[float, float]:
-    """`grid` holds log variances in order.
+    """`own`, with `df`, is the log variance within runs, and `between` that of their means.
 
-    `own`, with `df`, is that within runs, and `between` that of their means.
+    The grid resolves both, however sharp and far apart: it merges the steps `near` each, in its standard
+    deviations, with the `wide` ones from `own`. `room` takes four numbers for each of its points.
     """
-    last, total = grid.size - 1, 0.0
-    for i in range(grid.size):  # the prior if the runs do not differ: a scaled inverse chi-square
-        width = (grid[i + 1 if i < last else i] - grid[i - 1 if i > 0 else i]) / 2
+    size = 2 * near.size + wide.size
+    grid, same = room[:size], room[size : 2 * size]
+    other, weights = room[2 * size : 3 * size], room[3 * size :]
+    own_spread, between_spread = math.sqrt(2 / df), math.sqrt(2 / (runs - 1) if runs > 2 else 2.0)
+    i = j = k = 0
+    for point in range(size):
+        a = own + near[i] * own_spread if i < near.size else math.inf
+        b = between + near[j] * between_spread if j < near.size else math.inf
+        c = own + wide[k] if k < wide.size else math.inf
+        if a <= b and a <= c:
+            grid[point], i = a, i + 1
+        elif b <= c:
+            grid[point], j = b, j + 1
+        else:
+            grid[point], k = c, k + 1
+
+    summed, ratio = 0.0, math.exp(between - own)
+    for i in range(size):
+        width = (grid[i + 1 if i < size - 1 else i] - grid[i - 1 if i > 0 else i]) / 2
         excess = grid[i] - own
-        exponent = -df / 2 * (excess + math.exp(-excess) - 1)
-        weights[i] = width * math.exp(exponent) if exponent > -700 else 0.0
-        total += weights[i]
-    for i in range(grid.size):
-        width = (grid[i + 1 if i < last else i] - grid[i - 1 if i > 0 else i]) / 2
-        excess = grid[i] - own
-        # A run effect of any size is possible, a small one likelier; so, faintly, is an overestimate within
-        # runs.
-        other = 2 / ((2 + excess) * (2 + excess)) if excess > 0 else 0.02 * math.exp(excess)
-        prior = (1 - effect_prior) * weights[i] / total + effect_prior * width * other
-        weights[i] = math.log(prior + 1e-300) - (runs - 1) / 2 * (grid[i] + math.exp(between - grid[i]))
+        shrunk = math.exp(-excess)
+        # If the runs do not differ, the prior is a scaled inverse chi-square.
+        exponent = -df / 2 * (excess + shrunk - 1)
+        same[i] = width * math.exp(exponent) if exponent > -60 else 0.0
+        summed += same[i]
+        # A run effect of any size is possible, a small one likelier; so, faintly, is an overestimate within.
+        other[i] = width * (2 / ((2 + excess) * (2 + excess)) if excess > 0 else 0.02 / shrunk)
+        weights[i] = -(runs - 1) / 2 * (grid[i] + ratio * shrunk)  # the log likelihood
+    for i in range(size):
+        prior = (1 - effect_prior) * same[i] / summed + effect_prior * other[i]
+        weights[i] += math.log(prior + 1e-300)
     return _normalise(weights, grid)

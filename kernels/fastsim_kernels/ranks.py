@@ -89,3 +89,17 @@ def sift(
                                     found[1, lane, sizes[lane]] = weight
                             sizes[lane] += 1
     return sizes
+
+
+@kernel
+def weigh_sides(x: Floats, weights: Floats | None, lengths: Floats, value: float, sides: Floats) -> None:
+    """The two rows of `sides` take each cell's weight below `value`, and above it."""
+    stop = np.uint64(0)
+    for cell in range(lengths.size):
+        start, stop = stop, stop + np.uint64(lengths[cell])
+        below = above = 0.0
+        for i in range(start, stop):
+            weight = 1.0 if weights is None else weights[i]
+            below += weight if x[i] < value else 0.0
+            above += weight if x[i] > value else 0.0
+        sides[0, cell], sides[1, cell] = below, above

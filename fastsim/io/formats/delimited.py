@@ -15,7 +15,7 @@ from fastsim_kernels.text import tidy
 from ... import arguments
 from ...inputs.sources import Piece
 from ...runtime.threads import Mapper, ordered_map
-from ...tables.pieces import as_digits, piece_of, raw_piece
+from ...tables.pieces import as_digits, piece_of, pieces_of, raw_piece
 from ...tables.table import BLANKS, SAMPLE_ROWS, Advance, Block, Columns
 from ..text.decoding import LONGEST_ROW, Lines, Text
 from ..text.layout import CELL_ERROR, GROUPING, SPACES, FieldRow, OpenQuote, detect_layout, records
@@ -111,8 +111,10 @@ class TextTable(Columns):
             return self._slowly(names, raw, lines)
         frame, numbers = found
         cells = {int(column.name): column for column in frame.get_columns()}
-        pieces = {name: self._piece(name, cells[self._index[name]], numbers) for name in (*names, *raw)}
-        return iter([Block({name: pieces[name] for name in names}, {name: pieces[name] for name in raw})])
+        places = [functools.partial(self._on_line, name, numbers) for name in names]
+        pieces = pieces_of(pl.DataFrame([cells[self._index[name]] for name in names]), places)
+        labels = {name: self._piece(name, cells[self._index[name]], numbers) for name in raw}
+        return iter([Block(dict(zip(names, pieces, strict=True)), labels)])
 
     def _quickly(
         self, names: Sequence[str], raw: Sequence[str], lines: Lines
@@ -156,6 +158,9 @@ class TextTable(Columns):
         if tidied:
             blanks = [] if raw else [blank for blank in BLANKS if blank and blank.encode() in text]
             options = {"null_values": blanks or None}
+        wanted = sorted({*numeric, *(self._index[name] for name in raw)})
+        if wanted and layout.delimiter != SPACES:  # with blanks, a null in any column shows padding
+            options["columns"] = wanted
         whole = self._whole  # integers parse faster, for as long as they last
         kinds: dict[int, Any] = {i: pl.Int64 if i in whole else pl.Float64 for i in numeric}
         kinds |= dict.fromkeys(numeric & layout.outcomes, pl.Boolean)
@@ -174,9 +179,10 @@ class TextTable(Columns):
             self._whole = frozenset()
             return self._read(text, rows, names, raw, tidied) if whole else None
         # Before tidying, a null may come from an empty row or from padding.
-        nulls = frame.null_count().row(0)
-        checked = range(frame.width) if layout.delimiter == SPACES else numeric
-        doubtful = not tidied and (any(nulls[i] for i in checked) or (raw and not numeric))
+        checked = (
+            cells for cells in frame.get_columns() if layout.delimiter == SPACES or cells.dtype != pl.String
+        )
+        doubtful = not tidied and (any(cells.has_nulls() for cells in checked) or (raw and not numeric))
         return None if len(frame) != rows or doubtful else frame
 
     def _slowly(self, names: Sequence[str], raw: Sequence[str], lines: Lines) -> Iterator[Block]:

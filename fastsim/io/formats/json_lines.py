@@ -13,7 +13,7 @@ from fastsim_kernels.text import json_depth
 
 from ...inputs.sources import Piece, as_number
 from ...runtime.threads import Mapper, ordered_map
-from ...tables.pieces import as_digits, piece_of, raw_piece
+from ...tables.pieces import as_digits, piece_of, pieces_of, raw_piece
 from ...tables.table import BLANKS, MOST_COLUMNS, SAMPLE_ROWS, About, Advance, Block, Columns, check_count
 from ..text.decoding import Lines, Text
 from .delimited import dropped
@@ -225,12 +225,19 @@ class JsonLines(Columns):
             block.raw[name] = raw_piece(
                 leaves[self._paths[name]], functools.partial(self._on_line, name, numbers)
             )
-        for name in names:
-            cells = leaves[self._paths[name]]
-            values = (as_digits(cells) if self.about[name].outcomes else cells).cast(pl.Float64, strict=False)
-            if values.null_count() != cells.null_count():
-                return None
-            block.numbers[name] = piece_of(values, functools.partial(self._on_line, name, numbers))
+        texts = pl.DataFrame(
+            {
+                name: as_digits(leaves[self._paths[name]])
+                if self.about[name].outcomes
+                else leaves[self._paths[name]]
+                for name in names
+            }
+        )
+        values = texts.cast(pl.Float64, strict=False)
+        if names and values.null_count().row(0) != texts.null_count().row(0):
+            return None
+        places = [functools.partial(self._on_line, name, numbers) for name in names]
+        block.numbers.update(zip(names, pieces_of(values, places), strict=True))
         return block
 
     def blocks(

@@ -262,9 +262,9 @@ def solve_all(store: Any, tasks: Iterable[Task]) -> dict[Task, Any]:
     return {task: store[key] for task, key in keys.items()}
 
 
-def main() -> None:
+def main(suites: dict[str, Callable[[argparse.Namespace, Solve], None]]) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--suites", nargs="+", choices=SUITES, default=list(SUITES))
+    parser.add_argument("--suites", nargs="+", choices=suites, default=list(suites))
     parser.add_argument("--methods", nargs="+", default=list(METHODS))
     parser.add_argument("--processes", nargs="+", choices=PROCESSES, default=list(PROCESSES), metavar="NAME")
     parser.add_argument("--lengths", nargs="+", type=int, default=LENGTHS)
@@ -274,8 +274,8 @@ def main() -> None:
     os.environ.update(FASTSIM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # the processes fill the cores
     with shelve.open(options.resume) if options.resume else shelve.Shelf({}) as store:
         for suite in options.suites:
-            SUITES[suite](options, functools.partial(solve_all, store))
+            suites[suite](options, functools.partial(solve_all, store))
 
 
 if __name__ == "__main__":
-    main()
+    main(SUITES)

@@ -242,3 +242,8 @@ def test_names_stay_text_in_a_spreadsheet(command, rng):
     rows = list(csv.DictReader(command("analyze", "x.parquet", "--csv")[1].splitlines()))
     assert [row["series"] for row in rows] == [*(f"'{name}" for name in names[:-1]), names[-1]]
     assert all(abs(float(row["value"]) + 5) < 5 * float(row["stderr"]) for row in rows)
+
+
+def test_labels_that_are_nearly_alike_get_a_note(analysed):
+    found = analysed(save({"page": ["home", "Home"] * 2, "x": [1, 2, 3, 4]}), "--group-by", "page")
+    assert (len(found), '"home", "Home" are reported apart' in analysed.notes) == (2, True)

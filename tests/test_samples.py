@@ -4,6 +4,7 @@ import csv
 import json
 
 import numpy as np
+import polars as pl
 import pytest
 
 import fastsim as fs
@@ -103,3 +104,19 @@ def test_two_pythons(traces, command):
     status, out, _ = command("compare", old, new, "--fail-on-regression", "2%")
     assert (status, "faster" in out) == (0, True)
     assert command("compare", new, old, "--fail-on-regression", "2%")[0] == 1
+
+
+@pytest.mark.parametrize(
+    ("file", "column", "runs"),
+    [
+        ("simpy/patient.csv", "q_time_nurse", 5),
+        ("simmer/arrivals.csv", "wait_time", 10),
+        ("jmeter/taurus_slow-stdev.jtl", "elapsed", 1),
+    ],
+)
+def test_real_tables_are_understood(traces, analysed, file, column, runs):
+    found = analysed(traces / file, "--warmup", 0)
+    assert (found[column]["runs"], "unclear_rows" in str(found)) == (runs, False)
+    assert found[column]["mean"]["value"] == pytest.approx(
+        pl.read_csv(traces / file, null_values="NA")[column].mean()
+    )

@@ -1,5 +1,6 @@
 """What the user should know of an analysed table, though it breaks no interval."""
 
+import unicodedata
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 
 import numpy as np
@@ -94,6 +95,17 @@ def _looks_like_replications(analyses: Mapping[str, Analysis], chosen: Sequence[
     return not any(dependence(study_of(analysis).runs[0].means) for analysis in analyses.values())
 
 
+def _alike_groups(series: Mapping[str, SeriesLocation]) -> list[str]:
+    """Two whose labels differ only by the case or the width of their letters, or by a full stop."""
+    seen: dict[str, str] = {}
+    for location in series.values():
+        label = ", ".join(label for _, label in location.about.group)
+        other = seen.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
+        if other != label:
+            return [other, label]
+    return []
+
+
 def advice(
     series: Mapping[str, SeriesLocation],
     analyses: Mapping[str, Analysis],
@@ -110,6 +122,8 @@ def advice(
     for name, analysis in list(analyses.items()):
         if 1 < analysis.runs < len(series[name].runs):
             yield f'"{name}" has no value in {len(series[name].runs) - analysis.runs:,} of its runs.'
+    if alike := _alike_groups(series):
+        yield f"the groups {quoted(alike)} are reported apart, though they are spelled nearly alike."
     for split in splits_among(chosen)[:1]:
         if clock := _uneven_clock(split):
             yield f'each row counts alike. If a value holds until the next "{clock}", give time="{clock}".'

@@ -12,6 +12,7 @@ from ..inputs.chunks import for_kernel
 from ..inputs.sources import Array, Piece
 from .names import (
     CLOCK_NAME,
+    ENTITY_NAME,
     EVENT_TIME_NAME,
     IDENTIFIER_NAME,
     PERHAPS_CLOCK_NAME,
@@ -26,10 +27,11 @@ FEWEST_EVEN, FEWEST_RISING = 5, 20
 FEWEST_RISES, RISES_PER_FALL, RISES_PER_FALL_IN_DOUBT = 12, 3, 20
 IN_STEP = 0.9  # the correlation with the row's number of a clock whose rows are a little out of order
 
-# Rows in the order of departure leave the times of arrival a little out of order, one row at a time. A
-# restart
-# differs from that in one of two ways: it falls by a large share of the whole range, or it is rare and lasts.
+# A clock has restarted if it falls by a large share of its whole range, or if its falls are rare and last.
 DEEP_FALL, RARE_FALLS, FEW_FALLS = 0.25, 0.01, 3
+# Rows in the order of one event leave the times and the numbers of another out of order, a few rows at a
+# time. A fall in such a loose clock counts only if it parts this many rows from as many.
+LOOSE_ROWS, STRICT_ROWS = 8, 2
 
 
 def _in_step(values: Floats) -> bool:
@@ -78,6 +80,14 @@ def is_clock(name: str, is_first: bool, sample: Array) -> bool:
     return bool(even or (len(values) >= FEWEST_RISING and rises > len(steps) / 2))
 
 
+def is_loose(name: str) -> bool:
+    """Whether the rows of one run may well be out of this clock's order."""
+    return any(
+        pattern.fullmatch(plain(name))
+        for pattern in (EVENT_TIME_NAME, IDENTIFIER_NAME, STAMP_NAME, ENTITY_NAME)
+    )
+
+
 class Fall(NamedTuple):
     place: str
     before: float
@@ -89,35 +99,47 @@ class ClockTrack:
     """How a clock moves over consecutive rows of one run."""
 
     rows: int
-    opening: tuple[float, float]  # its first two values
+    lasting: int  # rows for which a fall must last
+    opening: tuple[float, ...]  # its first so many values
+    closing: tuple[float, ...]  # and its last
     opening_place: str
-    last: float
     low: float
     high: float
     ties: int = 0
     falls: int = 0
     behind: int = 0  # rows from a fall until the clock passes its highest value so far
-    deepest: float = 0.0  # of the falls that last for two rows
+    deepest: float = 0.0  # of the falls that last
     fall: Fall | None = None  # the first of those
 
     @classmethod
-    def of(cls, piece: Piece) -> "ClockTrack | None":
+    def of(cls, piece: Piece, lasting: int) -> "ClockTrack | None":
         if piece.values.dtype.kind == "f" and checks.first_not_finite(for_kernel(piece.values)) >= 0:
             piece = piece.take(np.flatnonzero(np.isfinite(piece.values)))
         if not len(values := piece.values):
             return None
         place = piece.place or str
-        opening, last = (float(values[0]), float(values[min(1, len(values) - 1)])), float(values[-1])
+        opening, closing = (tuple(map(float, some)) for some in (values[:lasting], values[-lasting:]))
         not_rising = np.flatnonzero(values[1:] <= values[:-1]) + 1
         falls = not_rising[values[not_rising] < values[not_rising - 1]]
-        track = cls(len(values), opening, place(0), last, opening[0], last, len(not_rising) - len(falls))
+        track = cls(
+            len(values),
+            lasting,
+            opening,
+            closing,
+            place(0),
+            opening[0],
+            closing[-1],
+            len(not_rising) - len(falls),
+        )
         if not len(falls):
             return track
         values = values.astype(np.float64)
         highs = np.maximum.accumulate(values)
         below = values < highs
         level_again = below[:-1] & (values[1:] == highs[:-1])
-        depths = values[falls - 1] - np.maximum(values[falls], values[np.minimum(falls + 1, len(values) - 1)])
+        around = np.arange(lasting)[:, np.newaxis]
+        before, after = values.take(falls - 1 - around, mode="clip"), values.take(falls + around, mode="clip")
+        depths = np.where(falls + lasting <= len(values), before.min(axis=0) - after.max(axis=0), 0.0).clip(0)
         row = int(falls[np.argmax(depths >= depths.max() / 2)])
         return replace(
             track,
@@ -130,16 +152,18 @@ class ClockTrack:
         )
 
     def then(self, later: "ClockTrack", new_file: bool = False) -> "ClockTrack":
-        first, second = later.opening
+        first, last, lasting = later.opening[0], self.closing[-1], self.lasting
         found, falls, behind = (
             [(self.deepest, self.fall)],
             self.falls + later.falls,
             self.behind + later.behind,
         )
-        repeats_a_row = new_file and first == self.last and self.ties + later.ties == 0
-        if first < self.last or repeats_a_row:
-            found.append((self.last - max(first, second), Fall(later.opening_place, self.last, first)))
-            falls, behind = falls + 1, behind + (2 if second <= self.high or repeats_a_row else 1)
+        repeats_a_row = new_file and first == last and self.ties + later.ties == 0
+        if first < last or repeats_a_row:
+            depth = min(self.closing) - max(later.opening) if len(later.opening) == lasting else 0.0
+            found.append((max(depth, 0.0), Fall(later.opening_place, last, first)))
+            falls += 1
+            behind += lasting if repeats_a_row else sum(value <= self.high for value in later.opening)
         found.append((later.deepest, later.fall))
         deepest = max(depth for depth, _ in found)
         telling = [fall for depth, fall in found if fall and depth >= deepest / 2] or [
@@ -147,12 +171,13 @@ class ClockTrack:
         ]
         return ClockTrack(
             self.rows + later.rows,
-            self.opening if self.rows > 1 else (self.last, first),
+            lasting,
+            (self.opening + later.opening)[:lasting],
+            (self.closing + later.closing)[-lasting:],
             self.opening_place,
-            later.last,
             min(self.low, later.low),
             max(self.high, later.high),
-            self.ties + later.ties + (1 if first == self.last else 0),
+            self.ties + later.ties + (1 if first == last else 0),
             falls,
             behind,
             deepest,
@@ -162,13 +187,13 @@ class ClockTrack:
     @property
     def is_orderly(self) -> bool:
         """Whether every fall begins a stretch of rows, and is not one stray row."""
-        return self.behind >= 2 * self.falls and self.falls <= self.rows / 4
+        return self.behind >= self.lasting * self.falls and self.falls <= self.rows / 4
 
     def restart(self) -> Fall | None:
         """Where it starts again or overlaps itself, if it does."""
         rare = self.falls <= max(FEW_FALLS, RARE_FALLS * self.rows)
         deep = self.deepest > DEEP_FALL * (self.high - self.low)
-        return self.fall if deep or (rare and self.behind >= 2 * self.falls) else None
+        return self.fall if deep or (rare and self.behind >= self.lasting * self.falls) else None
 
     def starts_over(self, fall: Fall) -> bool:
         """Whether the fall leads back to the beginning, and not to a checkpoint on the way."""

@@ -24,10 +24,12 @@ CLOCK_NAME = re.compile(
     r"|(time ?)?steps?|ticks?|index|idx|row|seq|iter(ation)?|frame|draw|gen(eration)?|sweep|progress"
     rf"|unnamed 0|index level \d){_TIME_UNIT}{_NUMBERED}"
 )
+_ENTITIES = "customer|patient|job|request|entity|order|packet|call|caller|client|part"
+ENTITY_NAME = re.compile(rf"({_ENTITIES}){_NUMBERED}")
 # These as often name what is measured.
 PERHAPS_CLOCK_NAME = re.compile(
-    r"(i|n|id|no|sample|block|cycle|round|event|state|obs(ervation)?|period|second|minute|hour|day|week|month|year"
-    rf"|customer|patient|job|request|entity|order|packet|call|caller|client|part){_NUMBERED}"
+    r"(i|n|id|no|sample|block|cycle|round|event|state|obs(ervation)?|period|second|minute|hour|day|week|month"
+    rf"|year|{_ENTITIES}){_NUMBERED}"
 )
 # When something happened. Rows may be in the order of some other event.
 EVENT_TIME_NAME = re.compile(

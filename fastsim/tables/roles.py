@@ -10,7 +10,7 @@ import numpy as np
 from .. import arguments
 from ..arguments.types import Restarts
 from ..inputs.sources import Piece
-from .clocks import is_clock
+from .clocks import is_clock, is_loose
 from .names import (
     CLOCK_NAME,
     EVENT_TIME_NAME,
@@ -264,7 +264,7 @@ def assigned(table: Columns, given: Roles) -> Roles:
     watched = (
         ()
         if roles.restarts == "ignore" or (roles.independent and not roles.run_by)
-        else clocks[:MOST_WATCHED]
+        else sorted(clocks, key=is_loose)[:MOST_WATCHED]
     )
     mixing = [] if roles.restarts == "ignore" else step.labelling(GROUP_NAME)
     return replace(roles, series=series, clocks=watched, mixing=mixing)

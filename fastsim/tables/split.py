@@ -13,7 +13,7 @@ import numpy as np
 from ..inputs.chunks import VALUES, Rows
 from ..inputs.sources import Piece
 from ..runtime.threads import Mapper
-from .clocks import ClockTrack
+from .clocks import LOOSE_ROWS, STRICT_ROWS, ClockTrack, is_loose
 from .findings import MOST_LABELS_SHOWN, Findings, Group, RunLabel
 from .roles import Roles
 from .table import Advance, Block, Columns, Part, Table, check_count, distinct, quoted
@@ -185,7 +185,10 @@ class SplitTable(Table):
                     for clock in clocks:
                         if clock in settled.columns:
                             self.findings.follow(
-                                (clock, settled.group, settled.run), ClockTrack.of(settled.columns[clock])
+                                (clock, settled.group, settled.run),
+                                ClockTrack.of(
+                                    settled.columns[clock], LOOSE_ROWS if is_loose(clock) else STRICT_ROWS
+                                ),
                             )
                     yield settled
             self._check_counts()

@@ -163,6 +163,7 @@ def test_a_first_run_says_that_it_compiles_and_compiles_little(tmp_path):
         "checks",
         "moments",
         "batch_series",
+        "bands",
         "posteriors",
         "change_points",
     }

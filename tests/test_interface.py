@@ -77,7 +77,7 @@ def json_keys():
         np.savez("a.npz", x=x, y=x)
         np.savez("b.npz", x=x)
         for line in (
-            "analyze a.npz --quantiles .5 --thresholds 1",
+            "analyze a.npz --quantiles .5 --thresholds 1 --derive r=x/y",
             "compare a.npz b.npz",
             "simulate ar1 --n 20 --seed 1",
         ):

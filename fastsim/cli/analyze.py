@@ -1,13 +1,16 @@
 """`fastsim analyze`."""
 
 import argparse
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from . import options as shared
 from . import reading
+from .expressions import derivation
 
 if TYPE_CHECKING:
     from ..results import TableAnalysis
+    from .derived import Derived
 
 
 def add_command(commands: Any) -> None:
@@ -24,31 +27,60 @@ def add_command(commands: Any) -> None:
         help="a file, a folder, or - for standard input; several files are runs",
     )
     shared.add_styles(parser, "JSON", "CSV")
+    parser.add_argument(
+        "--derive",
+        action="append",
+        default=[],
+        type=shared.checked(derivation),
+        metavar="NAME=EXPRESSION",
+        help="also a function of the means, such as loss=lost/arrived or sd=sqrt(var(x))",
+    )
     reading.add_options(parser)
 
 
-def _show(found: "TableAnalysis", options: argparse.Namespace) -> None:
+def _show(found: "TableAnalysis", derived: Sequence["Derived"], options: argparse.Namespace) -> None:
+    from ..results.describing import estimates_sheet, explanations, remarks
+    from ..results.frames import estimate_row
     from ..results.table import table_rows, units_of
 
+    estimates = {each.name: each.estimate for each in derived}
     if options.json:
-        shared.print_json(found.to_dict())
+        shared.print_json(found.to_dict() | {"derived": [each.to_dict() for each in derived]})
     elif options.csv:
-        shared.print_csv(table_rows(found), found)
+        rows = table_rows(found)
+        blank = dict.fromkeys(rows[0])
+        rows += [
+            blank | {"series": name} | estimate_row("derived", estimate)
+            for name, estimate in estimates.items()
+        ]
+        shared.print_csv(rows, explanations(found, estimates))
     else:
-        from ..report.terminal import show_analyses
+        from ..report.terminal import show
 
-        show_analyses(found, units_of(found), {})
+        show([estimates_sheet(found, units_of(found), derived=estimates)], remarks(found, estimates))
 
 
 def run(options: argparse.Namespace) -> int:
     reading.check_files(options.files, options.report)
     found = reading.measure(options.files, options)
     shared.print_notes(found.notes)
+    from .derived import derived_from
+
+    derived = list(derived_from(found, options.derive))
     with shared.printing():
-        _show(found, options)
+        _show(found, derived, options)
     if options.report:
         from ..report.page import analysis_page
         from ..results.table import units_of
 
-        shared.write(options.report, analysis_page(options.files, found, units_of(found), found.notes))
+        shared.write(
+            options.report,
+            analysis_page(
+                options.files,
+                found,
+                units_of(found),
+                found.notes,
+                {each.name: each.estimate for each in derived},
+            ),
+        )
     return 0

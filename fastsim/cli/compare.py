@@ -1,11 +1,9 @@
 """`fastsim compare`."""
 
 import argparse
-import sys
 from typing import TYPE_CHECKING, Any
 
 from ..display import markup
-from ..display.spreadsheet import write_csv
 from . import options as shared
 from . import reading
 
@@ -52,8 +50,7 @@ def _show(found: "Changes", options: argparse.Namespace) -> None:
     if options.json:
         shared.print_json(found.to_dict())
     elif options.csv:
-        shared.print_notes(sheets.change_remarks(found))
-        write_csv([change.to_row() for change in found.changes], sys.stdout)
+        shared.print_csv([change.to_row() for change in found.changes], sheets.change_remarks(found))
     elif options.markdown:
         print(markup.markdown_table(sheets.comparisons(found)), sheets.conclusion(found), sep="\n\n")
         print("".join(f"\n- {markup.markdown_text(line)}" for line in sheets.change_remarks(found)))

@@ -107,11 +107,9 @@ def print_json(document: dict[str, Any]) -> None:
     print(json.dumps({"format": JSON_FORMAT, **document}, indent=2, allow_nan=False))
 
 
-def print_csv(rows: Sequence[Mapping[str, object]], analyses: Mapping[str, Any]) -> None:
+def print_csv(rows: Sequence[Mapping[str, object]], explanations: Iterable[str]) -> None:
     """The rows name each warning by its code. Its explanation goes to stderr."""
-    from ..results.describing import explanations
-
-    print_notes(explanations(analyses))
+    print_notes(explanations)
     write_csv(rows, sys.stdout)
 
 

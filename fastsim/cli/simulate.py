@@ -209,12 +209,13 @@ def _simulation(options: argparse.Namespace, executor: Any) -> "Simulation":
 
 
 def _show(result: "Simulation", options: argparse.Namespace) -> None:
+    from ..results.describing import explanations
     from ..simulation.simulation import exact_values, simulation_rows
 
     if options.json:
         shared.print_json(result.to_dict())
     elif options.csv:
-        shared.print_csv(simulation_rows(result), result)
+        shared.print_csv(simulation_rows(result), explanations(result))
     else:
         from ..report.terminal import show_analyses
 

@@ -17,10 +17,13 @@ SHORT_RUN = 8  # times fewer batches than the longest run has
 class Batching:
     """Runs without any weight are left out."""
 
-    def __init__(self, runs: Sequence[Cells]) -> None:
+    def __init__(self, runs: Sequence[Cells], may_cycle: bool = True) -> None:
+        self.may_cycle = may_cycle
         lasting, firsts, cell = [], [], 0
-        for run in runs:
+        self.run_numbers: list[int] = []  # among those given
+        for number, run in enumerate(runs):
             if len(run) and run.weight > 0:
+                self.run_numbers.append(number)
                 lasting.append(run)
                 firsts.append(cell + run.batch_bounds()[:-1])
             cell += len(run)

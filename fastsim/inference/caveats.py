@@ -1,8 +1,10 @@
 """The warnings of a steady-state analysis. docs/warnings.md explains each code."""
 
 import math
+from collections.abc import Iterable
+from dataclasses import replace
 
-from ..results.estimate import Caveat, run_longer
+from ..results.estimate import Caveat, run_longer, times_longer
 
 
 def constant(value: float) -> Caveat:
@@ -48,6 +50,40 @@ def runs_disagree(rhat: float) -> Caveat:
         f"The runs disagree: split R-hat is {rhat:.3g}.",
         "Run each longer, or find what differs between them.",
     )
+
+
+def odd_run(finding: str) -> Caveat:
+    return Caveat("runs_disagree", f"The runs disagree: {finding}.", "Find what befell that run.")
+
+
+def short_runs(effective: float, needed: float) -> Caveat:
+    cause = (
+        f"Too short: each run has about {max(effective, 1):.0f} effective observations, and still depends "
+        "on its start."
+    )
+    return Caveat("too_short", cause, run_longer(needed / max(effective, 1.0)))
+
+
+def hidden_visit(start: float, stop: float) -> Caveat:
+    return Caveat(
+        "not_stationary",
+        "Not stationary: the run begins at its steady level and visits another state, from observation "
+        f"{start:,.0f} to {stop:,.0f}, which the cut hides.",
+        "If the system can return there, run until it has done so many times. If not, give the warm-up.",
+    )
+
+
+def with_one_figure(warnings: Iterable[Caveat]) -> tuple[Caveat, ...]:
+    """One warning of each code. Those that ask for a longer run all ask for the most that any does."""
+    listed = list(warnings)
+    if len(listed) < 2:
+        return tuple(listed)
+    longest, by_code = run_longer(max(map(times_longer, listed))), dict[str, Caveat]()
+    for warning in listed:
+        by_code.setdefault(
+            warning.code, replace(warning, remedy=longest) if times_longer(warning) else warning
+        )
+    return tuple(by_code.values())
 
 
 def budget_spent(n: int, half_width: float, wanted: float) -> Caveat:

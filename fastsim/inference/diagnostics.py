@@ -20,6 +20,7 @@ SHIFT, TREND = 7.0, 5.0
 # A trend passes for a long warm-up, whose cut leaves less of it to see. So then less is enough.
 LONG_CUT, TREND_AFTER_CUT = 0.15, 2.5
 SHORTEST_SHIFT = 0.01  # of the run; anything briefer is a burst
+SHORTEST_AMID_CYCLES = 0.1  # the unfinished period at an end of the run would pass for anything briefer
 # A spectrum that falls this much by this frequency belongs to a random walk, or to a run of very few
 # correlation times. Nothing in the run tells the two apart.
 WANDER_FALL, WANDER_FREQUENCY = 5.0, 12
@@ -46,13 +47,14 @@ def _overlaid(batching: Batching, errors: Floats) -> tuple[Floats, Floats]:
     return overlaid[0], overlaid[1]
 
 
-def drift(batching: Batching, precision: Precision, share_cut: float) -> str | None:
-    """What makes the runs look not stationary, if anything."""
+def drift(batching: Batching, precision: Precision, share_cut: float, periods: float | None) -> str | None:
+    """What makes the runs look not stationary, if anything. `periods` counts those of a cycle in a run."""
     errors, shares = _overlaid(batching, precision.errors)
     if len(errors) < FEWEST_FOR_DRIFT:
         return None
     findings, left = [(1.0, "")], np.empty(len(errors))
     amplitudes = precision.amplitudes if batching.runs == 1 else np.sqrt(spectral.powers_of(errors))
+    amplitudes = amplitudes[: precision.band.cosines]
     norm = math.sqrt(amplitudes.dot(amplitudes))
 
     def strength(size: float, needed: float) -> float:
@@ -60,7 +62,11 @@ def drift(batching: Batching, precision: Precision, share_cut: float) -> str | N
         removed = errors - left
         # By Parseval's theorem the fit takes at most this from the cosines, which usually settles the matter.
         least_left = (norm - math.sqrt(len(errors) * removed.dot(removed))) / math.sqrt(len(amplitudes))
-        return 0.0 if size < LOWEST_FIT * needed * least_left else size / spectral.stderr_of(left) / needed
+        return (
+            0.0
+            if size < LOWEST_FIT * needed * least_left
+            else size / spectral.stderr_of(left, len(amplitudes)) / needed
+        )
 
     if rise := change_points.remove_trend(errors, shares, left):
         needed = TREND_AFTER_CUT if share_cut > LONG_CUT else TREND
@@ -68,7 +74,12 @@ def drift(batching: Batching, precision: Precision, share_cut: float) -> str | N
             (strength(abs(rise), needed), f"the level {'rises' if rise > 0 else 'falls'} along the run")
         )
 
-    step, place = change_points.remove_step(errors, shares, max(SHORTEST_SHIFT, 2.5 / len(errors)), left)
+    shortest = max(
+        SHORTEST_SHIFT, 2.5 / len(errors), 0.0 if periods is None else max(2 / periods, SHORTEST_AMID_CYCLES)
+    )
+    if precision.band.cosines < len(precision.amplitudes):  # a brief shift is mostly above the band
+        shortest = max(shortest, 2 / precision.band.cosines)
+    step, place = change_points.remove_step(errors, shares, shortest, left)
     if step:
         findings.append(
             (strength(step, SHIFT), f"the level shifts {place:.0%} of the way through what is kept")
@@ -76,7 +87,11 @@ def drift(batching: Batching, precision: Precision, share_cut: float) -> str | N
 
     if finding := max(findings)[1]:
         return finding
-    if batching.runs == 1 and precision.fit.chance_of_fall(WANDER_FALL, WANDER_FREQUENCY) > 0.5:
+    if (
+        batching.runs == 1
+        and len(amplitudes) >= min(WANDER_FREQUENCY, len(precision.amplitudes))
+        and precision.fit.chance_of_fall(WANDER_FALL, WANDER_FREQUENCY) > 0.5
+    ):
         return "the level wanders over the whole run, as a random walk does"
     return None
 

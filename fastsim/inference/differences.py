@@ -22,9 +22,10 @@ class SkewedEstimate:
     def of(cls, estimate: Estimate) -> "SkewedEstimate":
         df = estimate.df or math.inf
         t = t_quantile(estimate.confidence, df)
-        return cls(
-            estimate.value, (estimate.value - estimate.low) / t, (estimate.high - estimate.value) / t, df
-        )
+        below, above = (estimate.value - estimate.low) / t, (estimate.high - estimate.value) / t
+        if estimate.df and (estimate.low == 0 or estimate.high == 1):  # cut off at what is possible
+            below, above = max(below, estimate.stderr), max(above, estimate.stderr)
+        return cls(estimate.value, below, above, df)
 
     @property
     def stderr(self) -> float:

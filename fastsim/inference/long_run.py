@@ -17,6 +17,7 @@ from ..summaries.cells import Cells
 from .classical import batch_means_estimate
 from .student import t_estimate
 
+BY_RUN_MEANS = "replication and deletion"
 KEPT_PER_CUT = 10  # the customary least length of a run after its warm-up, in warm-ups
 
 
@@ -129,4 +130,4 @@ def replication_estimate(kept: Iterable[Cells], cut: int, confidence: float) -> 
     offsets = Cells.totals_of(runs).deviations(runs[0])
     stderr = float(np.std(offsets, ddof=1)) / math.sqrt(len(runs))
     value = runs[0].mean + float(np.mean(offsets))
-    return t_estimate(value, stderr, len(runs) - 1, confidence, "replication and deletion", warnings)
+    return t_estimate(value, stderr, len(runs) - 1, confidence, BY_RUN_MEANS, warnings)

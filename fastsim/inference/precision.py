@@ -11,6 +11,7 @@ from fastsim_kernels.jit import Floats
 from ..summaries.cells import Cells
 from . import spectral
 from .batching import Batching
+from .periodic import Band, band_of
 from .spectral import StandardError
 from .student import f_quantile, t_quantile
 
@@ -24,6 +25,7 @@ FEWEST_EFFECTIVE = 40  # effective batches that a symmetric series needs
 PER_SQUARED_SKEW = 32  # and the further need of a skewed one, after Cochran's rule
 MOST_SKEW = 2.5  # more than this comes from single outliers, which the skewed interval allows for
 DIFFER_LEVEL = 0.98  # of the F test between runs; false alarms then match those of SLOW_CHANCE
+FEWEST_BEHIND_MEAN = 4  # rare events; about 1% of lognormal runs of 1,000 look this sparse
 FEWEST_WINDOWS = 8  # in each of many runs
 SEVERAL_RUNS = 1.01  # effective runs; below this, one run has all the weight
 # For a process known to mix. These were set on stopped M/M/1 runs, with other seeds than docs/coverage.md.
@@ -60,9 +62,11 @@ def _effective_batches_needed(batch_skew: float, batches: int, observations: flo
     return needed
 
 
-def _lengthening_until_flat(fit: spectral.Fit, effective_runs: float) -> float:
+def _lengthening_until_flat(fit: spectral.Fit, effective_runs: float, narrowed: Band | None) -> float:
     """How many times longer the runs must be for a flat start of the spectrum, or 0 if it is flat now."""
     flat_until, needed = math.ceil(FLAT_UNTIL / effective_runs), 0
+    if narrowed is not None:  # of higher frequencies the fit knows only its prior
+        flat_until = min(flat_until, narrowed.cosines // 3)
     for times_longer in (2, 4, 8, 16, 32):  # a longer run moves every frequency up in proportion
         if fit.chance_of_fall(2.0, math.ceil(2 * flat_until / times_longer)) <= SLOW_CHANCE:
             break
@@ -77,6 +81,8 @@ class Precision:
     skew: float  # of the mean's distribution
     events: float  # a sum of this many like events would be as skewed
     shortfall: float  # above 1, how many times longer the runs should be
+    effective_share: float  # the effective batches, of all
+    band: Band
     between_ratio: float  # the variance between runs, over what the noise within them explains; 0 for one
     fit: spectral.Fit
     errors: Floats  # what each batch adds to the error, in units of the series' std
@@ -89,7 +95,7 @@ class Precision:
         The numbered steps are those of docs/method.md, under "The interval for the mean".
         """
         if not batching.telling_counts:  # runs of single values are the batches of one series
-            return cls.of(Batching([batching.totals]), means, std)
+            return cls.of(Batching([batching.totals], batching.may_cycle), means, std)
         telling, effective_runs = (batching.telling_starts, batching.telling_stops), batching.effective_runs
 
         # 1. What each batch adds to the error of the mean, and the spectrum of that. The unit is `std`.
@@ -101,8 +107,10 @@ class Precision:
             spectral.summed_powers(errors, *telling, frequencies) / batching.telling_share + least_variance
         )
 
-        # 2. The spectrum at frequency 0, averaged over the family of fits.
-        fit = spectral.fit(power, min(effective_runs, len(batching.telling_counts)))
+        # 2. The spectrum at frequency 0, averaged over the family of fits to the band below any cycle.
+        summed_runs = min(effective_runs, len(batching.telling_counts))
+        band = band_of(power, summed_runs) if batching.may_cycle else Band(0.0, len(power))
+        fit = spectral.fit(power[: band.cosines], summed_runs)
 
         # 3. What the means of the runs add to that.
         error, between_ratio = fit.error, 0.0
@@ -122,7 +130,10 @@ class Precision:
             batches * (uncorrelated_variance / batching.telling_share + least_variance) / fit.error.stderr**2
         )
         needed = _effective_batches_needed(batch_skew, batches, batching.length)
-        shortfall = max(needed / max(effective_batches, 1.0), _lengthening_until_flat(fit, effective_runs))
+        shortfall = max(
+            needed / max(effective_batches, 1.0),
+            _lengthening_until_flat(fit, effective_runs, band if band.cosines < frequencies else None),
+        )
 
         return cls(
             error.stderr * std,
@@ -130,6 +141,8 @@ class Precision:
             skew,
             events,
             shortfall,
+            effective_batches / batches,
+            band,
             between_ratio,
             fit,
             errors,
@@ -143,7 +156,7 @@ class Precision:
 
     def sharpened(self, variance: float, std: float) -> "Precision":
         """For one run that stopped itself, of a process with no hidden slow component to allow for."""
-        count = int(min(variance / self.stderr / self.stderr / EFFECTIVE_PER_FREQUENCY, len(self.amplitudes)))
+        count = int(min(variance / self.stderr / self.stderr / EFFECTIVE_PER_FREQUENCY, self.band.cosines))
         if count < FEWEST_FLAT:
             return self
         plain = std * math.hypot(*self.amplitudes[:count]) / math.sqrt(count)

@@ -89,7 +89,12 @@ class RankInterval:
         if math.isinf(high - low) and not any(w.code == "few_tail_observations" for w in warnings):
             events = min(min(p, 1 - p) * doubted.ess, FEWEST_EVENTS)
             warnings.append(caveats.few_tail_observations(events, 1.5 * FEWEST_EVENTS))
-        return cls(min(low, rank), max(high, rank), confidence, (*steady.warnings, *warnings))
+        return cls(
+            min(low, rank),
+            max(high, rank),
+            confidence,
+            caveats.with_one_figure((*steady.warnings, *warnings)),
+        )
 
     def estimate(self, value: float, low: float, high: float, method: str) -> Estimate:
         stderr = (high - low) / 2 / t_quantile(self.confidence, math.inf)
@@ -106,7 +111,9 @@ def sketched(steady: SteadyState, ps: Sequence[float], confidence: float) -> dic
     if not ps:
         return {}
     coarse = [run.coarse.after(steady.cut) for run in steady.profiles if run.coarse]
-    batching = Batching([Cells.of_weights(run.lengths, run.weights) for run in coarse])
+    batching = Batching(
+        [Cells.of_weights(run.lengths, run.weights) for run in coarse], steady.batching.may_cycle
+    )
     histogram, estimates = fine_histogram(steady), {}
     for p in ps:
         value = histogram.value_at(rank_of(p, steady))

@@ -76,5 +76,11 @@ class Share:
             reach, stderr = self.log_odds_reach(confidence), self.precision.stderr
             low, high = shifted(self.value, -reach), shifted(self.value, reach)
         return Estimate(
-            self.value, low, high, stderr, confidence, method, (*inherited, *self.warnings(self.value))
+            self.value,
+            low,
+            high,
+            stderr,
+            confidence,
+            method,
+            caveats.with_one_figure((*inherited, *self.warnings(self.value))),
         )

@@ -75,9 +75,9 @@ def powers_of(errors: Floats) -> Floats:
     return summed_powers(errors, ends[:1], ends[1:], min(FREQUENCIES, len(errors) - 1))
 
 
-def stderr_of(errors: Floats) -> float:
-    """Of the sum of one run's errors."""
-    return fit(powers_of(errors)).error.stderr
+def stderr_of(errors: Floats, cosines: int = FREQUENCIES) -> float:
+    """Of the sum of one run's errors, from at most so many cosines."""
+    return fit(powers_of(errors)[:cosines]).error.stderr
 
 
 class _Family(NamedTuple):

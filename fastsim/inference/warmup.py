@@ -23,6 +23,7 @@ from fastsim_kernels.moments import LENGTH
 
 from ..summaries.cells import Cells
 from . import spectral
+from .periodic import slowest_cycle
 from .precision import batch_errors
 
 SHORTEST = 10  # observations; in fewer, nothing can be told from the steady state
@@ -35,12 +36,24 @@ EARLY = 8  # the first such part of a stretch must be at least half as far off a
 LENIENCE = 1.5  # and so must the first such part of that, give or take this many of its standard errors
 MARGIN_STEP, MARGIN_DECAY = 1.05, 1.3  # a transient that fades goes on after it is lost in the noise
 FADING = 1.4  # a transient fades if it begins this many times as far off as its last stretch lies
+# A visit to another state lies so many std from the steady level, for so many cells. Of what precedes it,
+# this share must be at that level; the rest may be the way there.
+OTHER_STATE, FEWEST_VISITED, LEAD_IN = 2.5, 5, 0.7
 OVERSHOOTING_RUNS = 0.1  # the share of runs whose own cuts may lie beyond the common one
+
+
+class Visit(NamedTuple):
+    """A stay in another state, which a cut hides."""
+
+    start: float
+    stop: float
+    height: float  # in standard deviations of the steady state
 
 
 class Cut(NamedTuple):
     position: float
     unsettled: bool = False  # the transient lasts as long as a cut may: half the run
+    visit: Visit | None = None
 
 
 class _Halves(NamedTuple):
@@ -74,6 +87,7 @@ class _FirstHalf(NamedTuple):
     variance: float  # of one observation in the steady state
     level_variance: float  # of the estimate of the steady level
     run_length: float
+    period: float = 0.0  # of a cycle, if one was found
 
     @classmethod
     def of_average(cls, halves: Sequence[_Halves], edges: Floats, length: float) -> "_FirstHalf":
@@ -93,7 +107,7 @@ class _FirstHalf(NamedTuple):
         found = np.empty((3, len(self.offsets) - start))
         cells = self.edges[start:], self.weights[start:], self.offsets[start:]
         farthest = change_points.stretches(
-            *cells, self.variance, long_run_variance, self.level_variance, found
+            *cells, self.variance, long_run_variance, self.level_variance, self.period, found
         )
         return _Stretches(found[0], found[1], found[2], farthest)
 
@@ -137,6 +151,27 @@ def _on_to_crossing(half: _FirstHalf, cell: int, offset: float) -> int:
     return min(cell + int(np.argmax(crossed)), int(np.searchsorted(half.edges, 2 * half.edges[cell])))
 
 
+def _visit(half: _FirstHalf, cut: int) -> Visit | None:
+    """A stay in another state within the first `cut` cells, after a start at the steady level."""
+    offsets, edges, std = half.offsets[:cut], half.edges, math.sqrt(half.variance)
+    level = float(offsets[np.argmax(half.weights[:cut] * offsets**2)])
+    away = np.flatnonzero(offsets / (level or 1.0) > 0.5)
+    if not len(away) or std == 0:
+        return None
+    start, stop = int(away[0]), int(away[-1]) + 1
+    if edges[start] < SHORTEST or len(away) < FEWEST_VISITED:
+        return None
+    height = float(np.average(offsets[away], weights=half.weights[away] + 1e-300))
+    lead_in = half.stretches_from(0)
+    opening = int(edges.searchsorted(LEAD_IN * edges[start])) - 1
+    began_steady = abs(lead_in.means[opening]) < min(DETECT * lead_in.stderrs[opening], abs(height) / 2)
+    return (
+        Visit(edges[start], edges[stop], height / std)
+        if began_steady and abs(height) > OTHER_STATE * std
+        else None
+    )
+
+
 def _search(half: _FirstHalf) -> Cut:
     cell, first_offset, last_offset = 0, 0.0, 0.0
     while cell < len(half.offsets):
@@ -154,12 +189,13 @@ def _search(half: _FirstHalf) -> Cut:
         cell = _on_to_crossing(half, cell + likeliest + 1, last_offset)
     # 3. Add a margin.
     margin = MARGIN_DECAY if abs(first_offset) > FADING * abs(last_offset) else MARGIN_STEP
-    return Cut(
-        min(math.floor(margin * half.edges[cell]), half.edges[-1]), unsettled=cell >= len(half.offsets)
-    )
+    position = min(math.floor(margin * half.edges[cell]), half.edges[-1])
+    return Cut(position, cell >= len(half.offsets), _visit(half, cell) if cell else None)
 
 
-def _cut_of_average(runs: Sequence[Cells], scale: float, known: dict[int, _Halves | None]) -> Cut:
+def _cut_of_average(
+    runs: Sequence[Cells], scale: float, known: dict[int, _Halves | None], may_cycle: bool
+) -> Cut:
     """Over the length of the shortest run. `known` keeps the halves of whole runs, by their identity."""
     lengths = [run.length for run in runs]
     length, longest = min(lengths), max(lengths)
@@ -176,10 +212,16 @@ def _cut_of_average(runs: Sequence[Cells], scale: float, known: dict[int, _Halve
         if half is None:
             return Cut(0.0)
         halves.append(half)
-    return _search(_FirstHalf.of_average(halves, edges, length))
+    first_half = _FirstHalf.of_average(halves, edges, length)
+    if not (cut := _search(first_half)).position or not may_cycle:
+        return cut
+    # The first part of a cycle is off from its very beginning too, so search again with that allowed for.
+    batches = runs[0].batches()
+    cycle = slowest_cycle(batch_errors(batches, scale, batches.weight))
+    return cut if cycle is None else _search(first_half._replace(period=batches.length / cycle.periods))
 
 
-def find_cut(runs: Sequence[Cells]) -> Cut:
+def find_cut(runs: Sequence[Cells], may_cycle: bool) -> Cut:
     """One cut for all runs.
 
     Their average shows a faint common transient. Starts on opposite sides cancel in it, so each run is
@@ -191,9 +233,13 @@ def find_cut(runs: Sequence[Cells]) -> Cut:
     if totals.weight == 0 or totals.squares == 0:
         return Cut(0.0)
     known: dict[int, _Halves | None] = {}
-    together = _cut_of_average(runs, totals.population_std, known)
+    together = _cut_of_average(runs, totals.population_std, known, may_cycle)
     if len(runs) == 1:
         return together
-    alone = sorted(_cut_of_average([run], totals.population_std, known).position for run in runs)
-    all_but_few = alone[math.ceil((1 - OVERSHOOTING_RUNS) * (len(runs) - 1))]
-    return Cut(max(together.position, all_but_few), together.unsettled)
+    alone = sorted(
+        (_cut_of_average([run], totals.population_std, known, may_cycle) for run in runs),
+        key=lambda cut: cut.position,
+    )
+    position = max(together.position, alone[math.ceil((1 - OVERSHOOTING_RUNS) * (len(runs) - 1))].position)
+    hidden = [cut.visit for cut in (together, *alone) if cut.visit and cut.visit.start < position]
+    return Cut(position, together.unsettled, hidden[0] if hidden else None)

@@ -4,9 +4,7 @@ from ..results.estimate import Caveat
 from .batching import Batching
 from .steady import SteadyState
 
-# Kish's effective number of batches. In importance sampling of a shifted normal, intervals covered 93% or
-# more
-# above these bars, and down to 60% below them.
+# Kish's effective number of batches. docs/coverage.md scores these bars on importance sampling.
 ENOUGH_EFFECTIVE, ENOUGH_SHARE = 200, 0.25
 LOST_DIGITS = 1e-9  # weights are summed along the run, so a far smaller part of that sum is mostly rounding
 

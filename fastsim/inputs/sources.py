@@ -57,6 +57,7 @@ class Trace(ABC):
     times: "Trace | None" = None
     runs: "Sequence[Trace] | None" = None
     in_process = False  # whether each run is the iterations of one benchmark process
+    period: tuple[float, float] | None = None  # the ends of its range, if it is an angle
 
     @abstractmethod
     def pieces(self) -> Iterator[Piece]: ...

@@ -144,7 +144,8 @@ class Spooled:
             )
             for run in runs
         ]
-        return _Job(inputs, options, kind_of(location), omitted)
+        names = tuple(itertools.compress(location.names, lengths))
+        return _Job(inputs, options, kind_of(location)._replace(run_names=names), omitted)
 
     def analyses(
         self,

@@ -133,6 +133,12 @@ def goes_in_step(chosen: Sequence[Chosen], options: AnalysisOptions, rereads: bo
     splits = splits_among(chosen)
     if options.warmup_time is not None or any(isinstance(table.origin, InMemory) for table in tables):
         return False
+    if any(
+        about.period
+        for table in tables
+        for about in (table.table if isinstance(table, SplitTable) else table).about.values()
+    ):
+        return False
     if options.executor is not None:
         mapper = mapper_on(options.executor)
         return all(table.sections(mapper) for table in tables)

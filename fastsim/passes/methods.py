@@ -12,14 +12,15 @@ from .. import arguments
 from ..accumulators import Autocorrelation, BatchMeans, Regenerative
 from ..accumulators.batch_means import MOST_BATCH_ROWS, SLACK
 from ..inference import long_run
+from ..inference.caveats import with_one_figure
 from ..inference.classical import regenerative_estimate
 from ..inference.independent import proportion_estimate
 from ..inference.precision import batch_errors
 from ..inference.shares import Share
-from ..inference.steady import SteadyState
+from ..inference.steady import SteadyState, within_range
 from ..inference.student import t_estimate
 from ..inputs.chunks import VALUES, Chunk, make_chunk
-from ..results.analysis import Analysis, without_caveats
+from ..results.analysis import Analysis, with_note, without_caveats
 from ..results.estimate import Estimate
 from ..summaries.cells import Cells
 from ..summaries.cycles import Cycles
@@ -63,7 +64,7 @@ class Evidence:
 def with_mean(analysis: Analysis, mean: Estimate, dropped: Sequence[str] = ()) -> Analysis:
     """The default's warnings stay, but for the codes in `dropped`: they are about the data."""
     inherited = (warning for warning in analysis.mean.warnings if warning.code not in dropped)
-    warnings = tuple({warning.code: warning for warning in (*inherited, *mean.warnings)}.values())
+    warnings = with_one_figure({warning.code: warning for warning in (*inherited, *mean.warnings)}.values())
     ess = (analysis.std / mean.stderr) ** 2 if mean.stderr else analysis.ess
     return replace(analysis, mean=replace(mean, warnings=warnings, n=analysis.kept), ess=ess)
 
@@ -71,7 +72,7 @@ def with_mean(analysis: Analysis, mean: Estimate, dropped: Sequence[str] = ()) -
 def _of_replications(analysis: Analysis, evidence: Evidence) -> Analysis:
     """Independence is known here, so the narrower classical intervals hold, and so does stationarity."""
     n, confidence, steady = analysis.kept, analysis.mean.confidence, evidence.steady
-    analysis = without_caveats(analysis, ("too_short", "not_stationary", "runs_disagree"))
+    analysis = without_caveats(replace(analysis, notes=()), ("too_short", "not_stationary", "runs_disagree"))
     if steady.weighted:  # a ratio of two sums, by the delta method
         errors = batch_errors(steady.batching.cells, 1.0, steady.whole.weight)
         df = max(len(errors) - 1, 1)
@@ -84,9 +85,8 @@ def _of_replications(analysis: Analysis, evidence: Evidence) -> Analysis:
     analysis = replace(analysis, exceedances={c: wilson(share) for c, share in analysis.exceedances.items()})
     if evidence.outcomes:
         return replace(analysis, mean=wilson(analysis.mean), ess=n)
-    return with_mean(
-        analysis, t_estimate(analysis.mean.value, analysis.std / math.sqrt(n), n - 1, confidence, "t")
-    )
+    mean = t_estimate(analysis.mean.value, analysis.std / math.sqrt(n), n - 1, confidence, "t")
+    return with_mean(analysis, within_range(mean, steady.whole))
 
 
 def _of_outcomes(analysis: Analysis, steady: SteadyState) -> Analysis:
@@ -140,7 +140,7 @@ class Method:
         """`analysis`, which has the default's mean, with this method's."""
         steady, confidence = evidence.steady, analysis.mean.confidence
         if evidence.in_process and analysis.runs == 1:
-            analysis = replace(analysis, notes=(ONE_PROCESS,))
+            analysis = with_note(analysis, ONE_PROCESS)
         elif evidence.in_process and self.name is None:
             # Processes differ as a rule, by their memory layout and their compiler's choices. Only the spread
             # of their means measures that, and their disagreement is then no fault.

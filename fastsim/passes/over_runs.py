@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ..inputs.chunks import TIMES, WEIGHTS, NamedInputs, named_inputs
@@ -12,6 +13,7 @@ from ..results.analysis import Analysis
 from ..runtime.threads import mapper_on
 from ..streaming.summariser import Reduction
 from ..streaming.workers import PartitionedFeed, ship
+from .angles import analysis_of_angles
 from .plan import AnalysisOptions, SeriesKind, analysis_plan, drive
 from .time_cut import Keyed
 
@@ -58,9 +60,9 @@ def analyzed(
     runs: Sequence[RunInput], options: AnalysisOptions, where: Any = None, kind: SeriesKind | None = None
 ) -> Analysis:
     if kind is None:
-        kind = SeriesKind(
-            in_process=all(isinstance(run.values, Trace) and run.values.in_process for run in runs)
-        )
+        traces = [run.values for run in runs if isinstance(run.values, Trace)]
+        in_process = len(traces) == len(runs) and all(trace.in_process for trace in traces)
+        kind = SeriesKind(in_process, period=traces[0].period if traces else None)
     runs = [run for given in runs for run in _as_filed(given)]
     with ExitStack() as files:
         if where is not None:
@@ -72,9 +74,17 @@ def analyzed(
                     "warmup_time."
                 )
             runs = [_selected(runs[0], where, files)]
-        if options.rereads:
+        if options.rereads or kind.period:
             runs = [run.rereadable(files) for run in runs]
-        return _in_passes(runs, options, kind)
+        if kind.period is None:
+            return _in_passes(runs, options, kind)
+
+        def analyse(values: Sequence[Any], cut: int | None) -> Analysis:
+            found = cut is not None and options.known_cut() is None
+            changed_runs = [run._replace(values=own) for run, own in zip(runs, values, strict=True)]
+            return _in_passes(changed_runs, replace(options, warmup=cut or 0) if found else options, kind)
+
+        return analysis_of_angles([run.values for run in runs], kind.period, analyse)
 
 
 def _in_passes(runs: Sequence[RunInput], options: AnalysisOptions, kind: SeriesKind) -> Analysis:

@@ -97,6 +97,8 @@ class SeriesKind(NamedTuple):
 
     in_process: bool = False  # each run is the iterations of one benchmark process
     outcomes: bool = False  # its values are truth values
+    run_names: Sequence[str] = ()  # for messages
+    period: tuple[float, float] | None = None  # the ends of its range, if it is an angle
 
 
 def analysis_plan(
@@ -120,7 +122,7 @@ def analysis_plan(
     runs = [Reduction(profiler, omit) for _ in end_times]
     yield runs
     profiles = [run.summary(end) for run, end in zip(runs, end_times, strict=True)]
-    steady = SteadyState(profiles, recipe.known_cut, runs[0].state.weighted)
+    steady = SteadyState(profiles, recipe.known_cut, runs[0].state.weighted, kind.run_names)
     rereading, by_weights = Rereading(steady, end_times, omit), WEIGHTS in runs[0].state.columns
     if by_weights:
         if options.method.rereads:

@@ -28,7 +28,9 @@ def blamed(error: ValueError, where: str, paths: Sequence[str]) -> ValueError:
 
 
 def kind_of(location: SeriesLocation) -> SeriesKind:
-    return SeriesKind(location.about.in_process, location.about.outcomes)
+    return SeriesKind(
+        location.about.in_process, location.about.outcomes, location.names, location.about.period
+    )
 
 
 def given_up(table: Table, name: str) -> ValueError | None:

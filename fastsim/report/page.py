@@ -13,6 +13,7 @@ from ..benchmarking.changes import Change, Changes
 from ..display.markup import Sheet, escaped, html_list, html_table
 from ..results.analysis import Analysis
 from ..results.describing import Units, estimates_sheet, explanations, handy_unit, scaled
+from ..results.estimate import Estimate
 from ..runtime.version import VERSION
 from . import drawing, sheets
 
@@ -108,14 +109,21 @@ def _in_words(analysis: Analysis, unit: str | None) -> str:
 
 
 def analysis_page(
-    paths: Sequence[str], analyses: Mapping[str, Analysis], units: Units, notes: Sequence[str]
+    paths: Sequence[str],
+    analyses: Mapping[str, Analysis],
+    units: Units,
+    notes: Sequence[str],
+    derived: Mapping[str, Estimate],
 ) -> bytes:
     doubted = [name for name, a in analyses.items() if not a.reliable]
     lead = "Every estimate passed its checks."
+    if not all(estimate.reliable for estimate in derived.values()):
+        lead = "A derived value is not reliable. See why below."
     if doubted:
         lead = f"In {len(doubted):,} of {len(analyses):,} series an estimate is not reliable. See why below."
     body = [
-        _scrolled(estimates_sheet(analyses, units), sheets.facts(analyses, units)),
+        _scrolled(estimates_sheet(analyses, units, derived=derived), sheets.facts(analyses, units)),
+        html_list(explanations({}, derived)),
         _guide(len(analyses)),
     ]
     drawn = set(list(dict.fromkeys([*doubted, *analyses]))[:MOST_DRAWN])

@@ -13,6 +13,13 @@ from .estimate import Caveat, Estimate, html_of, json_number
 from .frames import FrameRow, estimate_row, frame_of
 
 
+def _root(variance: Estimate) -> Estimate:
+    value, low, high = map(math.sqrt, (variance.value, variance.low, variance.high))
+    return replace(
+        variance, value=value, low=low, high=high, stderr=variance.stderr / (2 * value) if value else 0.0
+    )
+
+
 def quantile_label(p: float) -> str:
     return f"p{100 * p:.12g}"
 
@@ -84,6 +91,18 @@ class Analysis:
         return self.kept / self.ess
 
     @property
+    def variance(self) -> Estimate:
+        """That of the observations, `std` squared, with an interval that allows for correlation."""
+        from ..inference.combined import variance_of
+
+        return variance_of(self)
+
+    @property
+    def std_interval(self) -> Estimate:
+        """`std`, between the roots of the ends of `variance`."""
+        return _root(self.variance)
+
+    @property
     def reliable(self) -> bool:
         """Whether the mean, the quantiles and the tail probabilities all are."""
         return all(estimate.reliable for estimate in self.estimates().values())
@@ -122,11 +141,14 @@ class Analysis:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain types for strict JSON."""
+        variance = self.variance
         plain = ("n", "warmup", "kept", "omitted", "runs", "std", "min", "max")
         return {name: getattr(self, name) for name in plain} | {
             "ess": json_number(self.ess),
             "rhat": None if self.rhat is None else json_number(self.rhat),
             "mean": self.mean.to_dict(),
+            "variance": variance.to_dict(),
+            "std_interval": _root(variance).to_dict(),
             "quantiles": {repr(p): estimate.to_dict() for p, estimate in self.quantiles.items()},
             "exceedances": {repr(c): estimate.to_dict() for c, estimate in self.exceedances.items()},
             "notes": list(self.notes),

@@ -45,27 +45,40 @@ def once_each(remarks: Iterable[tuple[str, str]]) -> list[str]:
     return [f"{listed_names(list(names))}: {remark}" for remark, names in subjects.items()]
 
 
-def estimates_sheet(analyses: Mapping[str, Analysis], units: Units, truths: Truths | None = None) -> Sheet:
-    interval, truths, rows = (
-        f"{100 * next(iter(analyses.values())).mean.confidence:g}% interval",
-        truths or {},
-        [],
-    )
+def estimates_sheet(
+    analyses: Mapping[str, Analysis],
+    units: Units,
+    truths: Truths | None = None,
+    derived: Mapping[str, Estimate] | None = None,
+) -> Sheet:
+    interval, truths = f"{100 * next(iter(analyses.values())).mean.confidence:g}% interval", truths or {}
+
+    def row(name: str, label: str, estimate: Estimate, factor: float = 1.0, unit: str = "") -> dict[str, str]:
+        value, bounds, reliable = table_cells(scaled(estimate, factor))
+        stderr = rounded(estimate.stderr * factor, estimate.stderr * factor)
+        exact = f"{truths[name, label]:.6g}" if (name, label) in truths else ""
+        cells = {
+            "series": Name(name),
+            "statistic": label,
+            ">estimate": value,
+            interval: bounds,
+            ">std err": stderr,
+        }
+        return cells | {"unit": Name(unit), "reliable": reliable, ">exact": exact}
+
+    rows = []
     for name, analysis in analyses.items():
         for i, (label, estimate) in enumerate(analysis.estimates().items()):
             is_share = i > len(analysis.quantiles)
-            factor, unit = handy_unit(analysis.mean.value, None if is_share else units.get(name))
-            value, bounds, reliable = table_cells(scaled(estimate, factor))
-            stderr = rounded(estimate.stderr * factor, estimate.stderr * factor)
-            exact = f"{truths[name, label]:.6g}" if (name, label) in truths else ""
-            row = {
-                "series": Name(name),
-                "statistic": label,
-                ">estimate": value,
-                interval: bounds,
-                ">std err": stderr,
-            }
-            rows.append(row | {"unit": Name(unit), "reliable": reliable, ">exact": exact})
+            rows.append(
+                row(
+                    name,
+                    label,
+                    estimate,
+                    *handy_unit(analysis.mean.value, None if is_share else units.get(name)),
+                )
+            )
+    rows += [row(name, "derived", estimate) for name, estimate in (derived or {}).items()]
     used = {"unit": any(units.values()), ">exact": bool(truths)}
     return sheet_of(rows, [header for header in used if not used[header]])
 
@@ -127,11 +140,14 @@ def _warned(analyses: Mapping[str, Analysis]) -> Iterator[tuple[str, Caveat]]:
             yield subject, max(found.values(), key=times_longer)
 
 
-def explanations(analyses: Mapping[str, Analysis]) -> list[str]:
+def explanations(
+    analyses: Mapping[str, Analysis], derived: Mapping[str, Estimate] | None = None
+) -> list[str]:
     """Why estimates are not reliable, and then what was assumed."""
     notes = ((name, note) for name, analysis in analyses.items() for note in analysis.notes)
-    return warnings_once(_warned(analyses)) + once_each(notes)
+    also = ((name, warning) for name, estimate in (derived or {}).items() for warning in estimate.warnings)
+    return warnings_once([*_warned(analyses), *also]) + once_each(notes)
 
 
-def remarks(analyses: Mapping[str, Analysis]) -> list[str]:
-    return [counts(analyses), *explanations(analyses)]
+def remarks(analyses: Mapping[str, Analysis], derived: Mapping[str, Estimate] | None = None) -> list[str]:
+    return [counts(analyses), *explanations(analyses, derived)]

@@ -1,14 +1,15 @@
 """What is known of every series in a table."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, SupportsFloat
 
 from ..arguments.types import FrameLibrary
 from ..display.layout import as_text
 from ..display.markup import in_notebook
 from .analysis import Analysis, analysis_rows
 from .describing import estimates_sheet, remarks
+from .estimate import Estimate
 from .frames import FrameRow, frame_of
 
 
@@ -56,6 +57,55 @@ class TableAnalysis(Mapping[str, Analysis]):
 
     def __len__(self) -> int:
         return len(self._analyses)
+
+    def derive(self, function: Callable[[Mapping[str, float]], SupportsFloat]) -> Estimate:
+        """A smooth function of the means, such as a ratio.
+
+        Parameters
+        ----------
+        function : callable
+            Takes a mapping from each name to its mean, and returns a number.
+
+        Returns
+        -------
+        Estimate
+            Its interval allows for the long-run covariance of the means, after the longest of their cuts. Its
+            value is corrected for the function's curvature. One that bends too much gives a warning.
+
+        Examples
+        --------
+        >>> table = fs.analyze_table({"lost": [1, 0, 2, 1], "arrived": [10, 10, 10, 10]})
+        >>> round(table.derive(lambda m: m["lost"] / m["arrived"]).value, 6)
+        0.1
+        """
+        from ..inference.combined import derived
+
+        return derived(self, function)
+
+    def controlled(self, name: str, controls: Mapping[str, float]) -> Estimate:
+        """A mean, made more precise by control variates.
+
+        Parameters
+        ----------
+        name : str
+            The series whose mean is wanted.
+        controls : mapping
+            From the names of series that move with it to their true means.
+
+        Returns
+        -------
+        Estimate
+            Its interval pays for the fitted coefficients, as in Lavenberg and Welch (1981).
+
+        Examples
+        --------
+        >>> table = fs.analyze_table({"cost": [3, 5, 7, 9, 11], "load": [1, 2, 3, 4, 5]}, independent=True)
+        >>> round(table.controlled("cost", {"load": 2.5}).value, 6)
+        6.0
+        """
+        from ..inference.combined import controlled
+
+        return controlled(self, name, controls)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain types for strict JSON."""

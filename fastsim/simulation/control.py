@@ -87,8 +87,7 @@ def metric_analysis(engine: Engine, goal: Goal, runs: Sequence[Replication], nam
         raise TooFew(f'A run gave no observation of "{name}". Run longer.')
     tallies = [Tally.join(run.tallies[name], engine.settings) for run in runs]
     try:
-        sharp = goal.sequential and engine.traits.mixes_fast
-        return analysis_of(tallies, engine.settings, engine.model.independent, sharp)
+        return analysis_of(tallies, engine.settings, engine.model, goal.sequential)
     except ValueError as error:
         raise TooFew(f'"{name}": {error}') from error
 

@@ -12,7 +12,7 @@ from ..inference.quantiles import sketched
 from ..inference.steady import SteadyState
 from ..inputs.chunks import TIMES, Chunk, Rows, Suspect, for_kernel, too_large
 from ..inputs.sources import Piece, as_array
-from ..models.protocol import Series
+from ..models.protocol import BuiltIn, Series, traits_of
 from ..passes.methods import Evidence, Method
 from ..passes.rereading import without_passes
 from ..results.analysis import Analysis
@@ -107,10 +107,12 @@ def _place(name: str, start: int, row: int) -> str:
     return f'observation {start + row:,} of "{name}"'
 
 
-def analysis_of(runs: Sequence[Tally], settings: Settings, independent: bool, sharp: bool) -> Analysis:
-    steady = SteadyState([run.profile for run in runs], settings.warmup, runs[0].timed)
-    confidence = settings.confidence
-    if sharp:
+def analysis_of(runs: Sequence[Tally], settings: Settings, model: BuiltIn, sequential: bool) -> Analysis:
+    traits, confidence = traits_of(model), settings.confidence
+    steady = SteadyState([run.profile for run in runs], settings.warmup, runs[0].timed, plain=traits.compiled)
+    if sequential:
+        steady.allows_for_fading = False  # the width decides where a seeded run stops, which must not move
+    if sequential and traits.mixes_fast:
         steady.sharpen()
     analysis = steady.analysis(
         confidence, settings.thresholds, sketched(steady, settings.quantiles, confidence), 0
@@ -118,7 +120,7 @@ def analysis_of(runs: Sequence[Tally], settings: Settings, independent: bool, sh
     # The unfinished cycles at the ends of a run must not be joined to those of the next.
     whole = [replace(run.cycles, begun=False, ends=np.zeros((2, 2))) for run in runs if run.cycles]
     cycles = functools.reduce(Cycles.then, whole) if whole else None
-    independent = independent and not steady.weighted
+    independent = model.independent and not steady.weighted
     outcomes = independent and all(run.outcomes for run in runs)
     evidence = Evidence(steady, cycles=cycles, independent=independent, outcomes=outcomes)
     return without_passes(Method(settings.method).applied(analysis, evidence))

@@ -30,6 +30,7 @@ class SeriesLocation(NamedTuple):
     runs: list[list[Slot]]
     labels: list[RunLabel]  # of each run, as far as a column gives them
     about: About
+    names: list[str]  # of each run, for messages
 
 
 def _like_first(table: Columns, roles: Roles, first: Columns, leading: Roles) -> Roles:
@@ -75,6 +76,14 @@ def _labelled_runs(table: Table, name: str) -> Iterable[tuple[RunLabel, int]]:
     return (((), run) for run in range(table.about[name].runs))
 
 
+def _run_name(tables: Sequence[Table], label: RunLabel, slots: Sequence[Slot]) -> str:
+    index, name, run = slots[0]
+    own = f"run {quoted(map(str, label))}" if label else f"run {run} (counting from 0)"
+    if len(tables) == 1 or len(slots) > 1:
+        return own
+    return tables[index].path if tables[index].about[name].runs == 1 else f"{own} of {tables[index].path}"
+
+
 def located(chosen: Sequence[Chosen], concat: bool, by_label: bool) -> dict[str, SeriesLocation]:
     """`by_label` puts the runs of each series in the order of their labels."""
     tables, names = [table for table, _ in chosen], [each.names for each in chosen]
@@ -107,6 +116,7 @@ def located(chosen: Sequence[Chosen], concat: bool, by_label: bool) -> dict[str,
             [slots for _, slots in listed],
             [label for label, _ in listed],
             replace(about[0], outcomes=outcomes),
+            [_run_name(tables, *run) for run in listed],
         )
     return series
 

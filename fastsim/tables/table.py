@@ -43,6 +43,7 @@ class About:
     higher_is_better: bool | None = None
     in_process: bool = False  # each run is the iterations of one benchmark process
     outcomes: bool = False  # its values are true or false
+    period: tuple[float, float] | None = None  # the ends of its range, if it is an angle
     column: str | None = None  # that it comes from, if it is one group of that column
     group: tuple[tuple[str, str], ...] = ()  # each column that it is grouped by, with its label there
 
@@ -240,7 +241,7 @@ class _TableTrace(Trace):
     def __init__(self, table: Table, name: str, field: str = "values", run: int | None = None) -> None:
         self._table, self._name, self._field, self._run, about = table, name, field, run, table.about[name]
         if (field, run) == ("values", None):
-            self.in_process = about.in_process
+            self.in_process, self.period = about.in_process, about.period
             self.times = _TableTrace(table, name, "times") if about.timed else None
             self.runs = (
                 [_TableTrace(table, name, run=i) for i in range(about.runs)] if about.runs > 1 else None

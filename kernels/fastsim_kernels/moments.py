@@ -212,3 +212,19 @@ def cell_edges(table: Floats, out: Floats) -> None:
     for row in range(table.shape[0]):
         end += table[row, LENGTH]
         out[row + 1] = end
+
+
+@kernel
+def longest_constant(table: Floats, starts: Indices, out: Floats) -> None:
+    """For each run of cells, the longest stretch of them in which the value never changes."""
+    for run in range(starts.size - 1):
+        out[run] = length = 0.0
+        for row in range(starts[run], starts[run + 1]):
+            if table[row, MIN] != table[row, MAX]:
+                length = 0.0
+            elif length and table[row, MIN] == table[row - 1, MIN]:
+                length += table[row, LENGTH]
+            else:
+                length = table[row, LENGTH]
+            if length > out[run]:
+                out[run] = length

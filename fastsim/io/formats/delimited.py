@@ -16,8 +16,9 @@ from ... import arguments
 from ...inputs.sources import Piece
 from ...runtime.threads import Mapper, ordered_map
 from ...tables.pieces import as_digits, piece_of, pieces_of, raw_piece
-from ...tables.table import BLANKS, SAMPLE_ROWS, Advance, Block, Columns
+from ...tables.table import BLANKS, SAMPLE_ROWS, About, Advance, Block, Columns
 from ..text.decoding import LONGEST_ROW, Lines, Text
+from ..text.headings import periods
 from ..text.layout import CELL_ERROR, GROUPING, SPACES, FieldRow, OpenQuote, detect_layout, records
 
 SLOW_ROWS = 2**15  # rows held as Python strings at a time
@@ -62,6 +63,9 @@ class TextTable(Columns):
         super().__init__(text.source, list(numeric), others)
         self.empty_columns = [layout.names[i] for i in layout.empty if layout.names[i] in numeric]
         self.mark_outcomes(layout.names[i] for i in layout.outcomes)
+        for name, period in periods(sample[: layout.first_line]).items():
+            if name in self.about:
+                self.about[name] = About(period=period)
         self.nameless = list(numeric) == ["1"]
         if layout.title:
             self.note(f"{path}: passed over line {', '.join(map(str, layout.title))}, as a title or units.")

@@ -1,5 +1,7 @@
 """Column names that simulation programs put in comments, in ways of their own."""
 
+import contextlib
+import math
 import re
 
 _GRACE = re.compile(
@@ -8,6 +10,7 @@ _GRACE = re.compile(
 _DIRECTIVE = re.compile(
     r"@\s*(title|[xy]axis|type|s\d+\s|legend|subtitle|with|version|target)", re.IGNORECASE
 )
+_PERIOD = re.compile(r"#! SET (?P<end>min|max)_(?P<name>\S+)\s+(?P<number>[-+.\deE]*)\*?(?P<pi>pi)?\s*")
 _SECTIONS = re.compile(r"#\s*TimeStep\s+Number-of-(rows|chunks|bins|time-windows)", re.IGNORECASE)
 
 
@@ -36,3 +39,19 @@ def special_names(lines: list[str], width: int) -> list[str]:
             if column < width and (number or not names[column]):
                 names[column] = found[4]
     return names if any(names) else []
+
+
+def periods(lines: list[str]) -> dict[str, tuple[float, float]]:
+    """The range of each column that PLUMED declares periodic, as in "#! SET min_psi -pi"."""
+    ends: dict[str, dict[str, float]] = {}
+    for found in filter(None, map(_PERIOD.fullmatch, lines)):
+        with contextlib.suppress(ValueError):
+            factor = {"": 1.0, "+": 1.0, "-": -1.0}.get(found["number"]) if found["pi"] else None
+            ends.setdefault(found["name"], {})[found["end"]] = (factor or float(found["number"])) * (
+                math.pi if found["pi"] else 1.0
+            )
+    return {
+        name: (own["min"], own["max"])
+        for name, own in ends.items()
+        if len(own) == 2 and 0 < own["max"] - own["min"] < math.inf
+    }

@@ -1,0 +1,152 @@
+"""The bias that a fading warm-up leaves after its cut.
+
+A cut ends where the transient is lost in the noise of a short stretch. What is left of it can still outweigh
+the error of the whole mean. Its shape on both sides of the cut says how much that is likely to be. The
+constants were set on the decays of benchmarks/shapes.py, against the width on the other warm-ups.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fastsim_kernels.jit import Floats
+
+from ..summaries.cells import Cells
+from .precision import Precision
+
+BLOCKS_PER_DOUBLING, LONGEST_BLOCK = 3, 1 / 16  # the latter as a share of the run
+LOOK_BACK = 32  # the fit begins at 1 over this of the cut, where a faster start has died away
+MISFIT = 0.05  # no shape is exact, so a block may be off by this share of its own height
+SHAPE_CHANCES = {"ends": 0.4, "exponential": 0.35, "power": 0.25}
+SHAPE_MARGIN = 1.0  # standard deviations of the bias among the shapes
+POWERS = (0.5, 0.7, 1.0, 1.4, 2.0, 3.0)
+# A slower decay may follow a fast one. These are its time scales as shares of the run, its prior chance, and
+# the scale of the bias that it leaves, in standard errors of the mean.
+SLOW_SCALES, SLOW_CHANCE_AFTER_CUT, SLOW_BIAS = (0.05, 0.1, 0.2, 0.4), 0.25, 1.5
+# Without a cut, a faint decay is allowed for only where the start stands out by so many standard errors.
+FAINT_Z, SLOW_CHANCE_WITHOUT_CUT = 1.8, 0.25
+# Standard errors that the interval's own margin covers. They are taken off each of the two estimates.
+IGNORED_CONTINUED, IGNORED_FOLLOWED = 0.7, 0.35
+LASTING_BIAS = 3.0  # standard errors; more than this is too uncertain to allow for
+
+
+class _Blocks(NamedTuple):
+    """The average of the runs, in stretches that grow along them. The unit is the mean's standard error."""
+
+    edges: Floats
+    offsets: Floats  # less the mean of what is kept
+    variances: Floats
+    kept_shares: Floats  # of each in what is kept; 0 before the cut
+
+    @classmethod
+    def of(cls, runs: Sequence[Cells], cut: float, whole: Cells, stderr: float) -> "_Blocks":
+        grid = max(runs, key=lambda run: run.length).edges
+        wanted = np.arange(1 / LONGEST_BLOCK + 1) * LONGEST_BLOCK * grid[-1]
+        if cut:
+            growing = cut * 2 ** np.arange(
+                -math.log2(LOOK_BACK), math.log2(grid[-1] / cut), 1 / BLOCKS_PER_DOUBLING
+            )
+            change = max(wanted[4], cut)
+            wanted = np.concatenate((growing[growing < change], [cut], wanted[wanted > 1.01 * change]))
+        edges = np.unique(grid[np.minimum(grid.searchsorted(wanted), len(grid) - 1)])
+        weights, sums = np.zeros((2, len(edges) - 1))
+        for run in runs:
+            blocks = run.pool(np.minimum(run.edges.searchsorted(edges), len(run)))
+            weights += blocks.weights
+            sums += blocks.weights * blocks.deviations(whole) / stderr
+        weights = np.maximum(weights, 1e-12 * whole.weight)
+        kept = np.where(edges[:-1] >= cut, weights / whole.weight, 0.0)
+        return cls(np.maximum(edges, 0.5), sums / weights, whole.weight / weights, kept)
+
+
+def _exponentials(edges: Floats, scales: Floats) -> Floats:
+    """The mean of exp(-t / scale) over each block, with a row for each scale."""
+    steps = np.diff(edges) / scales[:, np.newaxis]
+    shapes: Floats = np.exp((edges[0] - edges[:-1]) / scales[:, np.newaxis]) * -np.expm1(-steps) / steps
+    return shapes
+
+
+def _shapes(edges: Floats, cut: float) -> dict[str, Floats]:
+    middles, ends = np.sqrt(edges[:-1] * edges[1:]), cut * np.linspace(0.3, 1.0, 8)[:, np.newaxis]
+    steps = np.clip((ends - edges[:-1]) / np.diff(edges), 0, 1)
+    return {
+        "ends": np.vstack(
+            (steps, steps * np.maximum(1 - middles / ends, 0.01))
+        ),  # at once, or as a queue drains
+        "exponential": _exponentials(edges, cut * 2 ** np.arange(-4, 1.1, 0.25)),
+        "power": np.array([(middles / cut + delay) ** -power for power in POWERS for delay in (0.0, 0.25)]),
+    }
+
+
+def _regressed(shapes: Floats, offsets: Floats, precisions: Floats) -> tuple[Floats, Floats]:
+    """For each shape beside a free level: its fitted height, and the precision of that."""
+    centred = shapes - (shapes.dot(precisions) / precisions.sum())[:, np.newaxis]
+    sizes = (centred * centred).dot(precisions) + 1e-300
+    return centred.dot(precisions * offsets) / sizes, sizes
+
+
+def _continued(blocks: _Blocks, cut: float, side: float) -> float:
+    """The bias on that `side` if the transient goes on as it began: its posterior mean, and a margin."""
+    families = _shapes(blocks.edges, cut)
+    shapes = np.vstack(list(families.values()))
+    priors = np.concatenate(
+        [np.full(len(rows), SHAPE_CHANCES[name] / len(rows)) for name, rows in families.items()]
+    )
+    heights, sizes = _regressed(
+        shapes, blocks.offsets, 1 / (blocks.variances + (MISFIT * blocks.offsets) ** 2)
+    )
+    evidence = heights * heights * sizes / 2
+    posterior = priors * np.exp(evidence - evidence.max())
+    posterior /= posterior.sum()
+    biases = side * heights * shapes.dot(blocks.kept_shares)
+    mean = float(posterior.dot(biases))
+    return mean + SHAPE_MARGIN * math.sqrt(posterior.dot((biases - mean) ** 2)) - IGNORED_CONTINUED
+
+
+def _followed(blocks: _Blocks, side: float, chance: float) -> float:
+    """The bias of a slower decay on the same side, going by what is kept. Its prior is 0 or half-normal."""
+    kept = blocks.kept_shares > 0
+    edges = blocks.edges[-int(kept.sum()) - 1 :]
+    shapes = _exponentials(edges, blocks.edges[-1] * np.array(SLOW_SCALES))
+    shapes /= shapes.dot(blocks.kept_shares[kept])[:, np.newaxis]  # so that a height is a bias
+    heights, sizes = _regressed(shapes, side * blocks.offsets[kept], 1 / blocks.variances[kept])
+    biases = SLOW_BIAS * np.linspace(0.05, 4, 40)
+    priors = np.exp(-((biases / SLOW_BIAS) ** 2) / 2)
+    evidence = sizes[:, np.newaxis] * biases * (heights[:, np.newaxis] - biases / 2)
+    chances = chance * priors / priors.sum() * np.exp(np.minimum(evidence, 300)).mean(axis=0)
+    return float(chances.dot(biases) / (chances.sum() + 1 - chance)) - IGNORED_FOLLOWED
+
+
+def remaining_bias(runs: Sequence[Cells], cut: float, whole: Cells, stderr: float) -> float:
+    """Of the mean of `whole`, which is what the runs keep, in standard errors, beyond what is ignored."""
+    blocks = _Blocks.of(runs, cut, whole, stderr)
+    before = blocks.kept_shares == 0
+    if before.sum() < 2 or len(before) - before.sum() < 3:
+        return 0.0
+    side = math.copysign(1.0, float(np.sum(blocks.offsets[before] / blocks.variances[before])))
+    bias = max(_continued(blocks, cut, side), _followed(blocks, side, SLOW_CHANCE_AFTER_CUT))
+    return side * max(bias, 0.0)
+
+
+@functools.lru_cache(maxsize=8)
+def _faint_decay(batches: int) -> Floats:
+    """A contrast whose sum over errors has the standard error of their mean."""
+    shape = np.exp(-np.arange(batches) / (SLOW_SCALES[2] * batches))
+    contrast: Floats = (shape - shape.mean()) / shape.std()
+    return contrast
+
+
+def uncut_bias(run: Cells, precision: Precision) -> float:
+    """As `remaining_bias`, for one run of which nothing was cut."""
+    errors = precision.errors
+    if len(errors) < 4 / LONGEST_BLOCK:
+        return 0.0
+    z = float(errors.dot(_faint_decay(len(errors)))) / precision.fit.error.stderr
+    if abs(z) < FAINT_Z:
+        return 0.0
+    side = math.copysign(1.0, z)
+    bias = _followed(_Blocks.of([run], 0.0, run, precision.stderr), side, SLOW_CHANCE_WITHOUT_CUT)
+    return side * min(max(bias, 0.0), LASTING_BIAS)

@@ -1,0 +1,129 @@
+"""The means of several series on the same batches.
+
+A variance, a function of means and a controlled mean are all linear in the errors of such means, to first
+order. So each has the error of the mean of one more series, which gets the default interval. That allows for
+the long-run covariance of the means, and reads nothing again.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from fastsim_kernels.jit import Floats
+from fastsim_kernels.moments import SQUARES
+
+from ..results.estimate import Estimate
+from ..summaries.cells import Cells
+from . import caveats
+from .batching import Batching
+from .precision import FEWEST_BEHIND_MEAN, Precision
+from .shares import FEWEST_EVENTS
+from .student import t_estimate
+
+COMMON_BATCHES = 512  # into which series with different rows are laid
+
+Sampling = Literal["trace", "rows", "runs"]  # what is independent: nothing, each row, or each whole run
+Quantity = tuple[Sequence[Cells], bool]  # the cells of a series' runs, and whether its mean square is meant
+
+
+def _batch_values(batching: Batching, squared: bool) -> tuple[float, Floats]:
+    """The mean, or the mean squared deviation; and each batch's less that."""
+    cells, totals = batching.cells, batching.totals
+    offsets = cells.deviations(totals)
+    if not squared:
+        return totals.mean, offsets
+    mean_square = totals.squares / totals.weight
+    return mean_square, cells.table[:, SQUARES] / np.maximum(cells.weights, 1e-300) + offsets**2 - mean_square
+
+
+def _on_common_batches(batching: Batching, offsets: Floats, count: int) -> Floats:
+    """As if each run had `count` equal batches, whose errors add up as those of its own do."""
+    laid = []
+    for start, stop in itertools.pairwise(batching.starts):
+        edges = batching.cells[start:stop].edges
+        summed = np.append(0.0, np.cumsum(batching.shares[start:stop] * offsets[start:stop]))
+        laid.append(np.diff(np.interp(np.linspace(0, edges[-1], count + 1), edges, summed)))
+    errors: Floats = np.concatenate(laid) * count * batching.runs
+    return errors
+
+
+@dataclass(frozen=True)
+class JointMeans:
+    """Several means on the same batches."""
+
+    batching: Batching
+    values: Floats
+    offsets: Floats  # a row for each mean, with each batch's less that
+    sampling: Sampling
+
+    @classmethod
+    def of(cls, quantities: Sequence[Quantity], sampling: Sampling) -> "JointMeans":
+        batchings = [Batching(runs) for runs, _ in quantities]
+        values, offsets = zip(
+            *(_batch_values(own, squared) for own, (_, squared) in zip(batchings, quantities, strict=True)),
+            strict=True,
+        )
+        first = batchings[0]
+        if any(other.run_numbers != first.run_numbers for other in batchings):
+            raise ValueError("These series differ in their runs, so their means cannot be combined.")
+        if sampling == "runs":
+            means = np.array([own.errors(row)[1] for own, row in zip(batchings, offsets, strict=True)])
+            centres = means.mean(axis=1)
+            return cls(
+                Batching([_equal_cells(first.runs)]),
+                np.array(values) + centres,
+                means - centres[:, np.newaxis],
+                "rows",
+            )
+        if all(
+            other.counts == first.counts and np.allclose(other.shares, first.shares, 1e-9, 0)
+            for other in batchings
+        ):
+            return cls(first, np.array(values), np.array(offsets), sampling)
+        # With missing values, or across groups, rows are matched by how far along its run each lies.
+        count = min(COMMON_BATCHES, *(min(own.counts) for own in batchings))
+        common = Batching([_equal_cells(count)] * first.runs)
+        laid = [_on_common_batches(own, row, count) for own, row in zip(batchings, offsets, strict=True)]
+        return cls(common, np.array(values), np.array(laid), sampling)
+
+    def blocks(self, count: int) -> Floats:
+        """What each of about that many stretches adds to the error of each mean."""
+        batching, errors = self.batching, self.batching.shares * self.offsets
+        if batching.runs >= count:
+            return np.add.reduceat(errors, batching.starts[:-1], axis=1)
+        size = errors.shape[1]
+        return np.add.reduceat(errors, np.arange(min(count, size)) * size // min(count, size), axis=1)
+
+    def estimate(self, value: float, series: Floats, confidence: float, method: str) -> Estimate:
+        """`value`, whose error is that of the mean of `series`."""
+        batching = self.batching
+        series = series - batching.shares.dot(series)
+        if (std := math.sqrt(batching.shares.dot(series * series))) == 0:
+            return Estimate(value, value, value, 0.0, confidence, method, (caveats.constant(value),))
+        if self.sampling == "rows":
+            errors, df = batching.shares * series, max(len(series) - 1, 1)
+            return t_estimate(value, math.sqrt(errors.dot(errors) * len(series) / df), df, confidence, method)
+        precision, warnings = Precision.of(batching, series, std), []
+        if precision.shortfall > 1:
+            warnings.append(caveats.too_short((std / precision.stderr) ** 2, 1.5 * precision.shortfall))
+        elif precision.events < FEWEST_BEHIND_MEAN:
+            warnings.append(caveats.few_tail_observations(precision.events, 2 * FEWEST_EVENTS))
+        below, above = precision.reach(confidence)
+        return Estimate(
+            value,
+            value - below,
+            value + above,
+            precision.stderr,
+            confidence,
+            method,
+            tuple(warnings),
+            precision.df,
+        )
+
+
+def _equal_cells(count: int) -> Cells:
+    return Cells.of_weights(np.ones(count), np.ones(count))

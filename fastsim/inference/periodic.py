@@ -1,0 +1,62 @@
+"""Cycles, and spectra that fall towards frequency 0.
+
+The fitted spectra all fall with frequency. Above a cycle's line, or where the spectrum rises, the cosines say
+nothing of the mean, and would widen its interval many times over. So only the band below is used. What a part
+of a period adds to the mean leaks into that band too, and so stays in the interval.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastsim_kernels import bands
+from fastsim_kernels.jit import Floats
+
+from .batching import Batching
+
+# Log likelihood ratios. With the first two, under 1% of white series are said to have a cycle.
+LINE_BAR, RISE_BAR, FURTHER_RISE_BAR = 6.5, 7.5, 2.0
+FEWEST_COSINES = 6
+# A cycle too fast for the fitted cosines is looked for only where the batches vary this much beside those
+# cosines. Strong correlation would hide it anyway, and with several runs only a strong one is worth the time.
+HIDDEN_POWER, HIDDEN_POWER_OF_RUNS = 0.4, 1.3
+MOST_SEARCHED = 1024  # cosines
+ALIAS_SHARE = 0.03  # of all variance; the alias of a cycle that is faster than the batches has less
+
+
+class Band(NamedTuple):
+    line: float  # the cosine of the slowest cycle, which is twice its number of periods; 0 if there is none
+    cosines: int  # that can be used
+
+
+def band_of(powers: Floats, runs: float = 1.0) -> Band:
+    bars = LINE_BAR, RISE_BAR, FURTHER_RISE_BAR
+    return Band(*bands.flat_band(powers, float(runs), bars, FEWEST_COSINES, np.empty(len(powers) + 1)))
+
+
+class Rhythm(NamedTuple):
+    periods: float  # in the whole run
+    share: float  # of the variance of the batches' errors that lies in its line
+
+
+def slowest_cycle(errors: Floats) -> Rhythm | None:
+    """In one run, at any frequency that its batches resolve."""
+    spectrum = np.fft.rfft(np.concatenate((errors, errors[::-1])))[1 : min(len(errors), MOST_SEARCHED + 1)]
+    powers = (spectrum.real**2 + spectrum.imag**2) / 2
+    if not powers.any() or not (line := band_of(powers).line):
+        return None
+    near = powers[int(0.9 * line) - 2 : int(1.1 * line) + 2]
+    return Rhythm(line / 2, float(near.sum() / (len(errors) * errors.dot(errors))))
+
+
+def cycle_note(cycle: Rhythm, batching: Batching, errors: Floats, weighted: bool) -> str:
+    """`cycle` is that of the first long run. `errors` are in units of the series' std."""
+    rows = slice(batching.telling_starts[0], batching.telling_stops[0])
+    run, own = batching.cells[rows], errors[rows]
+    period = (
+        f"{float(f'{run.weight / cycle.periods:.3g}'):,.10g} "
+        f"{'units of time or weight' if weighted else 'observations'}"
+    )
+    share = cycle.share * len(own) * own.dot(own) * (batching.weight / run.weight) ** 2
+    alias = ", or is the echo of a far faster one" if share < ALIAS_SHARE and run.length > len(run) else ""
+    return f"A cycle has a period of about {period}{alias}. The interval allows for its unfinished part."

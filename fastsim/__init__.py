@@ -31,6 +31,7 @@ if TYPE_CHECKING:
         running_moments,
     )
     from .analysis.sequential import sequential_mean, sequential_proportion
+    from .benchmarking.bench import Bench, bench
     from .inference.long_run import variance_inflation
     from .io.reading import read
     from .loading import load
@@ -48,6 +49,7 @@ __all__ = [
     "Analysis",
     "Autocorrelation",
     "BatchMeans",
+    "Bench",
     "Caveat",
     "Comparison",
     "Covariance",
@@ -63,6 +65,7 @@ __all__ = [
     "analyze",
     "analyze_runs",
     "analyze_table",
+    "bench",
     "compare",
     "compare_with_baseline",
     "compare_with_best",
@@ -100,6 +103,7 @@ _HOMES = (
     "analysis.sequential",
     "inference.long_run",
     "simulation.simulate",
+    "benchmarking.bench",
     "loading",
 )  # lightest first
 

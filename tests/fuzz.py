@@ -22,7 +22,7 @@ import numpy as np
 from fastsim.cli import main
 from fastsim.io.formats import delimited
 from fastsim.io.text import decoding
-from test_benchmark_files import DOCUMENTS
+from test_benchmark_files import DOCUMENTS, GO_TEXT, RAW_CSV
 from test_formats import BINARY, FILES, VEC
 from test_long_tables import LONG
 from test_read import SAME
@@ -33,6 +33,7 @@ OWN = (
     TEXTS,
     TEXTS,
     [VEC.encode()],
+    [GO_TEXT.encode(), RAW_CSV.encode(), b'{"iters": [1, 2, 3], "times": [10, 21, 29]}'],
     [FILES["json lines"][:900], b"[1,2]\n[3,4]\n", b'{"t":"2024-01-01","a":{"x":1}}\n{"a":{"x":"2"}}\n'],
     [json.dumps(document, indent=1).encode() for document, _ in DOCUMENTS.values()],
     [content for kind, content in BINARY.items() if "np" in kind],

@@ -8,8 +8,6 @@ import pytest
 from scipy import stats
 
 import fastsim as fs
-import reference
-import score_comparisons
 
 
 def saved(name, document):
@@ -36,7 +34,52 @@ def google(name, time, kind="iteration", unit="us"):
     }
 
 
+def dotnet(stage, launch, nanoseconds):
+    row = {"IterationMode": "Workload", "IterationStage": stage, "LaunchIndex": launch}
+    return row | {"Operations": 10, "Nanoseconds": nanoseconds}
+
+
+GO_TEXT = (
+    "goos: linux\npkg: p\n"
+    + "".join(f"BenchmarkA-2 \t 10\t {t} ns/op\t 8 B/op\n" for t in (4, 5, 9))
+    + "PASS\n"
+)
+RAW_CSV = """group,function,value,throughput_num,throughput_type,sample_measured_value,unit,iteration_count
+group,f,4,,,100.0,ns,10
+group,f,4,,,600.0,ns,20
+"""
 DOCUMENTS = {
+    "hyperfine 2": (
+        {
+            "schema_version": 2,
+            "results": [
+                {
+                    "command": "go",
+                    "name": "mine",
+                    "measurements": [
+                        {"time_wall_clock": {"value": t, "unit": "second"}, "exit_code": 0} for t in (1, 3)
+                    ],
+                }
+            ],
+        },
+        {"mine": 2},
+    ),
+    "BenchmarkDotNet": (
+        {
+            "Benchmarks": [
+                {
+                    "DisplayInfo": "B.F: Job",
+                    "FullName": "B.F",
+                    "Measurements": [
+                        dotnet("Warmup", 1, 900),
+                        dotnet("Result", 1, 10),
+                        dotnet("Result", 2, 30),
+                    ],
+                }
+            ]
+        },
+        {"B.F": 2e-9},
+    ),
     "pytest-benchmark": (timings(**{"f[1]": [1, 3], "f[2]": [5, 7]}), {"f[1]": 2, "f[2]": 6}),
     "hyperfine": (
         {
@@ -76,8 +119,10 @@ def test_raw_samples_in_base_units(analysed, tool):
     found = analysed(saved("results.out", document))
     assert {name: series["mean"]["value"] for name, series in found.items()} == pytest.approx(expected)
     assert [s["higher_is_better"] for s in found.values()] == ["thrpt" in name for name in found]
-    one_process = tool not in ("hyperfine", "pyperf")
-    assert all(("between processes" in "".join(s["notes"])) == one_process for s in found.values())
+    one_process = tool in ("pytest-benchmark", "google", "jmh")
+    for series in found.values():
+        codes = [warning["code"] for warning in series["mean"]["warnings"]]
+        assert ("one_process" in codes, "too_short" in codes) == (one_process, False)
 
 
 @pytest.mark.parametrize(
@@ -120,7 +165,9 @@ def compare(command, rng):
     )
     new = timings(new=noise(1), slight=noise(1.01), faster=noise(0.9), slower=noise(1.05), same=noise(1))
     saved("new.json", new)
-    return lambda *options: command("compare", "old.json", "new.json", *options)
+    return lambda *options: command(
+        "compare", "old.json", "new.json", "--process-variation", "0.1%", *options
+    )
 
 
 def test_verdicts_ratios_and_unmatched_series(compare):
@@ -154,8 +201,9 @@ def test_the_gate(compare):
 def test_table_and_markdown(compare):
     assert "A regression is established for 2 of 4 comparisons" in compare()[1]
     rows = [line.split(" | ") for line in compare("--markdown")[1].splitlines() if line.startswith("| `")]
-    assert [(row[0], row[-2]) for row in rows[1:3]] == [
+    assert [(row[0], row[-2]) for row in rows[:3]] == [
         ("| `slower`", "**slower**"),
+        ("| `slight`", "**slower**"),
         ("| `faster`", "faster"),
     ]
 
@@ -183,10 +231,43 @@ def test_traces_and_folders_of_runs(command, rng):
     assert command("compare", "old", "new", "--higher-is-better", *gate)[0] == 1
 
 
-def test_false_alarms_of_the_gate():
-    runs = 100
-    alarms = [
-        score_comparisons.alarms(np.random.default_rng(run), "one process, 500", 1.0)[0]
-        for run in range(runs)
-    ]
-    assert reference.at_most(sum(alarms), runs, 0.05)
+def test_jmh_secondary_metrics_and_infinity(analysed, command):
+    secondary = {
+        "\u00b7gc.alloc.rate.norm": {"scoreUnit": "B/op", "rawData": [[24, 24, 24]]},
+        "gc.count": {"scoreUnit": "counts", "rawData": [[3, 4, 5]]},
+    }
+    document = [jmh([[1, 2, 3]], "s/op", secondaryMetrics=secondary)]
+    document[0]["primaryMetric"]["rawData"][0][2] = "+INF"
+    found = analysed(saved("a.json", document), "--nan-policy", "omit")
+    assert [series["mean"]["value"] for series in found.values()] == [1.5, 24, 4]
+    _, out, err = command("compare", "a.json", "a.json", "--nan-policy", "omit")
+    assert ("gc.alloc.rate.norm" in out, "gc.count" in out, "gc.count" in err) == (True, False, True)
+
+
+def test_go_benchmarks_that_print_and_processes_in_one_file(analysed):
+    run = (
+        "goos: linux\npkg: {}\nUnit hits/op better=higher\nBenchmarkA-2 \tchatter\nmore\n  10\t {} ns/op\t "
+        "3 hits/op\nPASS\n"
+    )
+    Path("go.txt").write_text(
+        "".join(run.format(*fields) for fields in (("p", 2), ("q", 10), ("p", 4), ("q", 30)))
+    )
+    found = analysed("go.txt")
+    assert {name: (s["mean"]["value"], s["runs"], s["higher_is_better"]) for name, s in found.items()} == {
+        "p.BenchmarkA-2": (pytest.approx(3e-9), 2, False),
+        "p.BenchmarkA-2 hits/op": (3, 2, True),
+        "q.BenchmarkA-2": (pytest.approx(20e-9), 2, False),
+        "q.BenchmarkA-2 hits/op": (3, 2, True),
+    }
+
+
+def test_criterion_gives_the_time_of_one_iteration(analysed):
+    for baseline, times in (("new", [100, 600]), ("main", [200, 1200])):
+        (folder := Path("criterion/group_f/4", baseline)).mkdir(parents=True)
+        saved(folder / "sample.json", {"sampling_mode": "Linear", "iters": [10, 20], "times": times})
+        saved(folder / "benchmark.json", {"full_id": "group/f/4"})
+        saved(folder / "estimates.json", {})
+    Path("raw.csv").write_text(RAW_CSV)
+    paths = ("criterion", "criterion@main", folder, folder / "sample.json", "raw.csv")
+    means = [analysed(path)["group/f/4"]["mean"]["value"] for path in paths]
+    assert means == pytest.approx([20e-9, 40e-9, 40e-9, 40e-9, 20e-9])

@@ -3,9 +3,11 @@
 import dataclasses
 import doctest
 import inspect
+import os
 import re
 import runpy
 import shlex
+import subprocess
 import sys
 import types
 from pathlib import Path
@@ -127,3 +129,23 @@ def test_the_gate_reads_our_own_benchmarks(capfd):
     runpy.run_path(str(ROOT / "examples" / "regression_gate.py"), run_name="__main__")
     out = capfd.readouterr().out
     assert re.search(r"test_moments .*test_analyze .* 2 comparisons.*exit status: [01]", out, re.DOTALL)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a POSIX shell")
+def test_the_recipe_for_continuous_integration():
+    for side, seconds in (("main", 0.001), ("change", 0.1)):
+        Path(side, "benchmarks").mkdir(parents=True)
+        Path(side, "benchmarks", "test_wait.py").write_text(
+            f"import time\ndef test_wait(benchmark):\n    benchmark.pedantic(time.sleep, [{seconds}], "
+            "rounds=3)\n"
+        )
+    environment = {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "BUDGET": "1",
+        "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
+        "PYTEST_PLUGINS": "pytest_benchmark.plugin",
+    }
+    (recipe,) = blocks(ROOT / "docs" / "benchmarks.md", "sh")
+    done = subprocess.run(recipe, shell=True, env=os.environ | environment, capture_output=True, text=True)
+    assert done.returncode == 1, done.stderr
+    assert re.search(r"test_wait.*\*\*slower\*\*", Path("summary.md").read_text())

@@ -20,7 +20,16 @@ from fastsim import cli
 
 MODULES = {"": fs, **{f"{name}.": getattr(fs, name) for name in ("models", "warmup", "plot", "jit")}}
 # Only we make them.
-RESULTS = (fs.Analysis, fs.Caveat, fs.Comparison, fs.Estimate, fs.Ranking, fs.Simulation, fs.TableAnalysis)
+RESULTS = (
+    fs.Analysis,
+    fs.Bench,
+    fs.Caveat,
+    fs.Comparison,
+    fs.Estimate,
+    fs.Ranking,
+    fs.Simulation,
+    fs.TableAnalysis,
+)
 
 
 def public():
@@ -79,11 +88,15 @@ def json_keys():
         for line in (
             "analyze a.npz --quantiles .5 --thresholds 1 --derive r=x/y",
             "compare a.npz b.npz",
+            "compare a.npz a.npz",
             "simulate ar1 --n 20 --seed 1",
         ):
             with contextlib.redirect_stdout(io.StringIO()) as out:
                 cli.main([*line.split(), "--json"])
             yield from keys(f"json of {line.split()[0]} ", json.loads(out.getvalue()))
+    yield from keys(
+        "json of bench ", fs.bench({"a": int, "b": float}, relative_margin=0, budget=1e-9).to_dict()
+    )
     yield from keys("json of Ranking ", fs.compare_with_best({"a": x, "b": x}, best="lowest").to_dict())
 
 

@@ -179,7 +179,7 @@ def test_one_cut_for_all(analyze_table, rng):
     assert "taken for all" in shared.notes[0]
 
 
-@pytest.mark.parametrize("axes", itertools.permutations(("series", "run", "step")))
+@pytest.mark.parametrize("axes", list(itertools.permutations(("series", "run", "step"))))
 def test_the_axes_of_an_array(analyze_table, axes):
     array = VALUES.transpose([("series", "run", "step").index(axis) for axis in axes])
     np.save("draws.npy", array)

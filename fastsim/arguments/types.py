@@ -57,3 +57,6 @@ FrameLibrary = Literal["polars", "pandas"]
 Axis = Literal["run", "step", "series"]
 Restarts = Literal["runs", "drop", "ignore"]
 DecimalMark = Literal[".", ","]
+
+
+Stop = Literal["settled", "budget", "interrupted"]

@@ -1,51 +1,79 @@
-"""The series of a baseline, matched by name with those of candidates, and judged together."""
+"""What a gate has found."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from ..analysis.compare import compare
-from ..results.analysis import Analysis
+from ..arguments.types import Verdict
 from ..results.comparison import Comparison
-from ..results.estimate import Estimate
+from ..results.estimate import Estimate, json_number
 from ..results.frames import FrameRow, estimate_row
-from ..results.table import SeriesInfo
-
-# So few observations show too little of their warm-up and correlation: runs of 20 gave 6% false alarms.
-# If one is flagged, it must clear a risk this many times smaller.
-FEW, DOUBT = 100, 3
+from .matching import Crash, Match
 
 
-class Measured(NamedTuple):
-    """The results from one file, or from several runs of it."""
+def verdict_of(ratio: Estimate, margin: float) -> Verdict:
+    low, high = ratio.low - 1, ratio.high - 1
+    if low > margin or high < -margin:
+        return "higher" if low > margin else "lower"
+    return "equivalent" if margin and -margin <= low <= high <= margin else "undecided"
 
-    label: str
-    analyses: Mapping[str, Analysis]
-    about: Mapping[str, SeriesInfo]
 
-    @property
-    def nameless(self) -> bool:
-        return all(info.nameless for info in self.about.values())
+def comparison_of(ratio: Estimate, baseline: float, margin: float) -> Comparison:
+    """The difference is the one that the ratio makes to a positive baseline."""
+    value, low, high = (baseline * (x - 1) for x in (ratio.value, ratio.low, ratio.high))
+    difference = replace(ratio, value=value, low=low, high=high, stderr=baseline * ratio.stderr)
+    return Comparison(difference, ratio, verdict_of(ratio, margin))
 
 
 @dataclass(frozen=True)
 class Change:
-    name: str
-    file: str  # the candidate's
+    match: Match
     statistic: str
-    unit: str | None
-    higher_is_better: bool
-    before: Analysis
-    after: Analysis
+    estimates: tuple[Estimate, Estimate]  # of the baseline and the candidate
     comparison: Comparison
+    higher_is_better: bool
+    margin: float
+    # The least regression that such data would show four times in five, as a share.
+    detectable: float = math.inf
+    processes_needed: int | None = None  # on each side, to show that unchanged code is within the margin
 
     @property
-    def estimates(self) -> tuple[Estimate, Estimate]:
-        return self.before.estimates()[self.statistic], self.after.estimates()[self.statistic]
+    def name(self) -> str:
+        return self.match.name
+
+    @property
+    def file(self) -> str:
+        return self.match.after.file
+
+    @property
+    def unit(self) -> str | None:
+        return self.match.before.info.unit
 
     @property
     def regression(self) -> bool:
         return self.comparison.verdict == ("lower" if self.higher_is_better else "higher")
+
+    @property
+    def worsening(self) -> float:
+        """The ratio, turned so that more is worse."""
+        ratio = self.comparison.ratio.value
+        if not ratio > 0:
+            return math.inf if self.regression else 1.0
+        return 1 / ratio if self.higher_is_better else ratio
+
+    @property
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys(self.match.before.analysis.notes + self.match.after.analysis.notes))
+
+    def _facts(self) -> dict[str, Any]:
+        return {
+            "margin": self.margin,
+            "detectable": json_number(self.detectable),
+            "processes_needed": self.processes_needed,
+            "baseline_warmup": self.match.before.analysis.warmup,
+            "candidate_warmup": self.match.after.analysis.warmup,
+        }
 
     def to_dict(self) -> dict[str, Any]:
         plain = {
@@ -53,17 +81,25 @@ class Change:
             for name in ("name", "file", "statistic", "unit", "higher_is_better", "regression")
         }
         baseline, candidate = (estimate.to_dict() for estimate in self.estimates)
-        notes = list(dict.fromkeys(self.before.notes + self.after.notes))
-        return (
-            plain | self.comparison.to_dict() | {"baseline": baseline, "candidate": candidate, "notes": notes}
-        )
+        sides = {"baseline": baseline, "candidate": candidate, "notes": self.notes}
+        names = {"baseline_name": self.match.before.name, "candidate_name": self.match.after.name}
+        return plain | self.comparison.to_dict() | sides | names | self._facts()
 
     def to_row(self) -> FrameRow:
         """Its value and interval are those of the ratio."""
         before, after = self.estimates
         row = {"series": self.name, "file": self.file} | estimate_row(self.statistic, self.comparison.ratio)
         row |= {"baseline": before.value, "candidate": after.value, "unit": self.unit or ""}
-        return row | {"verdict": self.comparison.verdict, "regression": self.regression}
+        row |= {"verdict": self.comparison.verdict, "regression": self.regression}
+        return row | {"higher_is_better": self.higher_is_better} | self._facts()
+
+
+class SuiteMean(NamedTuple):
+    """The geometric mean of one candidate's ratios, each turned so that more is worse."""
+
+    file: str
+    series: int  # how many
+    ratio: Estimate
 
 
 @dataclass(frozen=True)
@@ -72,7 +108,18 @@ class Changes:
     confidence: float  # with which all the intervals hold at once
     margin: float
     changes: Sequence[Change]
-    unmatched: Sequence[tuple[str, str]]  # a series, and the file that lacks it
+    unmatched: Sequence[tuple[str, str]] = ()  # a series, and the file that lacks it
+    crashes: Sequence[Crash] = ()
+    suite_means: Sequence[SuiteMean] = ()
+
+    def fails(self, on_regression: bool, on_undecided: bool, on_missing: bool) -> bool:
+        """A benchmark that crashed fails any gate. One that is new fails none."""
+        return (
+            (bool(self.crashes) and (on_regression or on_undecided or on_missing))
+            or (on_regression and any(change.regression for change in self.changes))
+            or (on_undecided and any(change.comparison.verdict == "undecided" for change in self.changes))
+            or (on_missing and any(file != self.baseline for _, file in self.unmatched))
+        )
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -81,70 +128,8 @@ class Changes:
             "margin": self.margin,
             "series": [change.to_dict() for change in self.changes],
             "unmatched": [{"name": name, "missing_from": file} for name, file in self.unmatched],
+            "errors": [crash._asdict() for crash in self.crashes],
+            "geometric_means": [
+                mean._asdict() | {"ratio": mean.ratio.to_dict()} for mean in self.suite_means
+            ],
         }
-
-
-def _check_pairs(name: str, *sides: tuple[str, Analysis, SeriesInfo]) -> None:
-    (first, before, about), (second, after, theirs) = sides
-    if unmatched := sorted(set(about.run_labels) ^ set(theirs.run_labels)):
-        label = ", ".join(map(str, unmatched[0])) or "without a label"
-        raise ValueError(
-            f'"{name}" cannot be paired: the run {label} is in only one of {first} and {second}.'
-        )
-    for file, analysis, info in sides:
-        rows_are_pairs = analysis.runs == 1
-        if analysis.omitted if rows_are_pairs else analysis.runs < len(info.run_labels):
-            raise ValueError(
-                f'"{name}" cannot be paired: {file} lacks some of its values. Leave those pairs out of both.'
-            )
-    counts = [analysis.n if analysis.runs == 1 else analysis.runs for analysis in (before, after)]
-    if counts[0] != counts[1]:
-        raise ValueError(
-            f'"{name}" cannot be paired: {first} has {counts[0]:,} replications, and {second} has '
-            f"{counts[1]:,}."
-        )
-
-
-def changes(
-    baseline: Measured,
-    candidates: Sequence[Measured],
-    confidence: float,
-    margin: float,
-    higher_is_better: bool,
-    paired: bool = False,
-) -> Changes:
-    """`higher_is_better` is for series whose file does not say. Levels follow Bonferroni's rule."""
-    pairs, unmatched = [], []
-    for candidate in candidates:
-        own = {name: name for name in candidate.analyses}
-        if baseline.nameless and candidate.nameless:
-            own = dict(zip(baseline.analyses, candidate.analyses, strict=True))
-        unmatched += [(name, baseline.label) for name in own if name not in baseline.analyses]
-        for name, before in baseline.analyses.items():
-            if name not in own:
-                unmatched.append((name, candidate.label))
-                continue
-            about, theirs = baseline.about[name], candidate.about[own[name]]
-            if about.unit and theirs.unit and about.unit != theirs.unit:
-                raise ValueError(
-                    f'"{name}" is in {about.unit} in {baseline.label}, '
-                    f"but in {theirs.unit} in {candidate.label}."
-                )
-            after = candidate.analyses[own[name]]
-            if paired:
-                _check_pairs(name, (baseline.label, before, about), (candidate.label, after, theirs))
-            pairs += [
-                (name, candidate.label, statistic, about, before, after) for statistic in before.estimates()
-            ]
-    risk, judged = (1 - confidence) / max(len(pairs), 1), []
-    for name, file, statistic, about, before, after in pairs:
-        x, y = before.estimates()[statistic], after.estimates()[statistic]
-        doubted = any(side.n < FEW and not e.reliable for side, e in ((before, x), (after, y)))
-        level = 1 - (risk / DOUBT if doubted else risk)
-        better = higher_is_better if about.higher_is_better is None else about.higher_is_better
-        if paired and statistic == "mean":
-            comparison = compare(before, after, method="paired", relative_margin=margin, confidence=level)
-        else:
-            comparison = compare(x, y, relative_margin=margin, confidence=level)
-        judged.append(Change(name, file, statistic, about.unit, better, before, after, comparison))
-    return Changes(baseline.label, confidence, margin, judged, list(dict.fromkeys(unmatched)))

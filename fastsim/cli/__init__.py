@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from ..display.markup import printable
 from ..runtime.version import VERSION
-from . import analyze, compare, simulate
+from . import analyze, bench, compare, simulate
 from .options import print_notes
 from .wording import as_flags
 
@@ -17,10 +17,11 @@ BAD_INPUT, INTERRUPTED = 2, 130
 COMPILING = "compiling for this machine. Later runs will start sooner."
 
 
-def _message(error: Exception) -> str:
+def _message(error: Exception) -> list[str]:
+    """A line, and below it any output of a command that failed."""
     if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}."
-    return as_flags(str(error))
+        return [f"{error.filename}: {error.strerror}."]
+    return getattr(error, "lines", None) or [as_flags(str(error))]
 
 
 def _own_the_process() -> None:
@@ -36,7 +37,7 @@ def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(prog="fastsim", description="Statistical analysis of simulation output.")
     top.add_argument("--version", action="version", version=f"fastsim {VERSION}")
     commands = top.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for command in (analyze, compare, simulate):
+    for command in (analyze, compare, bench, simulate):
         command.add_command(commands)
     return top
 
@@ -50,7 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             _own_the_process()
         status: int = options.run(options)
     except (ValueError, OSError, ImportError) as error:
-        print(f"fastsim: {printable(_message(error))}", file=sys.stderr)
+        print("fastsim:", "\n  ".join(map(printable, _message(error))), file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
         print("fastsim: interrupted.", file=sys.stderr)

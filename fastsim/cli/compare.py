@@ -1,16 +1,10 @@
 """`fastsim compare`."""
 
 import argparse
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ..display import markup
+from . import gating, reading
 from . import options as shared
-from . import reading
-
-if TYPE_CHECKING:
-    from ..benchmarking.changes import Changes
-
-GATE_FAILED = 1
 
 
 def add_command(commands: Any) -> None:
@@ -22,68 +16,71 @@ def add_command(commands: Any) -> None:
     parser.set_defaults(run=run)
     add = parser.add_argument
     add("baseline", metavar="BASELINE", help="a file, or a folder whose files are independent runs")
-    add("candidates", nargs="+", metavar="CANDIDATE", help="likewise; each is compared with the baseline")
+    add(
+        "candidates",
+        nargs="*",
+        metavar="CANDIDATE",
+        help="likewise; without one, the series of BASELINE are compared",
+    )
+    add("--against", metavar="NAME", help="within one file, the series to compare with (default: the first)")
+    add(
+        "--match",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("OLD", "NEW"),
+        help="two names of one series",
+    )
     add(
         "--paired",
         action="store_true",
         help="replications with one label, or on one row, had the same random numbers",
     )
+    add = gating.add_gate(parser).add_argument
     add("--higher-is-better", action="store_true", help="for series whose file does not say")
-    add = parser.add_mutually_exclusive_group().add_argument
-    add("--margin", type=_margin, metavar="M", help="smaller changes do not matter, such as 2%%")
-    add("--fail-on-regression", type=_margin, metavar="M", help="exit with 1 if one beyond M is established")
-    shared.add_styles(parser, "JSON", "Markdown", "CSV")
+    add(
+        "--process-variation",
+        type=gating.relative,
+        metavar="S",
+        help="the standard deviation between processes, where each side has one",
+    )
     reading.add_options(parser)
-
-
-@shared.checked
-def _margin(text: str) -> float:
-    margin: float = shared.share(text)
-    if margin >= 1 and not text.endswith("%"):  # 2 for 2% would open the gate wide
-        raise ValueError(f"write {text}% for a percentage, or {100 * margin:g}% if that is meant.")
-    return margin
-
-
-def _show(found: "Changes", options: argparse.Namespace) -> None:
-    from ..report import sheets
-
-    if options.json:
-        shared.print_json(found.to_dict())
-    elif options.csv:
-        shared.print_csv([change.to_row() for change in found.changes], sheets.change_remarks(found))
-    elif options.markdown:
-        print(markup.markdown_table(sheets.comparisons(found)), sheets.conclusion(found), sep="\n\n")
-        print("".join(f"\n- {markup.markdown_text(line)}" for line in sheets.change_remarks(found)))
-    else:
-        from ..report import terminal
-
-        terminal.show([sheets.comparisons(found)], [sheets.conclusion(found), *sheets.change_remarks(found)])
 
 
 def run(options: argparse.Namespace) -> int:
     sides = [options.baseline, *options.candidates]
+    if options.candidates and options.against is not None:
+        raise ValueError(
+            "--against compares within one file. For two names in two files, give --match OLD NEW."
+        )
+    if options.match and not options.candidates:
+        raise ValueError("--match pairs the series of two files. Within one, give --against NAME.")
     reading.check_files(sides, options.report)
-    from ..benchmarking.changes import Measured, changes
-    from ..results.table import info_of
+    preferences = gating.preferences(options, 0.0, options.higher_is_better)
+    from ..benchmarking.gate import judged
+    from ..benchmarking.matching import Measured, across_files, within_file
     from ..tables.table import quoted
 
     results = [reading.measure([path], options, options.paired) for path in sides]
-    measured = [Measured(path, result, info_of(result)) for path, result in zip(sides, results, strict=True)]
-    notes = list(dict.fromkeys(note for result in results for note in result.notes))
-    shared.print_notes(notes)
-    margin = options.margin or options.fail_on_regression or 0.0
-    found = changes(
-        measured[0], measured[1:], options.confidence, margin, options.higher_is_better, options.paired
+    baseline, *candidates = (
+        Measured.of(path, result, bool(options.column)) for path, result in zip(sides, results, strict=True)
     )
-    for side in measured[1:]:
-        if not any(change.file == side.label for change in found.changes):
-            has = ". ".join(f"{m.label} has {quoted(m.analyses, 10)}" for m in (measured[0], side))
-            raise ValueError(f"No series has the same name in both. {has}.")
-    with shared.printing():
-        _show(found, options)
+    notes = list(dict.fromkeys(note for result in results for note in result.notes))
+    if incidental := [name for name in results[0] if name not in baseline.about]:
+        notes.append(
+            f"left out {quoted(incidental, 4)}, which are no costs of one call. --column chooses such series."
+        )
+    shared.print_notes(notes)
+    if candidates:
+        matching = across_files(baseline, candidates, dict(options.match))
+    else:
+        matching = within_file(baseline, options.against)
+    found = judged(
+        baseline.label, matching, options.confidence, preferences, options.paired, options.process_variation
+    )
+    gating.show(found, options, {})
     if options.report:
-        from ..report.page import comparison_page
+        from ..report.comparison_page import comparison_page
 
         shared.write(options.report, comparison_page(found, notes))
-    failed = options.fail_on_regression is not None and any(change.regression for change in found.changes)
-    return GATE_FAILED if failed else 0
+    return gating.status(found, options)

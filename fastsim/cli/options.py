@@ -55,6 +55,11 @@ def _warmup(words: Sequence[str], text: str) -> int | str:
     return text if text in words else arguments.count(f"it, unless {' or '.join(words)},", whole(text))
 
 
+def add_confidence(add: Callable[..., object]) -> None:
+    confidence = checked(lambda text: arguments.probability("it", float(text)))
+    add("--confidence", type=confidence, default=0.95, metavar="C", help="default: 0.95")
+
+
 def add_statistics(parser: argparse.ArgumentParser, cuts: Sequence[str] = ("auto",)) -> Any:
     group = parser.add_argument_group("statistics")
     add = group.add_argument
@@ -75,8 +80,7 @@ def add_statistics(parser: argparse.ArgumentParser, cuts: Sequence[str] = ("auto
         metavar="|".join([*cuts, "N"]),
         help="observations to cut",
     )
-    confidence = checked(lambda text: arguments.probability("it", float(text)))
-    add("--confidence", type=confidence, default=0.95, metavar="C", help="default: 0.95")
+    add_confidence(add)
     return group
 
 

@@ -128,7 +128,7 @@ def measure(paths: Sequence[str], options: argparse.Namespace, paired: bool = Fa
     from ..passes.over_tables import table_analysis
     from ..passes.plan import AnalysisOptions
     from ..passes.series import TableRequest
-    from ..results.table import TableAnalysis, info_of
+    from ..results.table import TableAnalysis, errors_of, info_of
     from ..tables.axes import checked_axes
     from ..tables.roles import Roles
 
@@ -168,4 +168,4 @@ def measure(paths: Sequence[str], options: argparse.Namespace, paired: bool = Fa
         )
         found = table_analysis(tables, request)
     analyses = {name: _reworded(analysis) for name, analysis in found.items()}
-    return TableAnalysis(analyses, info_of(found), tuple(map(as_flags, found.notes)))
+    return TableAnalysis(analyses, info_of(found), tuple(map(as_flags, found.notes)), errors_of(found))

@@ -6,7 +6,7 @@ import shlex
 _FLAGS = {"columns": "column"}
 _NAMES = (
     "columns|run_by|group_by|time|weights|independent|axes|concat|restarts"
-    "|warmup|warmup_time|end_time|nan_policy|method"
+    "|warmup|warmup_time|end_time|nan_policy|method|shell"
 )
 _VALUE = r""""[^"]*"|True|\((?:"\w+",? ?)*\)|-?\d(?:[\d,.e+-]*\d)?"""
 _GIVEN = re.compile(rf"(?<![\w\"'-])({_NAMES})=({_VALUE})")
@@ -28,4 +28,7 @@ def _with_value(found: re.Match[str]) -> str:
 
 
 def as_flags(text: str) -> str:
+    text = re.sub(
+        r'\bwhere=\{"([^"]*)": True\}', lambda found: f"--where {shlex.quote(f'{found[1]}=true')}", text
+    )
     return _BARE.sub(lambda found: _flag(found[1]), _GIVEN.sub(_with_value, text))

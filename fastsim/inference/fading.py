@@ -20,7 +20,7 @@ from .precision import Precision
 BLOCKS_PER_DOUBLING, LONGEST_BLOCK = 3, 1 / 16  # the latter as a share of the run
 LOOK_BACK = 32  # the fit begins at 1 over this of the cut, where a faster start has died away
 MISFIT = 0.05  # no shape is exact, so a block may be off by this share of its own height
-SHAPE_CHANCES = {"ends": 0.4, "exponential": 0.35, "power": 0.25}
+SHAPE_CHANCES = {"step at the cut": 0.75, "ends": 0.1, "exponential": 0.09, "power": 0.06}
 SHAPE_MARGIN = 1.0  # standard deviations of the bias among the shapes
 POWERS = (0.5, 0.7, 1.0, 1.4, 2.0, 3.0)
 # A slower decay may follow a fast one. These are its time scales as shares of the run, its prior chance, and
@@ -30,7 +30,7 @@ SLOW_SCALES, SLOW_CHANCE_AFTER_CUT, SLOW_BIAS = (0.05, 0.1, 0.2, 0.4), 0.25, 1.5
 FAINT_Z, SLOW_CHANCE_WITHOUT_CUT = 1.8, 0.25
 # Standard errors that the interval's own margin covers. They are taken off each of the two estimates.
 IGNORED_CONTINUED, IGNORED_FOLLOWED = 0.7, 0.35
-LASTING_BIAS = 3.0  # standard errors; more than this is too uncertain to allow for
+LASTING_BIAS = 4.0  # standard errors; more than this is too uncertain to allow for
 
 
 class _Blocks(NamedTuple):
@@ -72,10 +72,10 @@ def _exponentials(edges: Floats, scales: Floats) -> Floats:
 def _shapes(edges: Floats, cut: float) -> dict[str, Floats]:
     middles, ends = np.sqrt(edges[:-1] * edges[1:]), cut * np.linspace(0.3, 1.0, 8)[:, np.newaxis]
     steps = np.clip((ends - edges[:-1]) / np.diff(edges), 0, 1)
+    draining = steps * np.maximum(1 - middles / ends, 0.01)  # as a queue does
     return {
-        "ends": np.vstack(
-            (steps, steps * np.maximum(1 - middles / ends, 0.01))
-        ),  # at once, or as a queue drains
+        "step at the cut": steps[-2:],
+        "ends": np.vstack((steps, draining)),
         "exponential": _exponentials(edges, cut * 2 ** np.arange(-4, 1.1, 0.25)),
         "power": np.array([(middles / cut + delay) ** -power for power in POWERS for delay in (0.0, 0.25)]),
     }

@@ -161,7 +161,7 @@ def _visit(half: _FirstHalf, cut: int) -> Visit | None:
     start, stop = int(away[0]), int(away[-1]) + 1
     if edges[start] < SHORTEST or len(away) < FEWEST_VISITED:
         return None
-    height = float(np.average(offsets[away], weights=half.weights[away] + 1e-300))
+    height = float(np.average(offsets[start:stop], weights=half.weights[start:stop] + 1e-300))
     lead_in = half.stretches_from(0)
     opening = int(edges.searchsorted(LEAD_IN * edges[start])) - 1
     began_steady = abs(lead_in.means[opening]) < min(DETECT * lead_in.stderrs[opening], abs(height) / 2)

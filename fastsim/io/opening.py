@@ -12,6 +12,7 @@ from ..inputs.sources import is_table
 from ..tables.axes import PLAIN_SERIES, AxesTable, likely_axes, spelled_axes, variable_of, xarray_variables
 from ..tables.memory import MemoryTable, pandas_columns
 from ..tables.table import Table
+from .benchmarks import criterion
 from .formats import arrays
 from .reading import file_table
 from .source import STANDARD_INPUT, Source
@@ -36,6 +37,8 @@ def _in_order(path: str) -> list[str | int]:
 def files_of(path: FilePath) -> list[str]:
     """A folder stands for its files, the hidden ones apart."""
     path = os.fsdecode(path)
+    if samples := criterion.sample_files(path):
+        return list(map(str, samples))
     if not os.path.isdir(path):
         return [path]
     files = [entry.path for entry in os.scandir(path) if entry.is_file() and not entry.name.startswith(".")]
@@ -83,12 +86,12 @@ def _of_array_file(source: Source, axes: Sequence[str] | None) -> Table:
     return _of_array(source.name, held, axes, source.stem)
 
 
-def _of_file(path: str, options: ReadOptions) -> Table:
+def _of_file(path: str, options: ReadOptions, alone: bool) -> Table:
     source = Source.at(path)
     if options.axes is not None:
         return _of_array_file(source, options.axes)
     try:
-        table = file_table(source, options.dtype, options.decimal, options.encoding)
+        table = file_table(source, options.dtype, options.decimal, options.encoding, alone)
     except arrays.NoSeries as error:
         if len(error.shape) < 3:
             raise
@@ -96,6 +99,13 @@ def _of_file(path: str, options: ReadOptions) -> Table:
     if isinstance(table, arrays.ArrayTable) and table.rows and len(table) >= 4 * table.rows:
         table.note(f'each column of {path} is a series. If its rows are runs, give axes=("run", "step").')
     return table
+
+
+def _of_path(path: str, options: ReadOptions, alone: bool) -> list[Table]:
+    if samples := criterion.sample_files(path):
+        return [criterion.folder_table(path, samples)]
+    files = files_of(path)
+    return [_of_file(file, options, alone and len(files) == 1) for file in files]
 
 
 def _of_object(label: str, data: Any, axes: Sequence[str] | None) -> Table:
@@ -138,8 +148,11 @@ def _of_object(label: str, data: Any, axes: Sequence[str] | None) -> Table:
     )
 
 
-def tables_of(data: Any, options: ReadOptions) -> list[Table]:
-    """One for each file or frame. Several are the runs or the parts of the same series."""
+def tables_of(data: Any, options: ReadOptions, alone: bool = True) -> list[Table]:
+    """One for each file or frame. Several are the runs or the parts of the same series.
+
+    Unless they are `alone`, more runs will follow.
+    """
     several = isinstance(data, list | tuple) and all(is_path(item) or is_table(item) for item in data)
     items = list(data) if several else [data]
     if not items:
@@ -149,7 +162,7 @@ def tables_of(data: Any, options: ReadOptions) -> list[Table]:
     tables = []
     for i, item in enumerate(items):
         if is_path(item):
-            tables += [_of_file(path, options) for path in files_of(item)]
+            tables += _of_path(os.fsdecode(item), options, alone and len(items) == 1)
         else:
             tables.append(_of_object(f"data[{i}]" if several else "data", item, options.axes))
         if not tables[-1]:

@@ -14,6 +14,7 @@ from ..arguments.types import DecimalMark, FilePath, Names
 from ..tables.roles import Roles, apply_to_separate_series, checked_where
 from ..tables.split import SplitTable
 from ..tables.table import Columns, Table
+from .benchmarks.table import BenchmarkTable
 from .formats import arrays
 from .source import Source
 from .text.decoding import Text
@@ -40,7 +41,8 @@ def _is_json_lines(text: Text) -> bool:
 
 
 def _text_table(text: Text, decimal: str | None) -> Table:
-    from .formats import benchmarks, json_lines, omnetpp
+    from .benchmarks import criterion, go, json_tools
+    from .formats import json_lines, omnetpp
     from .formats.delimited import TextTable
 
     head = text.sample[: 2**16]
@@ -48,7 +50,11 @@ def _text_table(text: Text, decimal: str | None) -> Table:
     if omnetpp.SIGNATURE.match(head):
         table = omnetpp.VectorTable(text)
     elif _JSON.match(head):
-        table = json_lines.JsonLines(text) if _is_json_lines(text) else benchmarks.BenchmarkTable(text)
+        table = json_lines.JsonLines(text) if _is_json_lines(text) else json_tools.json_table(text)
+    elif go.GO_SIGNATURE.search(head):
+        table = go.go_table(text)
+    elif criterion.RAW_SIGNATURE.search(head[:4096]):
+        table = criterion.raw_table(text)
     else:
         table = TextTable(text, decimal)
     if text.guessed:
@@ -78,8 +84,12 @@ def _table(source: Source, dtype: Any, decimal: str | None, encoding: str | None
         raise
 
 
-def file_table(source: Source, dtype: Any, decimal: str | None, encoding: str | None) -> Table:
+def file_table(
+    source: Source, dtype: Any, decimal: str | None, encoding: str | None, alone: bool = True
+) -> Table:
     table = _table(source, dtype, decimal, encoding)
+    if isinstance(table, BenchmarkTable):
+        table.require_samples(2 if alone else 1)
     if not table:
         raise ValueError(f"{table.path} has no column of real numbers.")
     return table

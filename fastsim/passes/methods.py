@@ -20,11 +20,12 @@ from ..inference.shares import Share
 from ..inference.steady import SteadyState, within_range
 from ..inference.student import t_estimate
 from ..inputs.chunks import VALUES, Chunk, make_chunk
-from ..results.analysis import Analysis, with_note, without_caveats
+from ..results.analysis import Analysis, with_caveat, without_caveats
 from ..results.estimate import Estimate
 from ..summaries.cells import Cells
 from ..summaries.cycles import Cycles
 from ..summaries.lags import Lags
+from .benchmark_runs import ONE_PROCESS
 from .probes import Sampler
 from .rereading import Passes, Rereading
 
@@ -39,7 +40,6 @@ METHOD_OPTIONS = {
     "replication_deletion": (),
 }
 DEFAULT_METHOD = "spectral"
-ONE_PROCESS = "It ran in one process, so the variation between processes is not in the interval."
 DEFAULT_BATCHES = 30  # the upper end of Schmeiser's (1982) range of 10 to 30
 MOST_STEPS_KEPT = (
     MOST_BATCH_ROWS - 2
@@ -140,12 +140,14 @@ class Method:
         """`analysis`, which has the default's mean, with this method's."""
         steady, confidence = evidence.steady, analysis.mean.confidence
         if evidence.in_process and analysis.runs == 1:
-            analysis = with_note(analysis, ONE_PROCESS)
+            analysis = with_caveat(without_caveats(analysis, ["too_short"]), ONE_PROCESS)
         elif evidence.in_process and self.name is None:
             # Processes differ as a rule, by their memory layout and their compiler's choices. Only the spread
             # of their means measures that, and their disagreement is then no fault.
             mean = long_run.replication_estimate(steady.kept, 0, confidence)
-            return with_mean(analysis, mean, dropped=("too_short", "runs_disagree"))
+            return with_mean(
+                analysis, within_range(mean, steady.whole), dropped=("too_short", "runs_disagree")
+            )
 
         if self.name in (None, DEFAULT_METHOD):
             if evidence.independent:

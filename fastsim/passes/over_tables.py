@@ -15,6 +15,7 @@ from ..tables.findings import Findings, Group
 from ..tables.matching import Chosen, SeriesLocation, chosen_from, located, splits_among
 from ..tables.split import SplitTable
 from ..tables.table import Table, check_count
+from .benchmark_runs import as_processes, failed_requests
 from .from_spool import Spooled
 from .in_step import InStep, goes_in_step
 from .methods import Method
@@ -122,6 +123,7 @@ def _error_of(
 
 
 def table_analysis(tables: Sequence[Table], given: TableRequest) -> TableAnalysis:
+    failed = failed_requests(tables, given.roles)
     chosen = chosen_from(tables, given.roles, given.concat)
     request, notes = _settled(given, chosen), list[str]()
     series, outcomes = _analyses(chosen, request, notes)
@@ -141,6 +143,8 @@ def table_analysis(tables: Sequence[Table], given: TableRequest) -> TableAnalysi
                 else ()
             )
             caveat = next(filter(None, homes), None)
+            if location.about.benchmark and not location.about.in_process:
+                outcome = as_processes(outcome)
             analyses[name] = outcome if caveat is None else with_caveat(outcome, caveat)
     if not analyses:
         raise next(iter(errors.values()))
@@ -150,10 +154,23 @@ def table_analysis(tables: Sequence[Table], given: TableRequest) -> TableAnalysi
 
     notes = [note for table, _ in chosen for note in table.notes] + notes + left_out(errors, chosen)
     notes += advice(series, analyses, chosen, request)
-    info = {name: _info(series[name], request, chosen[0].table.nameless) for name in analyses}
-    return TableAnalysis(analyses, info, tuple(dict.fromkeys(notes)))
+    info = {name: _info(series[name], request, chosen[0].table.nameless, failed) for name in analyses}
+    crashed = {name: error for table in tables for name, error in table.errors.items()}
+    return TableAnalysis(analyses, info, tuple(dict.fromkeys(notes)), crashed)
 
 
-def _info(location: SeriesLocation, request: TableRequest, nameless: bool) -> SeriesInfo:
+def _info(
+    location: SeriesLocation, request: TableRequest, nameless: bool, failed: float | None
+) -> SeriesInfo:
     about, labels = location.about, tuple(location.labels) if request.roles.paired else ()
-    return SeriesInfo(about.unit, about.higher_is_better, about.column, about.group, labels, nameless)
+    return SeriesInfo(
+        about.unit,
+        about.higher_is_better,
+        about.column,
+        about.group,
+        labels,
+        nameless,
+        about.in_process,
+        about.incidental,
+        failed,
+    )

@@ -2,14 +2,12 @@
 
 import base64
 import io
-import math
 import warnings
 from collections.abc import Mapping, Sequence
 
 import matplotlib
 from matplotlib.figure import Figure
 
-from ..benchmarking.changes import Change, Changes
 from ..display.markup import Sheet, escaped, html_list, html_table
 from ..results.analysis import Analysis
 from ..results.describing import Units, estimates_sheet, explanations, handy_unit, scaled
@@ -43,7 +41,7 @@ READING = (
 )
 
 
-def _image(figure: Figure, kind: str, description: str) -> str:
+def embedded_image(figure: Figure, kind: str, description: str) -> str:
     image = io.BytesIO()
     with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout")  # the browser draws names
@@ -57,17 +55,19 @@ def _image(figure: Figure, kind: str, description: str) -> str:
     return f'<img alt="{escaped(description)}" src="data:image/{kind};base64,{data}">'
 
 
-def _diagnostics(name: str, analysis: Analysis) -> str:
+def diagnostic_plots(name: str, analysis: Analysis) -> str:
     figure = Figure(figsize=(13, 6))
     grid = figure.add_gridspec(2, 3, left=0.07, right=0.99, top=0.95, bottom=0.09, hspace=0.36, wspace=0.3)
     drawing.trace(analysis, figure.add_subplot(grid[0, :2]))
     plots = (drawing.histogram, drawing.running_mean, drawing.correlogram, drawing.batch_sizes)
     for draw, place in zip(plots, range(2, 6), strict=True):
         draw(analysis, figure.add_subplot(grid[place]))
-    return _image(figure, "png", f"Trace, histogram, running mean, correlogram and batch errors of {name}")
+    return embedded_image(
+        figure, "png", f"Trace, histogram, running mean, correlogram and batch errors of {name}"
+    )
 
 
-def _page(title: str, lead: str, body: Sequence[str], notes: Sequence[str]) -> bytes:
+def html_page(title: str, lead: str, body: Sequence[str], notes: Sequence[str]) -> bytes:
     policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
     parts = [
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
@@ -82,11 +82,11 @@ def _page(title: str, lead: str, body: Sequence[str], notes: Sequence[str]) -> b
     return "\n".join(parts).encode()
 
 
-def _scrolled(*tables: Sheet) -> str:
+def scrolled(*tables: Sheet) -> str:
     return "".join(f'<div class="scroll">{html_table(table)}</div>' for table in tables)
 
 
-def _guide(count: int) -> str:
+def reading_guide(count: int) -> str:
     limit = f" Only the {MOST_DRAWN} that most need a look are drawn." if count > MOST_DRAWN else ""
     return f'<p class="faint">Diagnostic plots follow. {READING}{limit}</p>'
 
@@ -122,69 +122,16 @@ def analysis_page(
     if doubted:
         lead = f"In {len(doubted):,} of {len(analyses):,} series an estimate is not reliable. See why below."
     body = [
-        _scrolled(estimates_sheet(analyses, units, derived=derived), sheets.facts(analyses, units)),
+        scrolled(estimates_sheet(analyses, units, derived=derived), sheets.facts(analyses, units)),
         html_list(explanations({}, derived)),
-        _guide(len(analyses)),
+        reading_guide(len(analyses)),
     ]
     drawn = set(list(dict.fromkeys([*doubted, *analyses]))[:MOST_DRAWN])
     for name, analysis in analyses.items():
         body.append(f"<h2>{escaped(name)}</h2><p>{escaped(_in_words(analysis, units.get(name)))}</p>")
         body.append(
             html_list(explanations({name: analysis}))
-            + (_diagnostics(name, analysis) if name in drawn else "")
+            + (diagnostic_plots(name, analysis) if name in drawn else "")
         )
     named = [*paths[:4], "..."] if len(paths) > 4 else paths
-    return _page(f"Analysis of {', '.join(named)}", lead, body, notes)
-
-
-def _change_in_words(change: Change, margin: float) -> str:
-    ratio, verdict = change.comparison.ratio, change.comparison.verdict
-    value, low, high = ratio.digits()
-    sentences = []
-    if math.isfinite(ratio.value):
-        sentences.append(
-            f"The candidate's {change.statistic} is {value} times the baseline's, from {low} to {high}."
-        )
-    if verdict == "equivalent":
-        sentences.append(f"Any change is within {100 * margin:g}%.")
-    elif verdict == "undecided":
-        by_how_much = f" by over {100 * margin:g}%" if margin else ""
-        sentences.append(f"These runs cannot tell whether it has changed{by_how_much}.")
-    else:
-        sentences.append(f"It is {sheets.verdict(change)}.")
-    if not ratio.reliable:
-        sentences.append("This may not hold:")
-    return " ".join(sentences)
-
-
-def _ratios(changes: Sequence[Change]) -> str:
-    keys = [key for key in ("name", "statistic", "file") if key not in sheets.alike_in(changes)]
-    ratios = {", ".join(getattr(change, key) for key in keys): change.comparison.ratio for change in changes}
-    figure = Figure(figsize=(11, 1.1 + 0.28 * len(ratios)), layout="constrained")
-    drawing.intervals(ratios, "candidate / baseline", 1.0, figure.subplots())
-    return _image(figure, "svg+xml", "The ratios with their intervals")
-
-
-def comparison_page(found: Changes, notes: Sequence[str]) -> bytes:
-    urgent = sorted(found.changes, key=lambda change: (not change.regression, change.comparison.reliable))
-    drawn = set(list(dict.fromkeys((c.name, c.file) for c in urgent))[: MOST_DRAWN // 2])
-    body = [
-        _scrolled(sheets.comparisons(found)),
-        _ratios([c for c in found.changes if (c.name, c.file) in drawn]),
-    ]
-    body += [html_list([f"{name} is not in {file}." for name, file in found.unmatched]), _guide(0)]
-    groups: dict[tuple[str, str], list[Change]] = {}
-    for change in found.changes:
-        groups.setdefault((change.name, change.file), []).append(change)
-    if len(groups) > len(drawn):
-        body.append(f'<p class="faint">Only the {len(drawn)} series that most need a look are drawn.</p>')
-    for (name, file), changes in groups.items():
-        body.append(f"<h2>{escaped(name)}</h2>")
-        for change in changes:
-            reasons = [str(warning) for warning in change.comparison.ratio.warnings]
-            body.append(f"<p>{escaped(_change_in_words(change, found.margin))}</p>{html_list(reasons)}")
-        body.append(html_list(list(dict.fromkeys(changes[0].before.notes + changes[0].after.notes))))
-        if (name, file) in drawn:
-            for label, analysis in ((found.baseline, changes[0].before), (file, changes[0].after)):
-                body.append(f"<h3>{escaped(label)}</h3>{_diagnostics(name, analysis)}")
-    return _page(f"Comparison with {found.baseline}", sheets.conclusion(found), body, notes)
+    return html_page(f"Analysis of {', '.join(named)}", lead, body, notes)

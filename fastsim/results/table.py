@@ -1,7 +1,7 @@
 """What is known of every series in a table."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, SupportsFloat
 
 from ..arguments.types import FrameLibrary
@@ -23,6 +23,9 @@ class SeriesInfo:
     group: tuple[tuple[str, str], ...] = ()  # each column that it is grouped by, with its label there
     run_labels: tuple[tuple[str | int, ...], ...] = ()  # if they were kept, for pairing
     nameless: bool = False  # whether it is the only one, under a made-up name
+    in_process: bool = False  # whether each run is the iterations of one benchmark process
+    incidental: bool = False  # whether it is neither better nor worse for changing
+    failed_requests: float | None = None  # their share, in a load test
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -44,6 +47,7 @@ class TableAnalysis(Mapping[str, Analysis]):
     _analyses: Mapping[str, Analysis]
     _info: Mapping[str, SeriesInfo]
     notes: tuple[str, ...] = ()
+    _errors: Mapping[str, str] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Analysis:
         if name not in self._analyses:
@@ -137,6 +141,11 @@ class TableAnalysis(Mapping[str, Analysis]):
 
 def info_of(result: TableAnalysis) -> Mapping[str, SeriesInfo]:
     return result._info  # noqa: SLF001
+
+
+def errors_of(result: TableAnalysis) -> Mapping[str, str]:
+    """What went wrong with each benchmark that failed."""
+    return result._errors  # noqa: SLF001
 
 
 def units_of(result: TableAnalysis) -> dict[str, str | None]:

@@ -42,6 +42,8 @@ class About:
     unit: str | None = None
     higher_is_better: bool | None = None
     in_process: bool = False  # each run is the iterations of one benchmark process
+    benchmark: bool = False  # whether a benchmark tool measured it
+    incidental: bool = False  # whether it is neither better nor worse for changing
     outcomes: bool = False  # its values are true or false
     period: tuple[float, float] | None = None  # the ends of its range, if it is an angle
     column: str | None = None  # that it comes from, if it is one group of that column
@@ -96,6 +98,7 @@ class Table(Mapping[str, Trace]):
         self.origin, self.path, self.about = origin, origin.name, dict(series)
         self.text_columns: list[str] = []
         self.notes: list[str] = []  # what the reader decided or left out, for the user to see
+        self.errors: dict[str, str] = {}  # what went wrong with each benchmark that failed
         self.nameless = False  # whether its one series has a made-up name
         self.ragged = True  # whether another run may well have other series
         self.in_place = False  # whether one series can be read alone, at about the speed of memory

@@ -1,0 +1,83 @@
+"""`fastsim bench`."""
+
+import argparse
+import contextlib
+import signal
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+from . import gating
+from . import options as shared
+
+DEFAULT_MARGIN = 0.02
+
+
+def add_command(commands: Any) -> None:
+    parser = commands.add_parser(
+        "bench",
+        help="time commands in random turns, until the verdict is in",
+        description="Compare each command's time with the first one's. The margin is 2% unless one is given.",
+    )
+    parser.set_defaults(run=run)
+    add = parser.add_argument
+    add(
+        "commands",
+        nargs="+",
+        metavar="COMMAND",
+        help="in quotes; one that holds {out} writes a benchmark file there",
+    )
+    add("--name", action="append", default=[], metavar="NAME", help="for each command in turn")
+    add("--budget", type=float, default=30.0, metavar="SECONDS", help="default: 30")
+    add("--shell", action="store_true", help="give each command to the shell")
+    add("--save", metavar="PATH", help="keep the timings for `compare`: a file, or with {out} a new folder")
+    add("--seed", type=shared.whole, metavar="S", help="of the order of the turns")
+    shared.add_confidence(add)
+    gating.add_gate(parser)
+
+
+@contextlib.contextmanager
+def _terminated_as_interrupted() -> Iterator[None]:
+    """A cancelled job, too, must end its children."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def run(options: argparse.Namespace) -> int:
+    if len(options.commands) < 2:
+        raise ValueError("Give two commands or more, each in quotes.")
+    if options.name and len(options.name) != len(options.commands):
+        raise ValueError(f"Give --name for each of the {len(options.commands)} commands, or for none.")
+    preferences = gating.preferences(options, DEFAULT_MARGIN)
+    from ..benchmarking.bench import benched, changes_of, ending
+    from ..tables.table import distinct
+
+    candidates: dict[str, str] = {}
+    for name, command in zip(options.name or options.commands, options.commands, strict=True):
+        candidates[distinct(name, candidates)] = command
+    with _terminated_as_interrupted():
+        result = benched(
+            candidates,
+            preferences,
+            options.budget,
+            options.confidence,
+            options.shell,
+            options.save,
+            options.seed,
+            True,
+        )
+    found = changes_of(result)
+    remark = (
+        f'{ending(result)} The baseline is "{found.baseline}". Times are medians, and each ratio is of '
+        "times in the same rounds."
+    )
+    gating.show(found, options, {"rounds": result.rounds, "stopped": result.stopped}, [remark])
+    if result.stopped == "interrupted":
+        raise KeyboardInterrupt
+    return gating.status(found, options)

@@ -1,0 +1,113 @@
+"""The options of a gate and the printing of its verdicts, for `compare` and `bench`."""
+
+import argparse
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from ..display import markup
+from . import options as shared
+from .wording import as_flags
+
+if TYPE_CHECKING:
+    from ..benchmarking.changes import Changes
+    from ..benchmarking.preferences import Preferences
+
+GATE_FAILED = 1
+
+
+@shared.checked
+def relative(text: str) -> float:
+    margin: float = shared.share(text)
+    if margin >= 1 and not text.endswith("%"):  # 2 for 2% would open the gate wide
+        raise ValueError(f"write {text}% for a percentage, or {100 * margin:g}% if that is meant.")
+    return margin
+
+
+def _is_higher(word: str) -> bool:
+    if word not in ("higher", "lower"):
+        raise ValueError(f"write higher or lower, not {word!r}.")
+    return word == "higher"
+
+
+def _by_pattern(parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    def split(text: str) -> tuple[str, Any]:
+        pattern, equals, value = text.rpartition("=")
+        if not equals:
+            raise ValueError(f"{text!r} is not PATTERN=VALUE.")
+        return pattern, parse(value)
+
+    return shared.checked(split)
+
+
+def add_gate(parser: argparse.ArgumentParser) -> Any:
+    group = parser.add_argument_group("the gate")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--margin", type=relative, metavar="M", help="smaller changes do not matter, such as 2%%")
+    add("--fail-on-regression", type=relative, metavar="M", help="exit with 1 if one beyond M is established")
+    add = group.add_argument
+    add("--fail-on-undecided", action="store_true", help="exit with 1 if the runs cannot tell")
+    add("--fail-on-missing", action="store_true", help="exit with 1 if a candidate lacks a series")
+    add(
+        "--margin-for",
+        type=_by_pattern(relative),
+        action="append",
+        default=[],
+        metavar="PATTERN=M",
+        help="for the series with such names, in which * is any text",
+    )
+    add(
+        "--better",
+        type=_by_pattern(_is_higher),
+        action="append",
+        default=[],
+        metavar="PATTERN=higher|lower",
+        help="likewise (default: by the unit or the name)",
+    )
+    parser.add_argument("--all", action="store_true", help="in a long table, show the unchanged too")
+    shared.add_styles(parser, "JSON", "Markdown", "CSV")
+    return group
+
+
+def preferences(
+    options: argparse.Namespace, default_margin: float, higher_is_better: bool = False
+) -> "Preferences":
+    from ..benchmarking.preferences import Preferences
+
+    given = (margin for margin in (options.margin, options.fail_on_regression) if margin is not None)
+    found = Preferences(next(given, default_margin), higher_is_better, options.margin_for, options.better)
+    if options.fail_on_undecided and not (found.margin or found.margins):
+        raise ValueError(
+            "No run can show that nothing changed at all, so --fail-on-undecided needs a margin."
+        )
+    return found
+
+
+def show(
+    found: "Changes", options: argparse.Namespace, more: dict[str, Any], said: Sequence[str] = ()
+) -> None:
+    """`more` is for the JSON, and `said` for the other styles."""
+    from ..report import terminal, verdicts
+
+    shown = verdicts.unfolded(found, options.all or options.csv)
+    sheets = verdicts.comparisons(found, shown)
+    conclusion, remarks = (
+        verdicts.conclusion(found),
+        [*said, *map(as_flags, verdicts.change_remarks(found, len(shown)))],
+    )
+    with shared.printing():
+        if options.json:
+            shared.print_json(found.to_dict() | more)
+        elif options.csv:
+            shared.print_csv([change.to_row() for change in found.changes], [conclusion, *remarks])
+        elif options.markdown:
+            print(*map(markup.markdown_table, sheets), markup.markdown_text(conclusion), sep="\n\n")
+            print("".join(f"\n- {markup.markdown_text(line)}" for line in remarks))
+        else:
+            terminal.show(sheets, [conclusion, *remarks])
+
+
+def status(found: "Changes", options: argparse.Namespace) -> int:
+    failed = found.fails(
+        options.fail_on_regression is not None, options.fail_on_undecided, options.fail_on_missing
+    )
+    return GATE_FAILED if failed else 0

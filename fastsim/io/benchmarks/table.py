@@ -1,0 +1,127 @@
+"""What the readers of all benchmark tools share."""
+
+import functools
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from ...inputs.sources import Piece, as_array
+from ...tables.table import About, Advance, Origin, Part, Table, check_count, distinct, quoted
+from ..text.decoding import Text
+
+LARGEST_RESULTS = 2**28  # bytes; the file is held in memory
+SECONDS = {
+    "ns": 1e-9,
+    "us": 1e-6,
+    "\u00b5s": 1e-6,
+    "\u03bcs": 1e-6,
+    "ms": 1e-3,
+    "s": 1.0,
+    "sec": 1.0,
+    "min": 60.0,
+    "hr": 3600.0,
+    "day": 86400.0,
+}
+
+Note = Callable[[str], None]
+
+
+class Benchmark(NamedTuple):
+    name: str
+    runs: list[Any]  # the samples of each process, in order
+    scale: float = 1.0
+    unit: str = "s"
+    error: str | None = None  # what went wrong, as in "it crashed"
+    higher_is_better: bool | None = None  # None to go by the unit
+    incidental: bool = False  # whether it is neither better nor worse for changing
+
+
+class Tool(NamedTuple):
+    name: str
+    remedy: str  # for a file with too few samples
+    in_process: bool = True  # false if each sample is a process
+
+
+def in_base_units(unit: str) -> tuple[float, str]:
+    """A factor, and the unit that it leads to."""
+    if (match := re.fullmatch(r"ops/(\w+)|(\w+)/op", unit)) and (span := SECONDS.get(match[1] or match[2])):
+        return (1 / span, "ops/s") if match[1] else (span, "s")
+    return 1.0, unit
+
+
+def whole_text(text: Text, remedy: str) -> bytes:
+    content = bytearray()
+    for block in text.blocks(2**22):
+        content += block
+        if max(len(content), text.source.size or 0) > LARGEST_RESULTS:
+            raise ValueError(
+                f"{text.source.name} is beyond the limit of {LARGEST_RESULTS >> 20} MiB. {remedy}"
+            )
+    return bytes(content)
+
+
+class BenchmarkTable(Table):
+    def __init__(self, origin: Origin, tool: Tool, read: Callable[[Note], Iterable[Benchmark]]) -> None:
+        super().__init__(origin, {})
+        self._tool, self._bare = tool, list[str]()
+        self._runs: dict[str, list[Piece]] = {}
+        try:
+            for found in read(lambda text: self.note(f"{self.path}: {text}")):
+                self._add(found)
+        except (LookupError, TypeError, AttributeError, ArithmeticError, ValueError) as error:
+            cause = (
+                f"{error} is missing or unknown" if isinstance(error, KeyError) else str(error).rstrip(".")
+            )
+            raise ValueError(f"{self.path} cannot be read as results of {tool.name}: {cause}.") from error
+
+    def _add(self, found: Benchmark) -> None:
+        name = distinct(str(found.name), self._runs)
+        runs = [as_array(run, f'"{name}"') * found.scale for run in found.runs if run]
+        if found.error is not None:
+            self.errors[name] = found.error
+            self.note(
+                f'{self.path}: "{name}" {found.error}.' + (" Its samples are included." if runs else "")
+            )
+        if not runs:
+            self._bare += [name] if found.error is None else []
+            return
+        self._runs[name] = [
+            Piece(run, place=functools.partial(self._place, name, i)) for i, run in enumerate(runs)
+        ]
+        higher = found.higher_is_better
+        if higher is None and found.unit in ("s", "ops/s"):
+            higher = found.unit == "ops/s"
+        self.about[name] = About(
+            len(runs),
+            unit=found.unit,
+            higher_is_better=higher,
+            in_process=self._tool.in_process,
+            benchmark=True,
+            incidental=found.incidental,
+        )
+        check_count(self.path, len(self), "benchmarks", "Split it.")
+
+    def require_samples(self, fewest: int) -> None:
+        """Leave out the benchmarks with fewer. One is enough in a file that is one of several processes."""
+        for name, runs in self._runs.items():
+            if sum(map(len, runs)) < fewest:
+                self._bare.append(name)
+                del self.about[name]
+        if not self.about and self.errors and not self._bare:
+            name, error = next(iter(self.errors.items()))
+            raise ValueError(f'{self.path} holds no results, as "{name}" {error}.')
+        if not self.about:
+            raise ValueError(
+                f"{self.path} holds no raw samples, or only one for each benchmark. {self._tool.remedy}"
+            )
+        if self._bare:
+            self.note(
+                f"{self.path}: left out {quoted(self._bare)}, with fewer than two raw samples. "
+                f"{self._tool.remedy}"
+            )
+
+    def _place(self, name: str, run: int, index: int) -> str:
+        return f'{self.path}, "{name}", run {run}, sample {index}'
+
+    def parts(self, names: Sequence[str], advance: Advance | None = None) -> Iterator[Part]:
+        return (Part(name, run, piece) for name in names for run, piece in enumerate(self._runs[name]))

@@ -66,7 +66,7 @@ def test_quantiles(measure, waits, exact):
         ),
     }
     name = f"{'analyze' if exact else 'Monitor'}, 3 quantiles"
-    result = measure(name, N, work, 9 if exact else 2, [waits], peers)
+    result = measure(name, N, work, 9, [waits], peers)
     values = [estimate.value for estimate in result.quantiles.values()]
     assert values == pytest.approx(list(peers["Polars quantile list"]()), rel=0.005)
 

@@ -4,6 +4,7 @@ import functools
 import math
 import random
 
+import cimba
 import ciw
 import numba
 import numpy as np
@@ -22,6 +23,85 @@ def plain_queue(rng, n):
         total += wait
         wait = max(0.0, wait + rng.standard_exponential() - rng.standard_exponential() * (1 / 0.9))
     return total / n
+
+
+@numba.njit
+def plain_four_means(rng, n):
+    """The time averages follow from sums over customers, so no event is listed."""
+    wait = waited = served = clock = 0.0
+    for _ in range(n):
+        service, gap = rng.standard_exponential(), rng.standard_exponential() * (1 / 0.9)
+        waited, served, clock = waited + wait, served + service, clock + gap
+        wait = max(0.0, wait + service - gap)
+    return waited / n, (waited + served) / n, waited / clock, served / clock
+
+
+@numba.njit
+def plain_events(rng, n):
+    """The same four means as a simulation by events finds them. The time averages are integrals."""
+    arrivals = np.empty(4096)  # of those present, in a ring
+    came = went = 0
+    clock = waited = stayed = waiting = busy = next_arrival = 0.0
+    next_departure = np.inf
+    while came < n:
+        now = min(next_arrival, next_departure)
+        waiting += max(came - went - 1, 0) * (now - clock)
+        busy += (came > went) * (now - clock)
+        clock = now
+        if next_arrival <= next_departure:
+            arrivals[came % 4096], came = now, came + 1
+            next_arrival += rng.standard_exponential() * (1 / 0.9)
+            starts = came - went == 1
+        else:
+            stayed, went, next_departure = stayed + now - arrivals[went % 4096], went + 1, np.inf
+            starts = came > went
+        if starts:
+            waited, next_departure = waited + now - arrivals[went % 4096], now + rng.standard_exponential()
+    return waited / went, stayed / went, waiting / clock, busy / clock
+
+
+@numba.njit
+def plain_servers(rng, n):
+    free = np.zeros(8)
+    clock = total = 0.0
+    for _ in range(n):
+        first = 0
+        for server in range(1, 8):
+            if free[server] < free[first]:
+                first = server
+        start = max(clock, free[first])
+        total, free[first] = total + start - clock, start + rng.standard_exponential()
+        clock += rng.standard_exponential() * (1 / 7.2)
+    return total / n
+
+
+class CimbaQueue(cimba.Model):
+    gap: cimba.Input[float] = cimba.inputs.dist.exponential(mean=1 / 0.9)
+    service: cimba.Input[float] = cimba.inputs.dist.exponential(mean=1.0)
+    line: cimba.Container
+    mean_length: cimba.Output[float]
+
+    @cimba.process
+    def come(self):
+        while True:
+            cimba.hold(self.gap.next())
+            self.line.put(1)
+
+    @cimba.process
+    def serve(self):
+        while True:
+            self.line.get(1)
+            cimba.hold(self.service.next())
+
+    @cimba.on_end
+    def report(self):
+        self.mean_length = self.line.mean_level()
+
+
+def cimba_queue(n):
+    """In eight replications, which it runs on every core."""
+    window = cimba.Window(warmup=0, duration=n / 0.9 / 8)
+    return cimba.Experiment(CimbaQueue(), replications=8, window=window, seed=1).run()
 
 
 @numba.njit
@@ -79,27 +159,39 @@ def ciw_queue(n):
     return np.mean([record.waiting_time for record in simulation.get_all_records()])
 
 
+WAITS, LOOP = {"metrics": "wait"}, "Numba loop"
+EIGHT_SERVERS = fs.models.GGc(fs.models.Exponential(1 / 7.2), fs.models.Exponential(1), 8)
 MODELS = {
-    "M/M/1 waits": (fs.models.MM1(), "wait", plain_queue, 2**28),
-    "M/M/1, all four metrics": (fs.models.MM1(), None, plain_queue, 2**26),
-    "Bus stop": (fs.models.BusStop(), None, plain_bus_stop, 2**25),
-    "ALOHA": (fs.models.Aloha(), None, plain_aloha, 2**27),
+    "M/M/1 waits": (fs.models.MM1(), WAITS, {LOOP: plain_queue}, 2**28),
+    "M/M/1, all four metrics": (
+        fs.models.MM1(),
+        {},
+        {"Numba loop over events": plain_events, "Numba loop of four sums": plain_four_means},
+        2**26,
+    ),
+    "M/M/1 waits with p99": (fs.models.MM1(), WAITS | {"quantiles": 0.99}, {LOOP: plain_queue}, 2**27),
+    "M/M/8 waits": (EIGHT_SERVERS, WAITS, {LOOP: plain_servers}, 2**27),
+    "Bus stop": (fs.models.BusStop(), {}, {LOOP: plain_bus_stop}, 2**25),
+    "ALOHA": (fs.models.Aloha(), {}, {LOOP: plain_aloha}, 2**27),
 }
 
 
 @pytest.mark.parametrize("threads", [None, 1])
 @pytest.mark.parametrize("name", MODELS)
 def test_model(measure, name, threads):
-    model, metrics, loop, n = MODELS[name]
-    plain = functools.partial(loop, np.random.default_rng(1), n // 8)
-    peers = {"Numba loop": (plain, n // 8)}
-    if metrics and not threads:
-        peers |= {"SimPy": (lambda: simpy_queue(20_000), 20_000), "Ciw": (lambda: ciw_queue(20_000), 20_000)}
-    work = functools.partial(fs.simulate, model, n, seed=1, metrics=metrics, progress=False)
+    model, options, loops, n = MODELS[name]
+    plain = {key: functools.partial(loop, np.random.default_rng(1), n // 8) for key, loop in loops.items()}
+    peers = {key: (loop, n // 8) for key, loop in plain.items()}
+    if name == "M/M/1 waits" and not threads:
+        engines = {"SimPy": (simpy_queue, 20_000), "Ciw": (ciw_queue, 20_000), "cimba": (cimba_queue, 2**22)}
+        peers |= {key: (functools.partial(run, size), size) for key, (run, size) in engines.items()}
+    work = functools.partial(fs.simulate, model, n, seed=1, progress=False, **options)
     result = measure(f"{name}, one thread" if threads else name, n, work, 5, peers=peers, threads=threads)
-    mean, exact = result[model.metrics[0]].mean, model.exact()[model.metrics[0]]
-    assert abs(mean.value - exact) < 5 * mean.stderr
-    assert abs(plain() - exact) < 5 * mean.stderr * math.sqrt(8)
+    for loop in plain.values():
+        for metric, plain_mean in zip(model.metrics, np.atleast_1d(loop()), strict=False):
+            mean, exact = result[metric].mean, model.exact()[metric]
+            assert abs(mean.value - exact) < 5 * mean.stderr
+            assert abs(plain_mean - exact) < 5 * mean.stderr * math.sqrt(8)
 
 
 @numba.njit

@@ -7,7 +7,7 @@ from .compat import serve_former_modules
 from .runtime.version import VERSION
 
 if TYPE_CHECKING:
-    from . import jit, models, plot, warmup
+    from . import jit, models, plot, simpy, warmup
     from .accumulators import (
         Autocorrelation,
         BatchMeans,
@@ -32,6 +32,10 @@ if TYPE_CHECKING:
     )
     from .analysis.sequential import sequential_mean, sequential_proportion
     from .benchmarking.bench import Bench, bench
+    from .experiments.choice import Choice
+    from .experiments.select_best import select_best
+    from .experiments.sweep import sweep
+    from .experiments.sweep_result import Sweep
     from .inference.long_run import variance_inflation
     from .io.reading import read
     from .loading import load
@@ -51,6 +55,7 @@ __all__ = [
     "BatchMeans",
     "Bench",
     "Caveat",
+    "Choice",
     "Comparison",
     "Covariance",
     "Estimate",
@@ -60,6 +65,7 @@ __all__ = [
     "Ranking",
     "Regenerative",
     "Simulation",
+    "Sweep",
     "TableAnalysis",
     "TimeWeighted",
     "analyze",
@@ -82,15 +88,18 @@ __all__ = [
     "read",
     "replications_needed",
     "running_moments",
+    "select_best",
     "sequential_mean",
     "sequential_proportion",
     "set_threads",
+    "simpy",
     "simulate",
+    "sweep",
     "variance_inflation",
     "warmup",
 ]
 
-_NAMESPACES = ("jit", "models", "plot", "warmup")
+_NAMESPACES = ("jit", "models", "plot", "simpy", "warmup")
 _HOMES = (
     "runtime.threads",
     "results",
@@ -103,6 +112,8 @@ _HOMES = (
     "analysis.sequential",
     "inference.long_run",
     "simulation.simulate",
+    "experiments.sweep",
+    "experiments.select_best",
     "benchmarking.bench",
     "loading",
 )  # lightest first

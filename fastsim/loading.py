@@ -4,6 +4,7 @@ from typing import Any
 
 from .accumulators.protocol import restored_accumulator
 from .arguments.types import FilePath
+from .experiments.sweep_result import SAVED_SWEEP, restored_sweep
 from .models.protocol import ModelLike
 from .simulation.simulation import SAVED_SIMULATION, restored_simulation
 from .storage import archive
@@ -11,7 +12,7 @@ from .storage.records import UnknownName
 
 
 def load(path: FilePath, *, model: ModelLike | None = None) -> Any:
-    """Open a saved accumulator or simulation. No code in the file is run.
+    """Open a saved accumulator, simulation or sweep. No code in the file is run.
 
     Parameters
     ----------
@@ -22,7 +23,7 @@ def load(path: FilePath, *, model: ModelLike | None = None) -> Any:
 
     Returns
     -------
-    accumulator or Simulation
+    accumulator, Simulation or Sweep
         Whatever was saved. It can go on.
 
     Notes
@@ -40,8 +41,8 @@ def load(path: FilePath, *, model: ModelLike | None = None) -> Any:
         if saved["kind"] == SAVED_SIMULATION:
             return restored_simulation(saved, model)
         if model is not None:
-            raise ValueError(f"{path} holds an accumulator, which takes no model.")
-        return restored_accumulator(saved)
+            raise ValueError(f"{path} holds no single simulation, so it takes no model.")
+        return restored_sweep(saved) if saved["kind"] == SAVED_SWEEP else restored_accumulator(saved)
     except UnknownName as error:
         raise archive.unknown(path, error) from None
     except (KeyError, TypeError, AttributeError) as error:

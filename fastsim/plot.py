@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING
 from . import arguments
 from .analysis.analyze import analyze_runs
 from .arguments.types import Numbers, Observations, Runs, Times, Warmup
+from .experiments.sweep_result import Sweep
 from .passes.over_runs import RunInput, analyzed
 from .passes.plan import AnalysisOptions
 from .report import drawing
+from .report.sweep_drawing import sweep_curves
 from .results.analysis import Analysis
 from .results.comparison import Comparison, Ranking
 from .results.estimate import Estimate
@@ -19,7 +21,7 @@ from .results.estimate import Estimate
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["batch_sizes", "correlogram", "histogram", "intervals", "running_mean", "trace", "welch"]
+__all__ = ["batch_sizes", "correlogram", "histogram", "intervals", "running_mean", "sweep", "trace", "welch"]
 
 
 def _studied(data: Observations | Analysis, times: Times | None, options: AnalysisOptions) -> Analysis:
@@ -273,3 +275,40 @@ def intervals(
     if all(isinstance(result, Comparison) for result in results):
         return drawing.intervals(estimates, "difference from the baseline", 0.0, ax)
     return drawing.intervals(estimates, "estimate", None, ax)
+
+
+def sweep(
+    result: Sweep,
+    parameter: str | None = None,
+    metric: str | None = None,
+    *,
+    statistic: str = "mean",
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """A metric against a numeric parameter, with its band. Each setting of the other parameters is a curve.
+
+    Parameters
+    ----------
+    result : Sweep
+        From `fastsim.sweep`.
+    parameter : str, optional
+        The default is the numeric one with the most values.
+    metric : str, optional
+        The default is the first.
+    statistic : str
+        Such as "mean" or "p99".
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> ax = fs.plot.sweep(fs.sweep(fs.models.MM1, {"arrival_rate": [0.3, 0.5, 0.7]}, 10_000, seed=1))
+    """
+    if not isinstance(result, Sweep):
+        raise ValueError(f"result must come from sweep, not be a {type(result).__name__}.")
+    return sweep_curves(result, parameter, metric, statistic, ax)

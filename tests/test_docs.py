@@ -1,6 +1,5 @@
 """Whatever the documentation shows must run."""
 
-import dataclasses
 import doctest
 import inspect
 import os
@@ -82,7 +81,7 @@ def test_docstrings_explain_every_argument(name):
     text = inspect.getdoc(value)
     explained = re.findall(r"(?m)^(\w+) : ", text)
     if value in RESULTS:
-        assert {f.name for f in dataclasses.fields(value) if not f.name.startswith("_")} <= set(explained)
+        assert {name for name in value.__annotations__ if not name.startswith("_")} <= set(explained)
     elif value is not fs.models.Model:
         assert explained == list(inspect.signature(value).parameters)
     assert inspect.isclass(value) or "\nReturns\n-------\n" in text
@@ -102,6 +101,15 @@ def test_the_reference_gives_every_public_name_with_its_parameters():
 def printed(name, capsys):
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
     return capsys.readouterr().out
+
+
+@pytest.mark.parametrize("engine", ["salabim", "cimba"])
+def test_other_engines_come_near_the_true_length(engine):
+    pytest.importorskip(engine, reason=f"needs {engine}")
+    script = ROOT / "examples" / f"{engine}_replications.py"  # both engines inspect the code that calls them
+    out = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True).stdout
+    value, low, high = map(float, re.search(r"([\d.]+) \[([\d.]+), ([\d.]+)\] \(95%\)", out).groups())
+    assert abs(value - 0.5) < high - low < 0.11
 
 
 def test_the_replication_study_reaches_its_precision(capsys):
@@ -128,7 +136,7 @@ def test_common_random_numbers_give_the_narrower_interval(capsys):
 def test_the_gate_reads_our_own_benchmarks(capfd):
     runpy.run_path(str(ROOT / "examples" / "regression_gate.py"), run_name="__main__")
     out = capfd.readouterr().out
-    assert re.search(r"test_moments .*test_analyze .* 2 comparisons.*exit status: [01]", out, re.DOTALL)
+    assert re.search(r"test_moments.*test_analyze.* 2 comparisons.*exit status: [01]", out, re.DOTALL)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a POSIX shell")

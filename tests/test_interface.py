@@ -18,17 +18,20 @@ import numpy as np
 import fastsim as fs
 from fastsim import cli
 
-MODULES = {"": fs, **{f"{name}.": getattr(fs, name) for name in ("models", "warmup", "plot", "jit")}}
+MODULES = {"": fs, **{f"{name}.": getattr(fs, name) for name in ("models", "warmup", "plot", "jit", "simpy")}}
 # Only we make them.
 RESULTS = (
     fs.Analysis,
     fs.Bench,
     fs.Caveat,
+    fs.Choice,
     fs.Comparison,
     fs.Estimate,
     fs.Ranking,
     fs.Simulation,
+    fs.Sweep,
     fs.TableAnalysis,
+    fs.simpy.Watch,
 )
 
 
@@ -94,9 +97,15 @@ def json_keys():
             with contextlib.redirect_stdout(io.StringIO()) as out:
                 cli.main([*line.split(), "--json"])
             yield from keys(f"json of {line.split()[0]} ", json.loads(out.getvalue()))
+    timed = fs.bench({"a": int, "b": float}, relative_margin=0, budget=1e-9)
+    yield from (
+        key for key in keys("json of bench ", timed.to_dict()) if "warnings[]" not in key
+    )  # by chance
+    designs = {"a": lambda rng: rng.random(), "b": lambda rng: 2 + rng.random()}
     yield from keys(
-        "json of bench ", fs.bench({"a": int, "b": float}, relative_margin=0, budget=1e-9).to_dict()
+        "json of Choice ", fs.select_best(designs, best="lowest", indifference=1, seed=1).to_dict()
     )
+    yield from keys("json of Sweep ", fs.sweep(fs.models.AR1, {"phi": [0]}, 20, seed=1).to_dict())
     yield from keys("json of Ranking ", fs.compare_with_best({"a": x, "b": x}, best="lowest").to_dict())
 
 

@@ -4,7 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fastsim as fs
+from fastsim.inputs.chunks import Chunk
 from fastsim.passes import probes, selection, sorting
+from fastsim.summaries.grid import Grid
+from fastsim.summaries.histogram import Histogram, fine_and_coarse
 
 PS = (0.001, 0.07, 0.5, 0.9, 0.9999)
 SHAPES = {
@@ -126,3 +129,34 @@ def test_data_that_change_between_passes_are_an_error(rng):
 
     with pytest.raises(ValueError, match="changed between two passes"):
         fs.analyze(Unrepeatable(), quantiles=0.5)
+
+
+SKETCHED = {
+    "waits": lambda rng, n: rng.exponential(size=n) * (rng.random(n) > 0.1),
+    "both signs": lambda rng, n: np.append(rng.normal(size=n - 2), [-0.0, 0.0]),
+    "negative": lambda rng, n: -rng.lognormal(0, 3, n),
+    "whole": lambda rng, n: rng.integers(0, 3000, n).astype(float),
+    "two narrow clusters": lambda rng, n: rng.choice([1.0, 1e6], n) + rng.random(n) * 1e-6,
+    "outliers": lambda rng, n: 1000 + rng.standard_cauchy(n),
+    "tiny": lambda rng, n: rng.random(n) * 1e-310,
+    "rising": lambda rng, n: np.arange(n) ** 2.0,
+}
+
+
+@pytest.mark.parametrize("kind", SKETCHED)
+def test_every_way_to_the_sketch_gives_the_bins_of_their_definition(rng, kind):
+    x, grids = SKETCHED[kind](rng, 2**18), (Grid(2.0**20), Grid(2.0**16))
+    fine, coarse = fine_and_coarse(Chunk(x, None, None, 0), grids, (2**14, 2**10), bool(x.min() < 0))
+    cases = [(fine.cells[0], x, 2**14), (coarse.cells[1], x[2**16 : 2**17], 2**10)]
+    cases += [(Histogram.of(x[:n], None, 2**10), x[:n], 2**10) for n in (1500, 30_000)]
+    for found, values, capacity in cases:
+        ordered = np.sort(values + 0.0)
+        keys = ordered.view(np.uint64)
+        apart = keys[1:] ^ keys[:-1]
+        shift = next(s for s in range(64) if np.count_nonzero(apart >> np.uint64(s)) < capacity)
+        edges = np.concatenate(([0], np.flatnonzero(apart >> np.uint64(shift)) + 1, [len(keys)]))
+        order = np.argsort(found.lows)
+        assert found.shift == shift
+        assert np.array_equal(found.lows[order], ordered[edges[:-1]])
+        assert np.array_equal(found.highs[order], ordered[edges[1:] - 1])
+        assert np.array_equal(found.weights[order], np.diff(edges))

@@ -194,13 +194,13 @@ def giving(found):
 @pytest.mark.parametrize(
     ("model", "options", "message"),
     [
-        (MM1(), {}, "Give one of n, precision and relative_precision"),
+        (MM1(), {}, "Give one of n, half_width and relative_precision"),
         (MM1(), {"n": 100, "precision": 1}, "Give one of"),
         (MM1(), {"n": 1}, "n must be a whole number from 2"),
         (MM1(), {"n": 100, "budget": 100}, "go with a precision"),
         (MM1(), {"n": 100, "seed": -1}, "seed must be"),
         (MM1(), {"n": 100, "metrics": "delay"}, "metrics must be one of 'wait'"),
-        (MM1(), {"precision": 1, "target": "delay"}, "target must be one of"),
+        (MM1(), {"precision": 1, "target": "delay"}, "target must be among"),
         (MM1(), {"precision": 1, "statistic": "p99"}, "statistic must be one of"),
         (MM1(), {"n": 100, "warmup": 100}, "warmup must leave two"),
         (MM1(), {"n": 100, "replications": 2, "trace": True}, "record one run"),

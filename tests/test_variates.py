@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 from fastsim import models
-from fastsim.models import streams
 from fastsim.models.distributions import laplace_transform
 from fastsim.models.streams import vectors_of
+from fastsim.runtime.seeds import seed_sequence
 from fastsim_kernels import variates
 from fastsim_kernels.simd import load, store
 
@@ -36,7 +36,7 @@ CONTINUOUS = {
 
 def test_every_lane_is_numpys_sfc64_bit_for_bit():
     found = vectors_of(models.Streams(seed=12)).fill("a", 8000, variates.words).view(np.uint64).reshape(-1, 8)
-    sequence = streams._sequence(12, (0, 0, 1), "a")
+    sequence = seed_sequence(12, (0, 0, 1), "a")
     assert found[:, 0].tolist() == np.random.SFC64(sequence).random_raw(1000).tolist()
     for lane, words in enumerate(sequence.generate_state(24, np.uint64).reshape(8, 3)):
         generator = np.random.SFC64()

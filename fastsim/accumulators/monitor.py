@@ -1,7 +1,9 @@
 """The steady-state analysis as a stream."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple, Self
+
+import numpy as np
 
 from .. import arguments
 from ..arguments.types import NanPolicy, Numbers, Warmup
@@ -15,15 +17,27 @@ from ..results.estimate import Estimate
 from ..summaries.profile import Profile, Recipe
 from .series import SeriesAccumulator
 
+SKETCH_CHUNK = 2 * CHUNK  # long enough to repay the listing of its bins, and short enough to share out
 LOOK_AGAIN = 1.08  # growth of a run between two looks at its precision
 
 
 class _ProfileAccumulator(SeriesAccumulator[Profile]):
     _on_grid = _replays = True
     _recipe: Recipe
+    _reach = 0  # during an update whose length is known, the observations that will then be summarised
+
+    def _update(self, **inputs: Any) -> Self:
+        values = inputs["values"]
+        with self._lock:
+            if isinstance(values, np.ndarray) and not self._omits:
+                self._reach = self.n + values.size - 1  # a last step may stay open
+            try:
+                return super()._update(**inputs)
+            finally:
+                self._reach = 0
 
     def _summarise(self, chunk: Chunk, first_time: float) -> Profile:
-        return Profile.of(chunk, self._recipe)
+        return Profile.of(chunk, self._recipe, self._reach)
 
     def _join(self, summaries: Sequence[Profile]) -> Profile:
         return Profile.join(summaries, self._recipe)
@@ -89,7 +103,7 @@ class Monitor(_ProfileAccumulator, saved_as="Monitor"):
         self._recipe = Recipe(origin, cut is None, arguments.thresholds(thresholds), bool(self._quantiles))
         self._asked: tuple[Any, int] = None, 0  # the last precision found wanting, and when to look again
         if self._quantiles:
-            self._chunk_size = CHUNK
+            self._chunk_size = SKETCH_CHUNK
 
     def _options(self) -> dict[str, Any]:
         return {"quantiles": self._quantiles, "thresholds": self._recipe.thresholds, "warmup": self._warmup}
@@ -127,6 +141,11 @@ class Monitor(_ProfileAccumulator, saved_as="Monitor"):
         self._asked = (half_width, relative_precision), max(least, int(self.n * LOOK_AGAIN))
         return False
 
+    def _summarised(self, end_time: float | None) -> "MonitorSummary":
+        with self._lock:
+            profile = self._summary(end_time)
+            return MonitorSummary(profile, self._recipe, self._state.timed, self._quantiles, self._confidence)
+
     def analysis(self, *, end_time: float | None = None) -> Analysis:
         """The analysis of everything so far. More observations can follow.
 
@@ -148,6 +167,20 @@ class Monitor(_ProfileAccumulator, saved_as="Monitor"):
                 )
             quantiles = sketched(steady, self._quantiles, self._confidence)
             return steady.analysis(self._confidence, self._recipe.thresholds, quantiles, self.omitted)
+
+
+class MonitorSummary(NamedTuple):
+    """What it takes to pool a Monitor with others."""
+
+    profile: Profile
+    recipe: Recipe
+    timed: bool
+    quantiles: tuple[float, ...]
+    confidence: float
+
+
+def summary_of(monitor: Monitor, end_time: float | None) -> MonitorSummary:
+    return monitor._summarised(end_time)  # noqa: SLF001
 
 
 class Quantiles(_ProfileAccumulator, saved_as="Quantiles"):
@@ -176,7 +209,7 @@ class Quantiles(_ProfileAccumulator, saved_as="Quantiles"):
     """
 
     _recipe = Recipe(0.0, seek_cut=False, thresholds=(), sketch=True)
-    _chunk_size = CHUNK
+    _chunk_size = SKETCH_CHUNK
 
     def quantile(self, p: float, *, confidence: float = 0.95, end_time: float | None = None) -> Estimate:
         """The least value that at least the share `p` of the stream does not exceed.

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from .. import arguments
+from ..accumulators import Monitor
 from ..arguments.types import (
     Executor,
     MeanMethod,
@@ -18,6 +19,7 @@ from ..arguments.types import (
 from ..inference.many_runs import MANY_RUNS, more_runs_than_steps
 from ..inputs.sources import listed_runs
 from ..passes.methods import Method
+from ..passes.monitors import pooled_monitors
 from ..passes.over_runs import RunInput, analyzed
 from ..passes.plan import AnalysisOptions
 from ..results.analysis import Analysis, with_caveat, without_caveats
@@ -129,7 +131,7 @@ def analyze(
 
 
 def analyze_runs(
-    runs: Runs,
+    runs: Runs | Iterable[Monitor],
     times: SupportsArray | Iterable[Times] | None = None,
     *,
     quantiles: Numbers = (),
@@ -147,8 +149,8 @@ def analyze_runs(
 
     Parameters
     ----------
-    runs : iterable of array-like
-        Independent runs of any lengths. The rows of a matrix are runs.
+    runs : iterable of array-like, or of Monitor
+        Independent runs of any lengths. The rows of a matrix are runs. Monitors bring their own options.
     times : iterable of array-like, optional
         Those of each run. A value then holds until the next time.
     quantiles : float or iterable of float
@@ -215,6 +217,10 @@ def analyze_runs(
         executor=executor,
         warmup_time=warmup_time,
     )
+    if monitors := [run for run in values if isinstance(run, Monitor)]:
+        if len(monitors) < len(values) or times is not None or weights is not None:
+            raise ValueError("Monitors are pooled only with other Monitors, and take no times or weights.")
+        return pooled_monitors(monitors, columns[2], options)
     analysis = analyzed([RunInput(*run) for run in zip(*columns, strict=True)], options)
     shape: tuple[int, ...] = getattr(runs, "shape", ())
     if len(shape) == 2 and shape[0] >= RUNS_PER_STEP * shape[1] and shape[0] >= MANY_RUNS:

@@ -13,6 +13,7 @@ from fastsim_kernels.jit import Floats
 from .. import arguments
 from ..arguments.types import Best, ComparisonMethod, Observations, VarianceMethod
 from ..inference.differences import DesignPair, SkewedEstimate, gaps_to_highest
+from ..inference.pairing import is_one_simulated_run, paired_runs
 from ..inference.student import t_estimate
 from ..results.analysis import Analysis, known_study
 from ..results.comparison import Comparison, Ranking
@@ -35,6 +36,8 @@ class _Design(NamedTuple):
     estimate: Estimate
     values: Floats  # the replications, if that is what was given
     counts: Floats | None = None  # if each value is the mean of so many
+    simulated: Analysis | None = None  # one run whose steps line up with those of another
+    has_gaps: bool = False  # whether some replications were skipped
 
     @property
     def n(self) -> int:
@@ -44,6 +47,7 @@ class _Design(NamedTuple):
     def of(cls, name: str, data: Any, method: str, confidence: float) -> "_Design":
         summarised = isinstance(data, Analysis | Estimate)
         if arguments.literal("method", method, ComparisonMethod) != "auto":
+            simulated = data if is_one_simulated_run(data) else None
             if isinstance(data, Analysis) and data.runs > 1:
                 data = data.run_means
             elif (
@@ -53,10 +57,21 @@ class _Design(NamedTuple):
                 and not study.weighted
             ):
                 batches = study.kept[0].batches()
-                return cls(name, _student(data, confidence), batches.means, batches.weights)
+                return cls(
+                    name,
+                    _student(data, confidence),
+                    batches.means,
+                    batches.weights,
+                    simulated,
+                    data.omitted > 0,
+                )
+            elif simulated is not None and method == "paired":
+                return cls(name, simulated.mean, np.empty(0), simulated=simulated)
             elif summarised:
                 raise ValueError(
-                    f'method="{method}" takes replications, but {name} is a result of one run. Use "auto".'
+                    f'method="{method}" takes replications, but {name} is a result of one run. If the '
+                    'designs are independent, use "auto". To pair them, give the replications themselves, '
+                    "or the results of simulate with one seed."
                 )
             values = replications(data, name)
             return cls(name, t_interval(values, confidence), values)
@@ -89,7 +104,16 @@ def _pair(baseline: _Design, candidate: _Design, method: str) -> DesignPair:
     x, y = SkewedEstimate.of(baseline.estimate), SkewedEstimate.of(candidate.estimate)
     warnings = (*baseline.warnings(), *candidate.warnings())
     m, n = baseline.n, candidate.n
-    if method == "paired":
+    if method == "paired" and baseline.simulated and candidate.simulated:
+        if paired := paired_runs(baseline.simulated, candidate.simulated):
+            inherited = (w for w in warnings if w.code not in ("constant", "budget_spent"))
+            return replace(paired, warnings=(*inherited, *paired.warnings))
+    elif method == "paired":
+        if baseline.has_gaps or candidate.has_gaps:
+            raise ValueError(
+                'method="paired" cannot match replications of which some were left out. Drop those rows '
+                'from both designs, or use "welch".'
+            )
         if m != n:
             raise ValueError(
                 f'method="paired" needs equal lengths, but {baseline.name} has {m:,} values and '
@@ -153,7 +177,8 @@ def compare(
     -----
     Unless they are paired, the two designs must be independent. With "auto", a trace is given to
     `analyze`, and an Analysis or an Estimate is used as it is. With the other methods, an Analysis of
-    several runs stands for the means of its runs.
+    several runs stands for the means of its runs. Results of `simulate` with one seed can be paired, on the
+    steps that both have taken.
 
     References
     ----------

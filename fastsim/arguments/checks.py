@@ -36,6 +36,7 @@ def probability(name: str, value: Any) -> float:
 
 def count(name: str, value: Any, least: int = 0, most: int | None = None) -> int:
     whole = isinstance(value, Integral) and not isinstance(value, bool)
+    whole = whole or (isinstance(value, float) and value.is_integer())  # such as 1e5
     if not (whole and least <= value <= (math.inf if most is None else most)):
         valid = f"of at least {least:,}" if most is None else f"from {least:,} to {most:,}"
         raise ValueError(f"{name} must be a whole number {valid}, not {value!r}.")

@@ -44,7 +44,7 @@ MeanMethod = Literal[
     "regenerative",
     "replication_deletion",
 ]
-SimulationMethod = Literal["spectral", "regenerative", "replication_deletion"]
+SimulationMethod = Literal["spectral", "regenerative", "replication_deletion", "control_variates"]
 ComparisonMethod = Literal["auto", "paired", "pooled", "welch"]
 VarianceMethod = Literal["brown_forsythe", "levene", "bartlett"]
 IntervalMethod = Literal["t", "z"]

@@ -2,129 +2,18 @@
 
 import argparse
 import os
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 from . import options as shared
+from .models import MODELS, OWN_MODEL, SPELLINGS, distribution, names_a_file, own_model, parameter
 from .options import share, whole
 
 if TYPE_CHECKING:
     from ..simulation.simulation import Simulation
 
-DEFAULT_STEPS = 10**6
-DISTRIBUTIONS = {
-    "exponential": "MEAN",
-    "gamma": "MEAN,STD",
-    "normal": "MEAN,STD",
-    "lognormal": "MEAN,STD",
-    "uniform": "LOW,HIGH",
-    "deterministic": "VALUE",
-    "hyperexponential": "MEAN,...:PROBABILITY,...",
-    "empirical": "VALUE,...",
-}
-SPELLINGS = ", ".join(f"{name}:{numbers}" for name, numbers in DISTRIBUTIONS.items())
-
-
-@shared.checked
-def _distribution(text: str) -> Any:
-    name, *groups = text.split(":")
-    lists = name in ("hyperexponential", "empirical")
-    form = DISTRIBUTIONS.get(name, "")
-    if not form or len(groups) != 1 + form.count(":") or not (lists or text.count(",") == form.count(",")):
-        raise ValueError(f"{text!r} is none of {SPELLINGS}.")
-    from .. import models
-
-    numbers = [[float(number) for number in group.split(",")] for group in groups]
-    return getattr(models, name.capitalize())(*(numbers if lists else numbers[0]))
-
-
-class Flag(NamedTuple):
-    """A parameter of a model, on the command line."""
-
-    parse: Callable[[str], Any]
-    help: str
-    required: bool = False
-
-
-class ModelCommand(NamedTuple):
-    class_name: str
-    summary: str
-    flags: dict[str, Flag]
-
-
-_QUEUE = {
-    "initial": Flag(whole, "customers present at the start (default: 0)"),
-    "balk_above": Flag(whole, "arrivals may leave if more than this many wait (default: never)"),
-    "balk_share": Flag(share, "the share of them that do (default: 1)"),
-}
-_SERVICE = {"service": Flag(_distribution, "service times", required=True)}
-_GENERAL = {"interarrival": Flag(_distribution, "times between arrivals", required=True), **_SERVICE}
-MODELS = {
-    "mm1": ModelCommand(
-        "MM1",
-        "Poisson arrivals, one exponential server",
-        {
-            "arrival_rate": Flag(float, "(default: 0.9)"),
-            "service_rate": Flag(float, "(default: 1)"),
-            **_QUEUE,
-        },
-    ),
-    "mg1": ModelCommand(
-        "MG1",
-        "Poisson arrivals, one server",
-        {"arrival_rate": Flag(float, "per unit of time", required=True), **_SERVICE, **_QUEUE},
-    ),
-    "gg1": ModelCommand("GG1", "any arrivals, one server", _GENERAL | _QUEUE),
-    "ggc": ModelCommand(
-        "GGc",
-        "any arrivals, several servers",
-        {**_GENERAL, "servers": Flag(whole, "how many", required=True), **_QUEUE},
-    ),
-    "service-day": ModelCommand(
-        "ServiceDay",
-        "a queue whose doors close",
-        {
-            **_GENERAL,
-            "closes_at": Flag(float, "when the doors close", required=True),
-            "late_at": Flag(float, "when to look for anyone still there (default: at closing)"),
-            "servers": Flag(whole, "(default: 1)"),
-        },
-    ),
-    "bus-stop": ModelCommand(
-        "BusStop",
-        "the wait for a bus",
-        {
-            "headway": Flag(_distribution, "times between buses (default: exponential:10)"),
-            "observed_at": Flag(float, "when you arrive (default: 90)"),
-            "threshold": Flag(float, "a long wait exceeds this (default: 6.2)"),
-        },
-    ),
-    "aloha": ModelCommand(
-        "Aloha",
-        "slotted ALOHA",
-        {
-            "nodes": Flag(whole, "(default: 4)"),
-            "new_message": Flag(float, "an idle node's chance in a slot (default: 0.2)"),
-            "refrain": Flag(float, "an active node's chance not to send (default: 0.3)"),
-        },
-    ),
-    "machine-repair": ModelCommand(
-        "MachineRepair",
-        "two machines and a repairer on call",
-        {"mean_up": Flag(float, "(default: 1)"), "mean_repair": Flag(float, "(default: 0.5)")},
-    ),
-    "ar1": ModelCommand(
-        "AR1",
-        "a correlated normal series",
-        {
-            "phi": Flag(float, "the lag-1 correlation (default: 0.9)"),
-            "mean": Flag(float, "(default: 0)"),
-            "std": Flag(float, "(default: 1)"),
-            "initial": Flag(float, "the first value (default: drawn from the steady state)"),
-        },
-    ),
-}
-GOAL = ("n", "precision", "relative_precision", "budget", "target", "statistic")
+DEFAULT_STEPS, DEFAULT_OWN_STEPS, DEFAULT_CALLS = 10**6, 10**5, 100
+GOAL = ("n", "precision", "relative_precision", "budget", "target", "statistic", "workers")
 SETTINGS = (
     "replications",
     "seed",
@@ -134,75 +23,134 @@ SETTINGS = (
     "warmup",
     "confidence",
     "method",
+    "nan_policy",
     "out",
 )
 
 
-def _add_goal(parser: argparse.ArgumentParser) -> None:
+def with_model_command(argv: Sequence[str]) -> list[str]:
+    """A user's file takes the place of a model's name, so the command that takes it is put in front."""
+    if len(argv) > 1 and argv[0] == "simulate" and names_a_file(argv[1]):
+        return ["simulate", OWN_MODEL, *argv[1:]]
+    return list(argv)
+
+
+def _add_goal(parser: argparse.ArgumentParser, default: str = "1e6") -> None:
     group = parser.add_argument_group("how long")
     add = group.add_mutually_exclusive_group().add_argument
-    add("--n", type=whole, help="steps in each run (default: 1e6)")
-    add("--precision", type=float, metavar="D", help="run until the half-width is at most this")
+    add("--n", type=whole, help=f"steps in each run (default: {default})")
+    add(
+        "--half-width",
+        "--precision",
+        dest="precision",
+        type=float,
+        metavar="D",
+        help="run until the half-width is at most this",
+    )
     add("--relative-precision", type=share, metavar="R", help="or this share of the estimate, such as 1%%")
     group.add_argument(
-        "--budget", type=whole, metavar="N", help="the most steps for a precision (default: 1e10)"
+        "--budget",
+        type=whole,
+        metavar="N",
+        help="the most steps for a precision (default: 1e10, or less for your own model)",
     )
-    group.add_argument("--target", metavar="METRIC", help="for the precision and --out (default: the first)")
+    group.add_argument(
+        "--target",
+        action="append",
+        metavar="METRIC",
+        help="for the precision and --out; may be repeated (default: the first)",
+    )
     group.add_argument("--statistic", metavar="NAME", help="for the precision, such as p99 (default: all)")
     parser.add_argument("--save", metavar="FILE", help="keep the run, for `fastsim simulate resume`")
     shared.add_styles(parser, "JSON", "CSV")
+    parser.add_argument("--workers", type=whole, metavar="N", help="processes that run a model of your own")
     shared.add_scheduler(parser)
+
+
+def _add_settings(parser: argparse.ArgumentParser) -> Any:
+    add = (group := shared.add_statistics(parser)).add_argument
+    add("--method", metavar="NAME", help="spectral, regenerative, replication_deletion or control_variates")
+    add("--metric", dest="metrics", action="append", metavar="NAME", help="may be repeated (default: all)")
+    add("--replications", type=whole, metavar="R", help="independent runs")
+    parser.add_argument("--seed", type=whole, metavar="S", help="default: drawn, and reported")
+    parser.add_argument("--out", metavar="TRACE.npy", help="write the observations of one metric")
+    return group
+
+
+def _add_parameters(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--param",
+        type=parameter,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="for your model; may be repeated",
+    )
 
 
 def add_command(commands: Any) -> None:
     command = commands.add_parser(
         "simulate",
-        help="run a built-in model",
+        help="run a built-in model, or your own",
         description="Run a model for a length, or until it is precise.",
     )
     command.set_defaults(run=run)
     models = command.add_subparsers(title="models", dest="model", required=True, metavar="MODEL")
     for name, (_, summary, parameters) in MODELS.items():
-        drawn = any(parse is _distribution for parse, _, _ in parameters.values())
+        drawn = any(parse is distribution for parse, _, _ in parameters.values())
         epilog = f"DIST is one of {SPELLINGS}." if drawn else None
         parser = models.add_parser(name, help=summary, description=f"Simulate {summary}.", epilog=epilog)
         group = parser.add_argument_group("model")
-        for parameter, (parse, text, required) in parameters.items():
-            flag, metavar = f"--{parameter.replace('_', '-')}", "DIST" if parse is _distribution else "X"
+        for keyword, (parse, text, required) in parameters.items():
+            flag, metavar = f"--{keyword.replace('_', '-')}", "DIST" if parse is distribution else "X"
             group.add_argument(flag, type=parse, required=required, metavar=metavar, help=text)
         _add_goal(parser)
-        add = shared.add_statistics(parser).add_argument
-        add("--method", metavar="NAME", help="spectral, regenerative or replication_deletion")
-        add(
-            "--metric", dest="metrics", action="append", metavar="NAME", help="may be repeated (default: all)"
-        )
-        add("--replications", type=whole, metavar="R", help="independent runs")
-        parser.add_argument("--seed", type=whole, metavar="S", help="default: drawn, and reported")
-        parser.add_argument("--out", metavar="TRACE.npy", help="write the observations of one metric")
+        _add_settings(parser)
+    own = models.add_parser(
+        OWN_MODEL,
+        prog="fastsim simulate",
+        help="a model of your own",
+        description="Simulate a function of a NumPy Generator, a Model, or what a class or a function makes.",
+    )
+    own.add_argument("place", metavar=OWN_MODEL, help="the file, and a name in it")
+    _add_parameters(own)
+    _add_goal(own, f"{DEFAULT_CALLS} replications of a function, else 1e5")
+    _add_settings(own).add_argument(
+        "--nan-policy", choices=("raise", "omit"), help="omit skips and counts None and NaN (default: raise)"
+    )
     resume = models.add_parser("resume", help="extend a saved run", description="Extend a saved run.")
     resume.add_argument("file", metavar="FILE")
+    resume.add_argument("--model", dest="place", metavar=OWN_MODEL, help="if it is a run of your own model")
+    _add_parameters(resume)
     _add_goal(resume)
 
 
 def _simulation(options: argparse.Namespace, executor: Any) -> "Simulation":
     from .. import models
     from ..loading import load
+    from ..simulation.adapters import Calls, adapted
     from ..simulation.simulate import simulate
     from ..simulation.simulation import Simulation
 
     given = {name: value for name, value in vars(options).items() if value is not None}
     goal = {name: given[name] for name in GOAL if name in given}
     open_ended = not goal.keys() & {"n", "precision", "relative_precision"}
+    own = own_model(given["place"], options.param) if "place" in given else None
     if options.model == "resume":
-        if not isinstance(saved := load(options.file), Simulation):
+        if not isinstance(saved := load(options.file, model=own), Simulation):
             raise ValueError(f"{options.file} holds a {type(saved).__name__}, not a simulation.")
         return saved if open_ended else saved.extend(**goal, executor=executor)
     if options.out and options.save and os.path.realpath(options.out) == os.path.realpath(options.save):
         raise ValueError("--out and --save name the same file.")
-    kind, _, parameters = MODELS[options.model]
-    model = getattr(models, kind)(**{name: given[name] for name in parameters if name in given})
+    if options.model == OWN_MODEL:
+        model = adapted(own)
+        steps = DEFAULT_CALLS if isinstance(model, Calls) else DEFAULT_OWN_STEPS
+    else:
+        kind, _, parameters = MODELS[options.model]
+        model = getattr(models, kind)(**{name: given[name] for name in parameters if name in given})
+        steps = DEFAULT_STEPS
     if open_ended and not (model.independent and options.replications):
-        goal["n"] = DEFAULT_STEPS
+        goal["n"] = steps
     return simulate(
         model, executor=executor, **goal, **{name: given[name] for name in SETTINGS if name in given}
     )

@@ -9,10 +9,10 @@ PATIENCE = 0.5  # seconds
 
 
 class Progress:
-    def __init__(self, label: str, enabled: bool = True) -> None:
+    def __init__(self, label: str, enabled: bool = True, at_once: bool = False) -> None:
         self._label, self._passes = label, 0
         on_terminal = enabled and sys.stderr is not None and sys.stderr.isatty()
-        self._show_from = time.monotonic() + PATIENCE if on_terminal else float("inf")
+        self._show_from = time.monotonic() + (0 if at_once else PATIENCE) if on_terminal else float("inf")
         self._bar: Any = None
 
     def __enter__(self) -> Self:

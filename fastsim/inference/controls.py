@@ -10,6 +10,7 @@ from ..results.estimate import Caveat, Estimate
 from .joint import JointMeans
 from .student import t_quantile
 
+CONTROL_VARIATES = "control variates"  # the method of such an estimate
 FEWEST_CONTROL_BLOCKS, MOST_CONTROL_BLOCKS, EFFECTIVE_PER_BLOCK = 16, 128, 10
 
 WRONG_CONTROL_LEVEL = 1e-4  # of the test of a control's known mean
@@ -43,7 +44,7 @@ def controlled_estimate(
 
     residuals = joint.offsets[0] - slopes.dot(joint.offsets[1:])
     estimate = joint.estimate(
-        float(joint.values[0] - slopes.dot(misses)), residuals, confidence, "control variates"
+        float(joint.values[0] - slopes.dot(misses)), residuals, confidence, CONTROL_VARIATES
     )
     distance = float((misses / scales).dot(inverse).dot(misses / scales))
     factor = math.sqrt((count - 1) / (count - 1 - used) * (1 + distance / count))

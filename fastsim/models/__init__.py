@@ -9,6 +9,7 @@ from .distributions import (
     Hyperexponential,
     Lognormal,
     Normal,
+    Triangular,
     Uniform,
 )
 from .protocol import Model, Series
@@ -36,5 +37,6 @@ __all__ = [
     "Series",
     "ServiceDay",
     "Streams",
+    "Triangular",
     "Uniform",
 ]

@@ -233,6 +233,48 @@ class Uniform(Distribution):
         return -math.exp(-s * self.low) * math.expm1(-width) / width
 
 
+@storable("Triangular")
+@dataclass(frozen=True)
+class Triangular(Distribution):
+    """Times from `low` to `high`, whose density rises in a straight line to `mode` and then falls.
+
+    Parameters
+    ----------
+    low : float
+        The shortest time, 0 or more.
+    mode : float
+        The most likely.
+    high : float
+        The longest.
+
+    Examples
+    --------
+    >>> fs.models.Triangular(0, 3, 6).moments()
+    (3.0, 10.5)
+    """
+
+    low: float
+    mode: float
+    high: float
+
+    def __post_init__(self) -> None:
+        self._check(low=arguments.not_negative, mode=arguments.not_negative, high=span)
+        if not (self.low <= self.mode <= self.high and self.low < self.high):
+            raise ValueError(
+                f"Give low, mode and high in rising order, not {self.low:g}, {self.mode:g}, {self.high:g}."
+            )
+
+    def moments(self) -> tuple[float, float]:
+        mean, rise, width = (self.low + self.mode + self.high) / 3, self.mode - self.low, self.high - self.low
+        return mean, mean**2 + (width**2 - width * rise + rise**2) / 18
+
+    def _padded(self, streams: Streams, name: str, n: int) -> Floats:
+        chances, width = vectors_of(streams).fill(name, n, variates.uniform, 0.0, 1.0), self.high - self.low
+        rising = self.low + np.sqrt(chances * (width * (self.mode - self.low)))
+        falling = self.high - np.sqrt((1 - chances) * (width * (self.high - self.mode)))
+        return np.where(chances * width < self.mode - self.low, rising, falling)
+
+
 @storable("Deterministic")
 @dataclass(frozen=True)
 class Deterministic(Distribution):

@@ -12,6 +12,7 @@ from .parameters import CheckedFields
 from .streams import Streams
 
 WANT_MARKERS = "markers"  # among the wanted metrics: say where cycles begin
+WANT_CONTROLS = "controls"  # likewise: add the series of `Traits.controls`
 
 
 class Series(NamedTuple):
@@ -86,6 +87,19 @@ def _one_for_each_step(metric: str, steps: int, state: Any) -> int:
     return steps
 
 
+class Controls(NamedTuple):
+    """Further series that a model can give for control variates. Users never see them."""
+
+    corrected: str  # the series whose mean they correct
+    zero_mean: tuple[str, ...]
+    # For each metric whose mean is that of `corrected` times a factor plus a shift, those two.
+    follow: Mapping[str, tuple[float, float]]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.corrected, *self.zero_mean
+
+
 @dataclass(frozen=True)
 class Traits:
     """What run control may assume of a model."""
@@ -104,6 +118,7 @@ class Traits:
     cold_state: Any = None  # one that is soon forgotten; None for the model's start
     # How many observations of a metric a run has given, when it is in a state after some steps.
     rows: Callable[[str, int, Any], int] = _one_for_each_step
+    controls: Controls | None = None
 
 
 class BuiltIn(CheckedFields, ABC):

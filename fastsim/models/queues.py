@@ -11,11 +11,13 @@ from fastsim_kernels import queues, variates
 from fastsim_kernels.jit import Floats
 
 from .. import arguments
+from ..inputs.sources import Array
 from ..storage.records import storable
 from . import queue_theory
 from .distributions import Distribution, Exponential, Lognormal, distribution, padded_draw
 from .parameters import chance, optional, span, whole
-from .protocol import WANT_MARKERS, BuiltIn, Series, Step, Traits
+from .protocol import WANT_CONTROLS, WANT_MARKERS, BuiltIn, Series, Step, Traits
+from .queue_controls import control_series, controls_of
 from .queue_theory import System
 from .streams import Streams, vectors_of
 
@@ -81,6 +83,7 @@ class _Queue(BuiltIn):
             mixes_fast=not isinstance(self._parts()[1], Lognormal),
             cold_state=_empty(),
             rows=self._rows,
+            controls=controls_of(self._system) if self.balk_above is None else None,
         )
 
     def _rows(self, metric: str, steps: int, state: QueueState) -> int:
@@ -107,8 +110,13 @@ class _Queue(BuiltIn):
             padded_draw(service, streams, "service", n),
         )
         over_time = any(metric in wanted for metric in OVER_TIME)
+        controls = (
+            control_series(gaps[:n], services[:n], (work, present), self._system)
+            if WANT_CONTROLS in wanted
+            else {}
+        )
         size, joined, alone = len(present) + n, None, None
-        arrivals, departures = vectors.buffer("comings", n + 2), vectors.buffer("goings", size + 2)
+        arrivals, departures = vectors.buffer("comings", n + 1), vectors.buffer("goings", size + 1)
         departures[: len(present)] = present
         if servers == 1 and self.balk_above is None:
             last_gap, waits = gaps[n - 1], vectors.buffer("waits", len(gaps)) if over_time else gaps
@@ -117,28 +125,35 @@ class _Queue(BuiltIn):
             work = max(0.0, float(waits[-1] + services[-1] - last_gap))
             alone = waits == 0 if WANT_MARKERS in wanted else None
             if not over_time:
-                return (work, np.empty(0)), _customers(waits, services, alone, wanted)
-            queues.timetable(gaps[:n], waits, services, arrivals, departures[len(present) :])
+                return (work, np.empty(0)), _customers(waits, services, alone, wanted) | controls
+            latest = float(present[-1]) if len(present) else 0.0
+            queues.timetable(gaps[:n], waits, services, latest, arrivals, departures[len(present) :])
+        elif servers <= queues.FEW_SERVERS and self.balk_above is None and WANT_MARKERS not in wanted:
+            work, waits, services = 0.0, gaps[:n], services[:n]
+            queues.serve_few(waits, services, servers, arrivals, departures, len(present), waits)
         else:
             arrivals[0], work, services = 0.0, 0.0, services[:n]
-            np.cumsum(gaps[:n], out=arrivals[1:-1])
+            np.cumsum(gaps[:n], out=arrivals[1:])
             waits, joined, alone = out = gaps[:n], np.empty(n, bool), np.empty(n, bool)
             balking = self._balking(streams, n, size)
             size = queues.serve(arrivals, services, servers, balking, departures, len(present), out)
             if self.balk_above is not None:
                 waits, services, alone = waits[joined], services[joined], alone[joined]
         found = _customers(waits, services, alone, wanted)
+        gone = int(np.searchsorted(departures[:size], arrivals[n], side="right"))
         if over_time:
-            times, counts = _occupancy(streams, arrivals, departures[: size + 2], joined, len(present))
-            markers = np.append(len(present) == 0, counts[:-1] == 0) if WANT_MARKERS in wanted else None
-            busy = np.minimum(counts, servers, out=vectors.buffer("busy", len(counts), np.float32))
-            found["queue_length"] = Series(np.subtract(counts, busy, out=counts), times, markers)
+            departures[size] = np.inf
+            times, arrived = _events(streams, arrivals, departures[: size + 1])
+            # float32 is exact to 16 million, at half the traffic.
+            waiting, busy = (vectors.buffer(name, len(arrived), np.float32) for name in ("waiting", "busy"))
+            joiners = arrived if joined is None else np.append(0, np.cumsum(joined)).astype(np.int32)[arrived]
+            queues.waiting_and_busy(arrived, joiners, len(present), servers, waiting, busy)
+            markers = np.append(len(present) == 0, busy[:-1] == 0) if WANT_MARKERS in wanted else None
+            found["queue_length"] = Series(waiting, times, markers)
             if servers > 1:
                 busy = np.divide(busy, np.float64(servers), out=vectors.buffer("share", len(busy)))
-            found["utilisation"], gone = Series(busy, times, markers), len(counts) - n
-        else:
-            gone = int(np.searchsorted(departures[:size], arrivals[n], side="right"))
-        return (work, np.maximum(departures[gone:size] - arrivals[n], 0.0)), found
+            found["utilisation"] = Series(busy, times, markers)
+        return (work, np.maximum(departures[gone:size] - arrivals[n], 0.0)), found | controls
 
     def _balking(self, streams: Streams, n: int, most: int) -> tuple[int, Any]:
         if self.balk_above is None:
@@ -154,18 +169,16 @@ def _customers(waits: Floats, services: Floats, alone: Any, wanted: Collection[s
     return found
 
 
-def _occupancy(
-    streams: Streams, arrivals: Floats, departures: Floats, joined: Any, present: int
-) -> tuple[Floats, Any]:
-    arrivals[-1] = departures[-2:] = np.inf
-    times = vectors_of(streams).buffer("times", len(arrivals) + len(departures))
-    counts = vectors_of(streams).buffer(
-        "counts", len(times), np.float32
-    )  # exact to 16 million, at half the traffic
-    rows = queues.occupancy(
-        arrivals.view(np.int64), departures.view(np.int64), joined, present, times.view(np.int64), counts
-    )
-    return times[: rows + 1], counts[:rows]
+def _events(streams: Streams, arrivals: Floats, departures: Floats) -> tuple[Floats, Array]:
+    """The time of each event, and the arrivals by then. The last arrival only ends the trace."""
+    came = np.arange(queues.MERGES + 1) * (len(arrivals) - 1) // queues.MERGES
+    events = came + np.searchsorted(departures, arrivals[came], side="right")
+    events[0] = 0
+    times = vectors_of(streams).buffer("times", events[-1] + 1)
+    arrived = vectors_of(streams).buffer("arrived", events[-1], np.int32)
+    queues.merge_events(arrivals, departures, np.column_stack((came, events)), times, arrived)
+    times[-1] = arrivals[-1]
+    return times, arrived
 
 
 @storable("MM1")

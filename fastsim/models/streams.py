@@ -1,7 +1,6 @@
 """Random numbers: a stream for each source of randomness, in each stretch of each replication."""
 
 import functools
-import hashlib
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -13,6 +12,7 @@ from fastsim_kernels.jit import Floats
 from fastsim_kernels.simd import LANES
 
 from ..inputs.sources import Array
+from ..runtime.seeds import named_generator, seed_sequence
 
 GROUP = 32  # stretches seeded by one SeedSequence; one each took a tenth of the time of M/M/1
 
@@ -22,15 +22,10 @@ def padded(n: int) -> int:
     return n + -n % variates.STRIDE
 
 
-def _sequence(seed: int, key: tuple[int, ...], name: str) -> np.random.SeedSequence:
-    source = hashlib.blake2b(name.encode(errors="replace"), digest_size=8).digest()
-    return np.random.SeedSequence(seed, spawn_key=(*key, int.from_bytes(source, "little")))
-
-
 @functools.lru_cache(maxsize=256)
 def _lane_seeds(seed: int, replication: int, group: int, name: str) -> Array:
     """Each lane takes three consecutive words of a SeedSequence and a counter of 1, as NumPy's SFC64 does."""
-    words = _sequence(seed, (replication, group, 1), name).generate_state(3 * LANES * GROUP, np.uint64)
+    words = seed_sequence(seed, (replication, group, 1), name).generate_state(3 * LANES * GROUP, np.uint64)
     seeds = np.ones((GROUP, 4, LANES), np.uint64)
     seeds[:, :3] = words.reshape(GROUP, LANES, 3).transpose(0, 2, 1)
     return seeds.reshape(GROUP, -1).view(np.float64)
@@ -104,8 +99,7 @@ class Streams:
 
     def __getitem__(self, name: str) -> np.random.Generator:
         if name not in self._generators:
-            sequence = _sequence(self._seed, (self._replication, self._stretch, 0), str(name))
-            self._generators[name] = np.random.Generator(np.random.SFC64(sequence))
+            self._generators[name] = named_generator(self._seed, self._replication, self._stretch, str(name))
         return self._generators[name]
 
 

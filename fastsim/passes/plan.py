@@ -145,7 +145,7 @@ def analysis_plan(
         ):
             analysis = with_caveat(analysis, caveat)
     elif len(runs) > 1 and not kind.in_process:
-        analysis = _with_runs_checked(analysis, steady, options)
+        analysis = with_runs_checked(analysis, steady, options)
     if by_weights and (dominant := weights.dominant_weights(steady.batching)):
         analysis = with_caveat(analysis, dominant)
 
@@ -175,7 +175,7 @@ def _exact_quantiles(
     return {p: rank_estimate(n, p, confidence, "binomial", values) for p in ps}
 
 
-def _with_runs_checked(analysis: Analysis, steady: SteadyState, options: AnalysisOptions) -> Analysis:
+def with_runs_checked(analysis: Analysis, steady: SteadyState, options: AnalysisOptions) -> Analysis:
     """Whether the runs are independent, and whether they end before they settle."""
     if correlation := neighbour_correlation(np.array(analysis.run_means)):
         analysis = with_caveat(analysis, many_runs.runs_follow_each_other(correlation))

@@ -31,20 +31,33 @@ def require_matplotlib() -> None:
     extras.require("matplotlib", "plot")
 
 
-def _axes(ax: "Axes | None", x: str, y: str) -> "Axes":
+def labelled_axes(ax: "Axes | None", x: str, y: str) -> "Axes":
     if ax is None:
         require_matplotlib()
         from matplotlib import pyplot
 
         ax = pyplot.subplots(figsize=(7, 3.8), layout="constrained")[1]
-    ax.set(xlabel=x, ylabel=y)
-    ax.ticklabel_format(scilimits=(-3, 5))
+    ax.set_xlabel(x, parse_math=False)
+    ax.set_ylabel(y, parse_math=False)
+    ax.ticklabel_format(scilimits=(-4, 7), useOffset=False)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
 
-def _legend(ax: "Axes", place: Any = "upper right") -> "Axes":
-    ax.legend(loc=place, fontsize="small", framealpha=0.85, edgecolor="none")
+def legend_above(ax: "Axes", columns: int = 3) -> "Axes":
+    """Outside the axes, where it covers no data."""
+    legend = ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=columns,
+        fontsize="small",
+        frameon=False,
+        borderaxespad=0.1,
+        columnspacing=1.2,
+        handlelength=1.5,
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
     return ax
 
 
@@ -72,12 +85,12 @@ def _mark_cut_and_mean(ax: "Axes", analysis: Analysis, run: Cells) -> "Axes":
             cut, color=ACCENT, linewidth=1, zorder=1, label=f"cut after {analysis.warmup:,} observations"
         )
     ax.axhline(analysis.mean.value, color="black", linewidth=1, linestyle="--", label="steady-state mean")
-    return _legend(ax)
+    return legend_above(ax)
 
 
 def trace(analysis: Analysis, ax: "Axes | None") -> "Axes":
     study = study_of(analysis)
-    ax = _axes(ax, _position(analysis), "value")
+    ax = labelled_axes(ax, _position(analysis), "value")
     runs = study.runs[:MOST_RUNS]
     for i, run in enumerate(runs):
         cells = run.batches()
@@ -100,7 +113,7 @@ def running_mean(analysis: Analysis, ax: "Axes | None") -> "Axes":
     study, mean = study_of(analysis), analysis.mean
     cells = Cells.chain([run for run in study.kept if len(run)])
     several = analysis.runs > 1
-    ax = _axes(ax, _position(analysis) + (", runs end to end" if several else ""), "mean so far")
+    ax = labelled_axes(ax, _position(analysis) + (", runs end to end" if several else ""), "mean so far")
     weights = _ends(cells)
     sums = np.cumsum(cells.weights * cells.deviations(cells))[weights > 0]
     weights = weights[weights > 0]
@@ -114,7 +127,7 @@ def running_mean(analysis: Analysis, ax: "Axes | None") -> "Axes":
     shown = weights >= weights[-1] / 20  # the band's start would flatten all the rest
     if math.inf > high[shown].max() > low[shown].min():
         ax.set_ylim(low[shown].min(), high[shown].max())
-    return _legend(ax)
+    return legend_above(ax)
 
 
 def welch(analysis: Analysis, half_window: int | None, ax: "Axes | None") -> "Axes":
@@ -127,7 +140,10 @@ def welch(analysis: Analysis, half_window: int | None, ax: "Axes | None") -> "Ax
     half = count // 40 if half_window is None else math.ceil(half_window / size)
     if 2 * half >= count:
         raise ValueError(f"half_window must be at most {(count - 1) // 2 * size:,.0f}, not {half_window:,}.")
-    ax, x = _axes(ax, "observation", f"average of {len(means):,} runs"), (edges[1:] + edges[:-1] + 1) / 2
+    ax, x = (
+        labelled_axes(ax, "observation", f"average of {len(means):,} runs"),
+        (edges[1:] + edges[:-1] + 1) / 2,
+    )
     ax.plot(x, ensemble_average(means), color=FAINT, linewidth=0.6)
     smooth = ensemble_average(means, half_window=half)
     ax.plot(x[: len(smooth)], smooth, color=LINE, label=f"smoothed, half-window {half * size:,.0f}")
@@ -140,7 +156,7 @@ def _say(ax: "Axes", text: str) -> "Axes":
 
 
 def correlogram(analysis: Analysis, ax: "Axes | None") -> "Axes":
-    ax = _axes(ax, "lag, in observations", "autocorrelation")
+    ax = labelled_axes(ax, "lag, in observations", "autocorrelation")
     sums = [detail.lags for detail in study_of(analysis).details]
     products = np.sum([lags.about(lags.total / lags.n) for lags in sums], axis=0)[: max(s.n for s in sums)]
     if products[0] <= 0:
@@ -152,11 +168,11 @@ def correlogram(analysis: Analysis, ax: "Axes | None") -> "Axes":
     band = t_quantile(0.95, math.inf) / math.sqrt(analysis.kept)
     ax.axhspan(-band, band, color=FAINT, alpha=0.3, linewidth=0, label="95% band of independent values")
     ax.axhline(0, color="black", linewidth=0.6)
-    return _legend(ax)
+    return legend_above(ax)
 
 
 def batch_sizes(analysis: Analysis, ax: "Axes | None") -> "Axes":
-    ax = _axes(ax, "batch size, in observations", "standard error of the mean")
+    ax = labelled_axes(ax, "batch size, in observations", "standard error of the mean")
     if analysis.std == 0:
         return _say(ax, "constant")
     runs = [detail.cells for detail in study_of(analysis).details]
@@ -177,7 +193,7 @@ def batch_sizes(analysis: Analysis, ax: "Axes | None") -> "Axes":
     ax.axhline(naive, color=FAINT, linestyle=":", label="if independent")
     ax.set_xscale("log")
     ax.set_ylim(bottom=0)
-    return _legend(ax, "lower right")
+    return legend_above(ax)
 
 
 def histogram(analysis: Analysis, ax: "Axes | None") -> "Axes":
@@ -195,7 +211,7 @@ def histogram(analysis: Analysis, ax: "Axes | None") -> "Axes":
         edges = np.linspace(low - pad, high + pad, count + 1)
     below = np.array([bins.sides(edge)[0] for edge in edges]) / total
     outside = 1 - (below[-1] - below[0])
-    ax = _axes(ax, "value" + (f" ({outside:.2%} lie outside)" if outside > 5e-5 else ""), "share")
+    ax = labelled_axes(ax, "value" + (f" ({outside:.2%} lie outside)" if outside > 5e-5 else ""), "share")
     ax.stairs(np.diff(below), edges, fill=True, color=LINE, alpha=0.5)
     for i, (p, estimate) in enumerate(analysis.quantiles.items()):
         label = f"{quantile_label(p)} = {estimate.digits()[0]}" + (
@@ -205,10 +221,10 @@ def histogram(analysis: Analysis, ax: "Axes | None") -> "Axes":
         ends = max(estimate.low, edges[0]), min(estimate.high, edges[-1])
         height = 0.55 - 0.06 * (i % 6)  # staggered, because intervals may overlap
         ax.plot(ends, (height, height), "|-", color=ACCENT, transform=ax.get_xaxis_transform())
-    return _legend(ax) if analysis.quantiles else ax
+    return legend_above(ax) if analysis.quantiles else ax
 
 
-def _label(name: Any) -> str:
+def short_label(name: Any) -> str:
     text = printable(str(name))
     half = LONGEST_LABEL // 2
     return text if len(text) <= LONGEST_LABEL else f"{text[:half]}\u2026{text[1 - half :]}"
@@ -218,7 +234,7 @@ def intervals(
     estimates: Mapping[str, Estimate], what: str, reference: float | None, ax: "Axes | None"
 ) -> "Axes":
     levels = {f"{100 * estimate.confidence:.4g}%" for estimate in estimates.values()}
-    ax = _axes(ax, f"{what}, with {' or '.join(sorted(levels))} intervals", "")
+    ax = labelled_axes(ax, f"{what}, with {' or '.join(sorted(levels))} intervals", "")
     known = [x for e in estimates.values() for x in (e.low, e.value, e.high, reference) if x is not None]
     known = [x for x in known if math.isfinite(x)] or [0.0]
     pad = (max(known) - min(known)) / 10 or abs(known[0]) / 10 or 1.0
@@ -234,6 +250,6 @@ def intervals(
         )
     if reference is not None:
         ax.axvline(reference, color="black", linewidth=0.8)
-    ax.set_yticks(range(len(estimates)), list(map(_label, estimates)), parse_math=False, usetex=False)
+    ax.set_yticks(range(len(estimates)), list(map(short_label, estimates)), parse_math=False, usetex=False)
     ax.set(xlim=(left, right), ylim=(len(estimates) - 0.5, -0.5))
-    return _legend(ax) if flagged else ax
+    return legend_above(ax) if flagged else ax

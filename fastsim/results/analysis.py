@@ -168,6 +168,8 @@ class Analysis:
         runs = f" in {self.runs:,} runs" if self.runs > 1 else ""
         omitted = f", {self.omitted:,} omitted" if self.omitted else ""
         counts = f"{self.n:,} observations{runs}{omitted}, warm-up {self.warmup:,}, {self.ess:,.0f} effective"
+        if of_replications(self):
+            counts = f"{self.n:,} replications{omitted}"
         return counts, "std {}, min {}, max {}".format(*self.digits())
 
     def _repr_html_(self) -> str:
@@ -183,6 +185,11 @@ class Analysis:
 def known_study(analysis: Analysis) -> Study | None:
     """The summaries behind it. One that was loaded from saved state has none."""
     return analysis._study  # noqa: SLF001
+
+
+def of_replications(analysis: Analysis) -> bool:
+    """Whether each of its observations is known to be an independent replication."""
+    return (study := known_study(analysis)) is not None and study.independent
 
 
 def study_of(analysis: Analysis) -> Study:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from ..display.digits import rounded
 from ..display.markup import Name, Sheet, sheet_of
-from .analysis import Analysis
+from .analysis import Analysis, of_replications
 from .estimate import Caveat, Estimate, table_cells, times_longer
 
 Truths = Mapping[tuple[str, str], float]  # by series and statistic
@@ -92,6 +92,9 @@ def _span(values: Iterable[float]) -> str:
 def counts(analyses: Mapping[str, Analysis]) -> str:
     """What the estimates rest on, in a sentence or two."""
     every = list(analyses.values())
+    if all(map(of_replications, every)):
+        skipped = listed_names([f"{a.omitted:,} for {name}" for name, a in analyses.items() if a.omitted])
+        return f"{_span(a.n for a in every)} replications." + (f" Skipped: {skipped}." if skipped else "")
     text = f"{_span(a.n for a in every)} observations"
     if any(a.runs > 1 for a in every):
         text += f" in {_span(a.runs for a in every)} runs"

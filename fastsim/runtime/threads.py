@@ -79,17 +79,26 @@ def ordered_map(work: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[
     return _ahead(lambda call: _executor(threads).submit(call), 2 * threads, 2, work, jobs)
 
 
-def mapper_on(executor: Any) -> Mapper:
-    """An `ordered_map` that runs on a Dask client, or on any executor of `concurrent.futures`."""
+def submitter(executor: Any) -> Callable[[Callable[[], Any]], Future[Any]]:
+    """What hands a call to a Dask client, or to any executor of `concurrent.futures`."""
     if not callable(getattr(executor, "submit", None)):
         raise ValueError(
             f"executor must be a Dask client or a concurrent.futures executor, not {executor!r:.60}."
         )
     if hasattr(executor, "nthreads"):  # Dask would take like calls for the same
-        submit, workers = functools.partial(executor.submit, pure=False), sum(executor.nthreads().values())
-    else:
-        submit, workers = executor.submit, getattr(executor, "_max_workers", 0)
-    return functools.partial(_ahead, submit, 2 * (workers or UNKNOWN_WORKERS), 1)
+        return functools.partial(executor.submit, pure=False)
+    return executor.submit  # type: ignore[no-any-return]
+
+
+def worker_count(executor: Any) -> int:
+    if hasattr(executor, "nthreads"):
+        return sum(executor.nthreads().values()) or UNKNOWN_WORKERS
+    return getattr(executor, "_max_workers", 0) or UNKNOWN_WORKERS
+
+
+def mapper_on(executor: Any) -> Mapper:
+    """An `ordered_map` that runs on the executor."""
+    return functools.partial(_ahead, submitter(executor), 2 * worker_count(executor), 1)
 
 
 def _ahead(

@@ -1,13 +1,18 @@
 """A user's model or function, in the form of a built-in model."""
 
 import copy
-from collections.abc import Callable, Collection, Mapping
+import functools
+import inspect
+import itertools
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from ..models.protocol import BuiltIn, Model, Step, Traits
 from ..models.streams import Streams
+from ..runtime.seeds import call_stream
+from .calls import ModelFunction
 
 
 class Adapted(BuiltIn):
@@ -49,25 +54,79 @@ class Calls(BuiltIn):
 
     metrics, independent = (), True
 
-    def __init__(self, function: Callable[[np.random.Generator], Any]) -> None:
+    def __init__(self, function: ModelFunction) -> None:
         self._function = function
 
+    def _results(self, streams: Streams, n: int) -> Iterable[Any]:
+        return (self._function(streams[call_stream(i)]) for i in range(n))
+
     def advance(self, state: None, streams: Streams, n: int, wanted: Collection[str] | None = None) -> Step:
-        results = (self._function(streams[f"call {i}"]) for i in range(n))
-        rows = [result if isinstance(result, Mapping) else {"value": result} for result in results]
-        if not rows[0] or any(row.keys() != rows[0].keys() for row in rows):
-            raise ValueError("The function must return the same metrics from every call.")
-        if any(row[name] is None or np.ndim(row[name]) for row in rows[:1] for name in row):
+        """A metric that a call leaves out is None there."""
+        rows = list(map(as_metrics, self._results(streams, n)))
+        if any(callable(value) or isinstance(value, Model) for value in rows[0].values()):
+            raise ValueError(
+                "The function returned a model in place of a number. Call it with its parameters "
+                "first, or on "
+                "the command line give each with --param."
+            )
+        if any(np.ndim(value) for value in rows[0].values()):
             raise ValueError(
                 "The function must return one number for each metric. For a trace, write a Model."
             )
-        return None, {name: [row[name] for row in rows] for name in rows[0]}
+        names = dict.fromkeys(name for row in rows for name in row)
+        return None, {name: [row.get(name) for row in rows] for name in names}
 
     def exact(self) -> dict[str, float]:
         return {}
 
     def _traits(self) -> Traits:
         return Traits(stretches=(2**3, 2**10), compiled=False, budget=10**6, mixes_fast=False)
+
+
+class CallsUnderWay(Calls):
+    """Takes the function's results, in order, from calls that were begun elsewhere."""
+
+    def __init__(self, results: Iterator[Any]) -> None:
+        self._under_way = results
+
+    def _results(self, streams: Streams, n: int) -> Iterable[Any]:
+        return itertools.islice(self._under_way, n)
+
+
+def as_metrics(result: Any) -> Mapping[str, Any]:
+    if result is None:
+        return {}
+    return result if isinstance(result, Mapping) else {"value": result}
+
+
+def function_of(model: Calls) -> ModelFunction:
+    return model._function  # noqa: SLF001
+
+
+def built_with(maker: Any, parameters: Mapping[str, Any]) -> Any:
+    """The model that a class or a function makes of keyword `parameters`.
+
+    A function whose first argument is not among them takes the Generator there, and is the model itself.
+    """
+    if not callable(maker):
+        if parameters:
+            raise ValueError(f"{maker!r:.60} is a finished model, so it takes no parameters.")
+        return maker
+    first = next(iter(inspect.signature(maker).parameters.values()), None)
+    takes_generator = (
+        not isinstance(maker, type)
+        and first is not None
+        and first.kind in (first.POSITIONAL_ONLY, first.POSITIONAL_OR_KEYWORD)
+        and first.name not in parameters
+        and (first.default is first.empty or first.name == "rng")
+    )
+    try:
+        inspect.signature(maker).bind(*((None,) if takes_generator else ()), **parameters)
+    except TypeError as error:
+        raise ValueError(
+            f"The parameters do not fit {getattr(maker, '__name__', 'the model')}: {error}."
+        ) from None
+    return functools.partial(maker, **parameters) if takes_generator else maker(**parameters)
 
 
 def adapted(model: Any) -> BuiltIn:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from .. import arguments
 from ..arguments.checks import Target
+from ..arguments.types import Names
 from ..inference import caveats
 from ..inference.stopping import FEWEST_TO_STOP, unmet_estimates
 from ..inputs.chunks import TooFew
@@ -14,10 +15,19 @@ from ..models.protocol import BuiltIn, traits_of
 from ..results.analysis import Analysis, with_each_estimate
 from ..results.estimate import Estimate
 from ..runtime.threads import Mapper
-from .stretches import STRETCHES_PER_JOB, STRETCHES_PER_OCTAVE, Engine, Replication, Stretch
-from .tallies import Tally, analysis_of
+from .estimation import Estimator
+from .stretches import (
+    STRETCHES_PER_JOB,
+    STRETCHES_PER_OCTAVE,
+    Engine,
+    Position,
+    Replication,
+    Stretch,
+    require_metrics,
+)
 
 MOST_STEPS = 2**52  # counts are held in float64
+LOOKS_WITH_CONTROLS = 2  # for each doubling of the run; a look costs as much as 100,000 steps
 
 
 @dataclass(frozen=True)
@@ -26,7 +36,7 @@ class Goal:
 
     steps: int
     precision: Target | None = None
-    target: str | None = None  # the metric; None for the first
+    targets: tuple[str, ...] = ()  # the metrics; none for the first
     statistic: str | None = None  # such as "p99"; None for every estimate
     correlated: bool = True
 
@@ -34,10 +44,9 @@ class Goal:
     def sequential(self) -> bool:
         return self.precision is not None
 
-    def metric(self, names: Sequence[str]) -> str:
-        if self.target is not None and self.target not in names:
-            raise ValueError(f"target must be one of the metrics, {list(names)}, not {self.target!r}.")
-        return self.target or names[0]
+    def metrics(self, names: Sequence[str]) -> Sequence[str]:
+        require_metrics("target", self.targets, list(names))
+        return self.targets or names[:1]
 
     def unmet(self, analysis: Analysis) -> list[Estimate]:
         assert self.precision is not None
@@ -61,41 +70,37 @@ class Goal:
 def checked_goal(
     model: BuiltIn,
     runs: int,
-    n: int | None,
+    n: float | None,
     precision: float | None,
+    half_width: float | None,
     relative: float | None,
-    budget: int | None,
-    target: str | None,
+    budget: float | None,
+    target: Names | None,
     statistic: str | None,
 ) -> Goal:
-    if sum(option is not None for option in (n, precision, relative)) != 1:
-        raise ValueError("Give one of n, precision and relative_precision.")
+    """`precision` is another name for `half_width`."""
+    if sum(option is not None for option in (n, precision, half_width, relative)) != 1:
+        raise ValueError("Give one of n, half_width and relative_precision.")
+    targets = () if target is None else tuple(dict.fromkeys(arguments.several(target)))
     if n is not None:
         if budget is not None or statistic is not None:
             raise ValueError("budget and statistic go with a precision, not with a fixed n.")
-        return Goal(arguments.count("n", n, 2, MOST_STEPS), target=target)
+        return Goal(arguments.count("n", n, 2, MOST_STEPS), targets=targets)
     if budget is None:
         budget = traits_of(model).budget
     steps = arguments.count("budget", budget, 2 * runs, MOST_STEPS) // runs
-    absolute = 0.0 if precision is None else arguments.positive("precision", precision)
-    share = 0.0 if relative is None else arguments.positive("relative_precision", relative)
-    return Goal(steps, Target(absolute, share), target, statistic, not model.independent)
+    if precision is not None:
+        half_width = arguments.positive("precision", precision)
+    return Goal(steps, arguments.precision(half_width, relative), targets, statistic, not model.independent)
 
 
-def metric_analysis(engine: Engine, goal: Goal, runs: Sequence[Replication], name: str) -> Analysis:
-    if not all(name in run.tallies for run in runs):
-        raise TooFew(f'A run gave no observation of "{name}". Run longer.')
-    tallies = [Tally.join(run.tallies[name], engine.settings) for run in runs]
-    try:
-        return analysis_of(tallies, engine.settings, engine.model, goal.sequential)
-    except ValueError as error:
-        raise TooFew(f'"{name}": {error}') from error
-
-
-def _is_checkpoint(steps: int, length: int) -> bool:
-    """Each stretch ends on one, until a doubling of the run would hold over STRETCHES_PER_OCTAVE."""
-    count = steps // length
-    return count % (1 << max(count.bit_length() - STRETCHES_PER_OCTAVE.bit_length(), 0)) == 0
+def check_names(engine: Engine, goal: Goal, position: Position) -> list[str]:
+    """The metrics so far, provided that they include those that were asked for."""
+    if not (names := engine.metrics_among(position.rows)):
+        raise ValueError(f"The model reported nothing in its first {position.steps:,} steps.")
+    require_metrics("metrics", engine.settings.metrics or (), names)
+    goal.metrics(names)
+    return names
 
 
 @dataclass(frozen=True)
@@ -105,6 +110,11 @@ class Controller:
     mapper: Mapper | None
     record: Callable[[Stretch], None]
     report: Callable[[int, int], None]  # told the steps done in all runs, and about how many it will take
+
+    def _is_checkpoint(self, steps: int, length: int) -> bool:
+        """Whether to look at the precision: after each stretch, but only so often in a doubling."""
+        looks, count = LOOKS_WITH_CONTROLS if self.engine.controls else STRETCHES_PER_OCTAVE, steps // length
+        return self.goal.sequential and count % (1 << max(count.bit_length() - looks.bit_length(), 0)) == 0
 
     def _rounds(self, runs: Sequence[Replication]) -> Iterator[Sequence[Replication]]:
         """The runs in step with each other, at every checkpoint and perhaps between."""
@@ -123,7 +133,7 @@ class Controller:
                 and until + (length := engine.length(stretch_index)) <= limit
             ):
                 until, stretch_index = until + length, stretch_index + 1
-                if self.goal.sequential and _is_checkpoint(until, length):
+                if self._is_checkpoint(until, length):
                     break
             if stretch_index == first:
                 return
@@ -132,11 +142,13 @@ class Controller:
     def _expected(self, runs: Sequence[Replication]) -> int:
         """About how many steps a run needs in all, or 0 if it has had enough."""
         goal, position = self.goal, runs[0].position
-        name = goal.metric(list(position.rows))
-        if position.rows[name] < (self.engine.settings.warmup or 0) + FEWEST_TO_STOP / len(runs):
+        names = goal.metrics(self.engine.metrics_among(position.rows))
+        fewest = (self.engine.settings.warmup or 0) + FEWEST_TO_STOP / len(runs)
+        if any(position.rows[name] < fewest for name in names):
             return goal.steps
+        estimator = Estimator(self.engine, runs, goal.sequential)
         try:
-            unmet = goal.unmet(metric_analysis(self.engine, goal, runs, name))
+            unmet = [estimate for name in names for estimate in goal.unmet(estimator.analysis(name))]
         except TooFew:
             return goal.steps
         factors = [max(min(e.half_width / (goal.wanted(e) or 1e-300), 1e9) ** 2, 1.1) for e in unmet]
@@ -150,9 +162,11 @@ class Controller:
         while True:
             position = runs[0].position
             if position.stretch:
-                goal.metric(list(position.rows))
-                if goal.sequential and _is_checkpoint(position.steps, engine.length(position.stretch - 1)):
-                    expected = self._expected(runs)
+                # Where there are gaps, a metric may not have been named yet.
+                if not engine.settings.omits or position.steps >= FEWEST_TO_STOP:
+                    check_names(engine, goal, position)
+                    if self._is_checkpoint(position.steps, engine.length(position.stretch - 1)):
+                        expected = self._expected(runs)
                 if not expected:
                     return runs, runs
                 self.report(position.steps * len(runs), expected * len(runs))
@@ -161,6 +175,7 @@ class Controller:
             runs = later
         if (rest := goal.steps - position.steps) == 0:
             return runs, runs
-        stretches = list((self.mapper or map)(functools.partial(engine.part, rest), runs))
+        mapper = self.mapper if self.mapper and len(runs) > 1 else map
+        stretches = list(mapper(functools.partial(engine.part, rest), runs))
         self.record(stretches[0])
         return runs, [run.then(last, engine.settings) for run, last in zip(runs, stretches, strict=True)]

@@ -1,28 +1,27 @@
 """`simulate`."""
 
-import secrets
-
 from .. import arguments
-from ..arguments.types import Executor, FilePath, Names, Numbers, SimulationMethod, Warmup
+from ..arguments.types import Executor, FilePath, Names, NanPolicy, Numbers, SimulationMethod, Warmup
 from ..models.protocol import ModelLike, traits_of
+from ..runtime.seeds import chosen_seed
 from .adapters import adapted
 from .control import MOST_STEPS, checked_goal
 from .simulation import Simulation, run_to_goal
 from .stretches import Engine
-from .tallies import Settings
+from .tallies import BY_CONTROLS, Settings
 
 MOST_REPLICATIONS = 10**4  # a run keeps up to 0.3 MB a metric
-SEED_BITS = 48  # of a drawn seed, so that it survives any JSON reader
 
 
 def simulate(
     model: ModelLike,
-    n: int | None = None,
+    n: float | None = None,
     *,
+    half_width: float | None = None,
     precision: float | None = None,
     relative_precision: float | None = None,
-    budget: int | None = None,
-    target: str | None = None,
+    budget: float | None = None,
+    target: Names | None = None,
     statistic: str | None = None,
     replications: int | None = None,
     seed: int | None = None,
@@ -32,9 +31,11 @@ def simulate(
     warmup: Warmup = "auto",
     confidence: float = 0.95,
     method: SimulationMethod | None = None,
+    nan_policy: NanPolicy = "raise",
     trace: bool = False,
     out: FilePath | None = None,
     progress: bool = True,
+    workers: int | None = None,
     executor: Executor | None = None,
 ) -> Simulation:
     """Run a model for `n` steps, or until its estimates are reliable and precise, in bounded memory.
@@ -45,15 +46,17 @@ def simulate(
         One of `fastsim.models`, a `Model` of your own, or a function of a NumPy Generator that returns one
         replication's number or a mapping of numbers.
     n : int, optional
-        Steps in each run. Give this, `precision` or `relative_precision`.
-    precision : float, optional
+        Steps in each run. Give this, `half_width` or `relative_precision`.
+    half_width : float, optional
         The half-width to reach.
+    precision : float, optional
+        Another name for `half_width`.
     relative_precision : float, optional
         The half-width to reach, as a share of the estimate, such as 0.01.
     budget : int, optional
         The most steps in all, for a precision. The default takes about a minute.
-    target : str, optional
-        The metric that the precision applies to. The default is the first.
+    target : str or iterable of str, optional
+        The metrics that the precision applies to. The default is the first.
     statistic : str, optional
         The one estimate that it applies to, such as "p99". The default is all.
     replications : int, optional
@@ -70,14 +73,18 @@ def simulate(
         How many observations to cut from the start of each run.
     confidence : float
         The level of each interval.
-    method : {"spectral", "regenerative", "replication_deletion"}, optional
-        For the means. The default suits the model.
+    method : {"spectral", "regenerative", "replication_deletion", "control_variates"}, optional
+        For the means. The default suits the model. The last is for the built-in queues.
+    nan_policy : {"raise", "omit"}
+        Whether None, NaN or a metric that is left out is an error, or is skipped and counted in `omitted`.
     trace : bool
         Whether to return every observation, in `traces`.
     out : str or path-like, optional
-        A .npy file for the observations of `target`.
+        A .npy file for the observations of the first `target`.
     progress : bool
         Whether to show a bar on a terminal.
+    workers : int, optional
+        Processes that run the replications of your own model. They change no bit of the result.
     executor : Dask client or concurrent.futures.Executor, optional
         Its workers then run the model. It changes no bit of the result.
 
@@ -104,11 +111,14 @@ def simulate(
     built = adapted(model)
     traits = traits_of(built)
     if built.independent and replications is not None:
-        if (n, precision, relative_precision) != (None, None, None):
-            raise ValueError("Each step of this model is a replication, so give n or replications, not both.")
+        if (n, precision, half_width, relative_precision) != (None,) * 4:
+            raise ValueError(
+                "Each step of this model is a replication, so give n or replications, not both. With a "
+                "precision, leave out replications: budget is the most that it may take."
+            )
         n, replications = arguments.count("replications", replications, 2, MOST_STEPS), None
     runs = arguments.count("replications", 1 if replications is None else replications, 1, MOST_REPLICATIONS)
-    goal = checked_goal(built, runs, n, precision, relative_precision, budget, target, statistic)
+    goal = checked_goal(built, runs, n, precision, half_width, relative_precision, budget, target, statistic)
     if runs > 1 and (trace or out is not None):
         raise ValueError("trace and out record one run, so they do not go with replications.")
     cut = arguments.warmup(warmup)
@@ -122,20 +132,26 @@ def simulate(
         raise ValueError(f'{type(built).__name__} marks no cycles, so method cannot be "regenerative".')
     if method == "replication_deletion" and runs < 2:
         raise ValueError('method="replication_deletion" needs replications of at least 2.')
+    if method == BY_CONTROLS and traits.controls is None:
+        raise ValueError(
+            'method="control_variates" is for the built-in queues, without balking. For a model of your own, '
+            "give its traces to analyze_table, and call controlled."
+        )
     names = None if metrics is None else tuple(dict.fromkeys(arguments.several(metrics)))
     if built.metrics:
         for name in (None,) if names == () else names or ():
             arguments.choice("metrics", name, built.metrics)
     settings = Settings(
-        secrets.randbits(SEED_BITS) if seed is None else arguments.count("seed", seed),
+        chosen_seed(seed),
         names,
         arguments.probabilities("quantiles", quantiles),
         arguments.thresholds(thresholds),
         0 if built.independent else cut,
         arguments.probability("confidence", confidence),
         method,
+        arguments.literal("nan_policy", nan_policy, NanPolicy),
     )
     engine = Engine(built, settings, None if trace or out is not None else ())
     return run_to_goal(
-        engine, goal, [engine.start(i) for i in range(runs)], progress, executor, bool(trace), out
+        engine, goal, [engine.start(i) for i in range(runs)], progress, workers, executor, bool(trace), out
     )

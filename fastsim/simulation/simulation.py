@@ -2,22 +2,33 @@
 
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..arguments.types import Executor, FilePath, FrameLibrary
+from ..arguments.types import Executor, FilePath, FrameLibrary, Names
 from ..display.progress import Progress
 from ..inputs.sources import Array
 from ..models.protocol import BuiltIn
-from ..results.analysis import Analysis, analysis_rows, quantile_label, restored_analysis, saved_analysis
+from ..results.analysis import (
+    Analysis,
+    analysis_rows,
+    known_study,
+    quantile_label,
+    restored_analysis,
+    saved_analysis,
+    with_study,
+)
+from ..results.describing import explanations, once_each
 from ..results.estimate import Estimate, html_of
 from ..results.frames import FrameRow, frame_of
-from ..runtime.threads import Mapper, mapper_on, ordered_map, thread_count
 from ..storage import archive
 from ..storage.files import replacing
 from ..storage.records import is_storable
+from ..summaries.study import Study
 from .adapters import adapted
-from .control import Controller, Goal, checked_goal, metric_analysis
+from .control import Controller, Goal, check_names, checked_goal
+from .estimation import Estimator
+from .sharing import shared_out
 from .stretches import Engine, Replication, Stretch
 from .tallies import Settings
 from .traces import Recorder
@@ -32,9 +43,9 @@ class Simulation(Mapping[str, Analysis]):
     Attributes
     ----------
     n : int
-        Steps in each run.
+        Steps in each run. Where each step is a replication, as for a function, this counts them.
     replications : int
-        The number of runs.
+        The number of runs of `n` steps, which is 1 for such a model.
     seed : int
         It repeats the simulation.
     exact : dict
@@ -80,14 +91,16 @@ class Simulation(Mapping[str, Analysis]):
 
     def extend(
         self,
-        n: int | None = None,
+        n: float | None = None,
         *,
+        half_width: float | None = None,
         precision: float | None = None,
         relative_precision: float | None = None,
-        budget: int | None = None,
-        target: str | None = None,
+        budget: float | None = None,
+        target: Names | None = None,
         statistic: str | None = None,
         progress: bool = True,
+        workers: int | None = None,
         executor: Executor | None = None,
     ) -> "Simulation":
         """Go on to `n` steps in all, or to a precision. The result is that of an unbroken run.
@@ -96,18 +109,22 @@ class Simulation(Mapping[str, Analysis]):
         ----------
         n : int, optional
             Steps in each run, counted from the start.
-        precision : float, optional
+        half_width : float, optional
             The half-width to reach.
+        precision : float, optional
+            Another name for `half_width`.
         relative_precision : float, optional
             The half-width to reach, as a share of the estimate, such as 0.01.
         budget : int, optional
             The most steps in all, for a precision. The default takes about a minute.
-        target : str, optional
-            The metric that the precision applies to. The default is the first.
+        target : str or iterable of str, optional
+            The metrics that the precision applies to. The default is the first.
         statistic : str, optional
             The one estimate that it applies to, such as "p99". The default is all.
         progress : bool
             Whether to show a bar on a terminal.
+        workers : int, optional
+            Processes that run the replications of your own model. They change no bit of the result.
         executor : Dask client or concurrent.futures.Executor, optional
             Its workers then run the model. It changes no bit of the result.
 
@@ -117,23 +134,31 @@ class Simulation(Mapping[str, Analysis]):
             A new one. This one is unchanged.
         """
         if self._model is None:
-            raise ValueError("A model of your own is not saved. Give it again: load(path, model=...).")
+            raise ValueError(
+                "A model of your own is not saved. Give it again: load(path, model=...), or --model "
+                "FILE.py:MODEL."
+            )
         goal = checked_goal(
-            self._model, self.replications, n, precision, relative_precision, budget, target, statistic
+            self._model,
+            self.replications,
+            n,
+            precision,
+            half_width,
+            relative_precision,
+            budget,
+            target,
+            statistic,
         )
         if goal.steps < self.n:
             given = "budget" if goal.sequential else "n"
             raise ValueError(
-                f"{given} counts from the start, so it must cover the {self.n:,} steps already run."
+                f"{given} counts from the start, so it must cover the {self._length} already run."
             )
-        return run_to_goal(Engine(self._model, self._settings), goal, self._runs, progress, executor)
+        return run_to_goal(Engine(self._model, self._settings), goal, self._runs, progress, workers, executor)
 
     def save(self, path: FilePath) -> None:
         """Write it for `fastsim.load`, without its traces. An old file is replaced whole or not at all."""
-        model = self._model if is_storable(self._model) else None
-        results = {name: saved_analysis(analysis) for name, analysis in self.items()}
-        content = {"model": model, "settings": self._settings, "runs": tuple(self._runs), "results": results}
-        archive.write(path, {"kind": SAVED_SIMULATION, "n": self.n, **content})
+        archive.write(path, {"kind": SAVED_SIMULATION, **saved_simulation(self)})
 
     def to_dict(self) -> dict[str, Any]:
         """Plain types for strict JSON."""
@@ -147,18 +172,46 @@ class Simulation(Mapping[str, Analysis]):
         """A row for each metric and statistic, as a frame of "polars" or of "pandas"."""
         return frame_of(simulation_rows(self), library)
 
+    @property
+    def _length(self) -> str:
+        studies = [known_study(analysis) for analysis in self.values()]
+        independent = self._model.independent if self._model else all(s and s.independent for s in studies)
+        return f"{self.n:,} {'replications' if independent else 'steps'}"
+
     def _described(self) -> tuple[str, dict[str, Estimate]]:
         runs = f" in each of {self.replications:,} runs" if self.replications > 1 else ""
         estimates = {f"{name} {label}": e for name, a in self.items() for label, e in a.estimates().items()}
-        return f"{self.n:,} steps{runs}, seed {self.seed}", estimates
+        skipped = "".join(f"; {a.omitted:,} skipped for {name}" for name, a in self.items() if a.omitted)
+        return f"{self._length}{runs}, seed {self.seed}{skipped}", estimates
 
     def _repr_html_(self) -> str:
         title, estimates = self._described()
-        return html_of(estimates, [title])
+        return html_of(
+            estimates, [title, *once_each((name, note) for name, a in self.items() for note in a.notes)]
+        )
 
     def __repr__(self) -> str:
         title, estimates = self._described()
-        return "\n".join([title, *(f"{label}: {estimate}" for label, estimate in estimates.items())])
+        lines = (f"{label}: {estimate}" for label, estimate in estimates.items())
+        return "\n".join([title, *lines, *explanations(self)])
+
+
+def saved_simulation(simulation: Simulation) -> dict[str, Any]:
+    """One run keeps its cells too, by which it can be paired. Several are paired by their means."""
+    model, settings, runs = simulation._model, simulation._settings, simulation._runs  # noqa: SLF001
+    studies = {name: known_study(analysis) for name, analysis in simulation.items() if len(runs) == 1}
+    return {
+        "n": simulation.n,
+        "model": model if is_storable(model) else None,
+        "settings": settings,
+        "runs": tuple(runs),
+        "results": {name: saved_analysis(analysis) for name, analysis in simulation.items()},
+        "studies": {
+            name: (study.runs[0], study.cut, study.weighted, study.independent, study.skipped)
+            for name, study in studies.items()
+            if study is not None
+        },
+    }
 
 
 def restored_simulation(saved: dict[str, Any], model: Any) -> Simulation:
@@ -166,6 +219,9 @@ def restored_simulation(saved: dict[str, Any], model: Any) -> Simulation:
     if saved["model"] not in (None, model):
         raise ValueError(f"The run was made with {saved['model']}, so it cannot go on with another model.")
     results = {name: restored_analysis(fields) for name, fields in saved["results"].items()}
+    for name, (cells, cut, weighted, independent, skipped) in saved.get("studies", {}).items():
+        study = replace(Study.of([cells], cut, weighted), independent=independent, skipped=skipped)
+        results[name] = with_study(results[name], study)
     return Simulation(saved["n"], len(saved["runs"]), {}, results, model, saved["settings"], saved["runs"])
 
 
@@ -194,34 +250,35 @@ def run_to_goal(
     goal: Goal,
     runs: Sequence[Replication],
     progress: bool,
+    workers: int | None,
     executor: Executor | None,
     trace: bool = False,
     out: FilePath | None = None,
 ) -> Simulation:
-    mapper: Mapper | None = None
-    if executor is not None:
-        mapper = mapper_on(executor)
-    elif engine.traits.compiled and thread_count() > 1:
-        mapper = ordered_map
+    if not goal.sequential:
+        engine = engine.heading_for(goal.steps)
     in_memory: dict[str, Recorder] = {}
     in_file: dict[str, Recorder] = {}  # of the one metric that goes there
     with contextlib.ExitStack() as stack:
         file = None if out is None else stack.enter_context(replacing(out))
+        working, mapper = stack.enter_context(shared_out(engine, runs, goal.steps, workers, executor))
         bar = stack.enter_context(Progress("Simulating", enabled=progress))
 
         def record(stretch: Stretch) -> None:
-            written = goal.metric(list(stretch.end.rows))
             for name, series in stretch.series.items():
                 if trace:
                     in_memory.setdefault(name, Recorder(name)).add(series)
-                if file is not None and name == written:
+                if file is not None and name == (goal.targets or list(stretch.series))[0]:
                     in_file.setdefault(name, Recorder(name, file)).add(series)
 
-        paused, ends = Controller(engine, goal, mapper, record, bar.show).run(runs)
-        analyses = {name: metric_analysis(engine, goal, ends, name) for name in ends[0].position.rows}
-        target = goal.metric(list(analyses))
+        paused, ends = Controller(working, goal, mapper, record, bar.show).run(runs)
+        names, estimator = (
+            check_names(engine, goal, ends[0].position),
+            Estimator(engine, ends, goal.sequential),
+        )
+        analyses = {name: estimator.analysis(name) for name in names}
         if goal.sequential:
-            analyses[target] = goal.flagged(analyses[target])
+            analyses |= {name: goal.flagged(analyses[name]) for name in goal.metrics(names)}
         for recorder in in_file.values():
             recorder.close()
     traces = {name: recorder.array() for name, recorder in in_memory.items()}

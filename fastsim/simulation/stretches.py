@@ -8,22 +8,22 @@ arrives, and the work is done again if it fails. No result therefore depends on 
 import copy
 import functools
 import itertools
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..models.protocol import WANT_MARKERS, BuiltIn, Series, Traits, traits_of
+from ..models.protocol import WANT_CONTROLS, WANT_MARKERS, BuiltIn, Controls, Series, Traits, traits_of
 from ..models.streams import Streams, reusing_buffers
 from ..runtime.threads import Mapper
 from ..storage.records import storable
-from .tallies import Settings, Tally, checked_series
+from .calls import CallPlace
+from .gaps import Skipped, first_skipped, without_gaps
+from .tallies import BY_CONTROLS, OMIT_GAPS, Settings, Tally, checked_series
 
 STRETCHES_PER_OCTAVE = 8  # stretches before their length doubles; a run then overshoots its stop by about 4%
-STRETCHES_PER_JOB = (
-    16  # stretches for a worker, which runs one more to lead in; also the tallies joined at once
-)
+STRETCHES_PER_JOB = 16  # for a worker, which runs one more to lead in; also the tallies joined at once
 
 
 @storable("Position")
@@ -34,6 +34,7 @@ class Position:
     steps: int
     state: Any
     rows: dict[str, int]  # observations so far, by metric
+    skipped: dict[str, Skipped] | None = None  # by metric, under nan_policy="omit"
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,11 @@ class Replication:
         return Replication(stretch.end, tallies)
 
 
+def require_metrics(option: str, wanted: Iterable[str], known: list[str]) -> None:
+    if missing := [name for name in wanted if name not in known]:
+        raise ValueError(f"{option} must be among the metrics, {known}, not {missing[0]!r}.")
+
+
 def _same(a: Any, b: Any) -> bool:
     return all(map(_same, a, b)) if isinstance(a, tuple) else np.array_equal(a, b)
 
@@ -68,10 +74,28 @@ class Engine:
     model: BuiltIn
     settings: Settings
     traced: tuple[str, ...] | None = ()  # None for every metric
+    reach: int = 0  # observations that every metric is sure to have, at the last whole stretch
 
     @functools.cached_property
     def traits(self) -> Traits:
         return traits_of(self.model)
+
+    @functools.cached_property
+    def controls(self) -> Controls | None:
+        return self.traits.controls if self.settings.method == BY_CONTROLS else None
+
+    @property
+    def splits_a_run(self) -> bool:
+        """Whether workers can share one run. They must be able to foresee its state and its counts."""
+        return self.traits.forgets and (self.traits.compiled or not self.settings.omits)
+
+    def heading_for(self, steps: int) -> "Engine":
+        """For a run of a fixed length. A compiled model that forgets has an observation for each step."""
+        is_sure = self.traits.compiled and self.traits.forgets
+        return replace(self, reach=steps - self.traits.stretches[1]) if is_sure else self
+
+    def metrics_among(self, names: Iterable[str]) -> list[str]:
+        return [name for name in names if not (self.controls and name in self.controls.names)]
 
     def length(self, stretch: int) -> int:
         first, longest = self.traits.stretches
@@ -85,31 +109,56 @@ class Engine:
         wanted = settings.metrics or self.model.metrics
         if settings.method == "regenerative":
             wanted += (WANT_MARKERS,)
+        if self.controls:
+            wanted += (WANT_CONTROLS,)
         make_streams = reusing_buffers if self.traits.compiled else Streams
         streams = make_streams(settings.seed, replication, stretch)
         state, found = self.model.advance(state, streams, steps, wanted)
-        if missing := [name for name in settings.metrics or () if name not in found]:
-            raise ValueError(f"metrics must be among {list(found)}, not {missing[0]!r}.")
-        return state, {name: found[name] for name in settings.metrics or found}
+        chosen = (*(settings.metrics or found), *(self.controls.names if self.controls else ()))
+        if not settings.omits:
+            require_metrics("metrics", chosen, list(found))
+        return state, {name: found[name] for name in chosen if name in found}
 
     def step(self, at: Position, steps: int) -> Stretch:
         """The next stretch, or its first `steps`."""
         state, found = self._advance(at.state, at.replication, at.stretch, steps)
-        if not all(isinstance(name, str) for name in found) or (at.rows and found.keys() != at.rows.keys()):
+        if not all(isinstance(name, str) for name in found):
+            raise ValueError(f"The model must give metrics that are named by text, not {list(found)}.")
+        if self.settings.omits:
+            observed, skipped = self._without_gaps(found, at, steps)
+        elif not found or (at.rows and found.keys() != at.rows.keys()):
             raise ValueError(
-                f"The model must always give the same metrics, named by text, not {list(found)}."
+                f"The model must return a number or the same metrics each time, not {list(found) or None}. "
+                f"{OMIT_GAPS}"
             )
+        else:
+            observed, skipped = {name: checked_series(name, given) for name, given in found.items()}, None
         tallies, rows, traced = {}, {}, {}
-        for name, given in found.items():
-            series, before = checked_series(name, given), at.rows.get(name, 0)
+        for name, series in observed.items():
+            before = at.rows.get(name, 0)
             rows[name] = before + len(series.values)
             if len(series.values):
-                tallies[name] = Tally.of(name, series, before, self.settings)
-            if self.traced is None or name in self.traced:
+                tallies[name] = Tally.of(name, series, before, self.settings, self.reach)
+            if name in self.metrics_among([name]) and (self.traced is None or name in self.traced):
                 traced[name] = Series(series.values.astype(np.float64), copy.copy(series.times))
-        return Stretch(
-            Position(at.replication, at.stretch + 1, at.steps + steps, state, rows), tallies, traced
-        )
+        end = Position(at.replication, at.stretch + 1, at.steps + steps, state, rows, skipped)
+        return Stretch(end, tallies, traced)
+
+    def _without_gaps(
+        self, found: dict[str, Any], at: Position, steps: int
+    ) -> tuple[dict[str, Series], dict[str, Skipped]]:
+        """Where steps are replications, a metric that they do not name has skipped them."""
+        independent, observed, skipped = self.model.independent, {}, {}
+        for name in at.rows | found:
+            given = found[name] if name in found else np.full(steps if independent else 0, np.nan)
+            unnamed = at.steps if independent and name not in at.rows else 0
+            before = (at.skipped or {}).get(name, first_skipped(unnamed))
+            observed[name], skipped[name] = without_gaps(name, given, at.rows.get(name, 0), before)
+        return observed, skipped
+
+    def call_places(self, at: Position) -> Iterator[CallPlace]:
+        """The stretch of each step from here on, and its index there."""
+        return ((stretch, i) for stretch in itertools.count(at.stretch) for i in range(self.length(stretch)))
 
     def in_turn(self, at: Position, until: int) -> Iterator[Stretch]:
         """The whole stretches that end within `until` steps."""
@@ -142,7 +191,7 @@ class Engine:
         for stretch in self.in_turn(at, until):
             yield stretch
             at = stretch.end
-            if mapper and self.traits.forgets and self.length(at.stretch) >= shortest:
+            if mapper and self.splits_a_run and self.length(at.stretch) >= shortest:
                 break
         else:
             return

@@ -3,22 +3,20 @@
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..inference.quantiles import sketched
-from ..inference.steady import SteadyState
 from ..inputs.chunks import TIMES, Chunk, Rows, Suspect, for_kernel, too_large
 from ..inputs.sources import Piece, as_array
-from ..models.protocol import BuiltIn, Series, traits_of
-from ..passes.methods import Evidence, Method
-from ..passes.rereading import without_passes
-from ..results.analysis import Analysis
+from ..models.protocol import Series
 from ..storage.records import storable
 from ..summaries.cycles import Cycles
 from ..summaries.profile import Profile, Recipe
+
+BY_CONTROLS = "control_variates"
+OMIT_GAPS = 'If it has nothing to report at times, give nan_policy="omit" to skip and count those.'
 
 
 @storable("Settings")
@@ -33,6 +31,11 @@ class Settings:
     warmup: int | None  # None to find it
     confidence: float
     method: str
+    nan_policy: str = "raise"
+
+    @property
+    def omits(self) -> bool:
+        return self.nan_policy == "omit"
 
     @functools.cached_property
     def recipe(self) -> Recipe:
@@ -65,14 +68,14 @@ class Tally:
     outcomes: bool  # whether the values are truth values
 
     @classmethod
-    def of(cls, name: str, series: Series, start: int, settings: Settings) -> "Tally":
+    def of(cls, name: str, series: Series, start: int, settings: Settings, reach: int) -> "Tally":
         outcomes = series.values.dtype.kind == "b"
         values = for_kernel(
             series.values.astype(np.float32) if outcomes else series.values, allow_float32=True
         )
         chunk = Chunk(values, None if series.times is None else for_kernel(series.times), None, start)
         try:
-            profile, cycles = Profile.of(chunk, settings.recipe), None
+            profile, cycles = Profile.of(chunk, settings.recipe, reach), None
             if settings.method == "regenerative":
                 if series.markers is None:
                     raise ValueError(
@@ -86,7 +89,9 @@ class Tally:
             for part, array in (("value", values), (TIMES, chunk.times)):
                 if array is not None:
                     place = functools.partial(_place, name, start)
-                    Rows({part: Piece(array, place=place)}, start).check(-math.inf, "Fix the model.")
+                    Rows({part: Piece(array, place=place)}, start).check(
+                        -math.inf, f"Fix the model. {OMIT_GAPS}"
+                    )
             raise too_large() from None
         return cls(profile, cycles, series.times is not None, outcomes)
 
@@ -105,22 +110,3 @@ class Tally:
 
 def _place(name: str, start: int, row: int) -> str:
     return f'observation {start + row:,} of "{name}"'
-
-
-def analysis_of(runs: Sequence[Tally], settings: Settings, model: BuiltIn, sequential: bool) -> Analysis:
-    traits, confidence = traits_of(model), settings.confidence
-    steady = SteadyState([run.profile for run in runs], settings.warmup, runs[0].timed, plain=traits.compiled)
-    if sequential:
-        steady.allows_for_fading = False  # the width decides where a seeded run stops, which must not move
-    if sequential and traits.mixes_fast:
-        steady.sharpen()
-    analysis = steady.analysis(
-        confidence, settings.thresholds, sketched(steady, settings.quantiles, confidence), 0
-    )
-    # The unfinished cycles at the ends of a run must not be joined to those of the next.
-    whole = [replace(run.cycles, begun=False, ends=np.zeros((2, 2))) for run in runs if run.cycles]
-    cycles = functools.reduce(Cycles.then, whole) if whole else None
-    independent = model.independent and not steady.weighted
-    outcomes = independent and all(run.outcomes for run in runs)
-    evidence = Evidence(steady, cycles=cycles, independent=independent, outcomes=outcomes)
-    return without_passes(Method(settings.method).applied(analysis, evidence))

@@ -14,7 +14,13 @@ from fastsim_kernels.jit import Floats, Indices, Values
 from ..inputs.chunks import Chunk, for_kernel
 from ..inputs.sources import Array
 from ..storage.records import storable
+from .direct_bins import Bins, bins_of, bins_of_whole_and_parts
 from .grid import Grid
+from .scratch import scratch
+
+MOST_IN_SCRATCH = 2**19  # bins; a thread keeps that memory
+FEWEST_INDEXED = 1024  # values; fewer are hashed at once
+SHORTEST_SHARED = 2**15  # values in a coarse cell, from which one pass for both histograms is the quicker
 
 
 class Bin(NamedTuple):
@@ -50,6 +56,10 @@ class Histogram:
 
     @classmethod
     def of(cls, values: Values, weights: Floats | None, capacity: int) -> "Histogram":
+        if weights is None and len(values) > FEWEST_INDEXED:
+            bins = bins_of(for_kernel(values), capacity)
+            if bins is not None:
+                return cls(*bins)
         return _binned(values, values, weights, 0, capacity)
 
     @classmethod
@@ -70,7 +80,15 @@ class Histogram:
 
     @classmethod
     def join(cls, parts: Sequence["Histogram"], capacity: int) -> "Histogram":
-        return parts[0] if len(parts) == 1 else cls.chain(parts).reduced(capacity)
+        if len(parts) == 1:
+            return parts[0]
+        if (size := sum(map(len, parts))) > MOST_IN_SCRATCH:
+            return cls.chain(parts).reduced(capacity)
+        lows, highs, weights = scratch("joined", 3, size)
+        np.concatenate([part.lows for part in parts], out=lows)
+        np.concatenate([part.highs for part in parts], out=highs)
+        np.concatenate([part.weights for part in parts], out=weights)
+        return _binned(lows, highs, weights, max(part.shift for part in parts), capacity)
 
     def __len__(self) -> int:
         return len(self.lows)
@@ -128,16 +146,6 @@ class Histograms:
     cells: tuple[Histogram, ...]
 
     @classmethod
-    def of(cls, chunk: Chunk, grid: Grid, capacity: int) -> "Histograms":
-        bounds = grid.bounds(chunk.start, len(chunk))
-        weights = None if chunk.times is None else np.diff(chunk.times)
-        cells = (
-            Histogram.of(chunk.values[a:b], None if weights is None else weights[a:b], capacity)
-            for a, b in pairwise(bounds)
-        )
-        return cls(np.diff(bounds).astype(np.float64), tuple(cells))
-
-    @classmethod
     def join(cls, parts: Sequence["Histograms"], grid: Grid, capacity: int) -> "Histograms":
         lengths = np.concatenate([part.lengths for part in parts])
         cells = [cell for part in parts for cell in part.cells]
@@ -157,3 +165,34 @@ class Histograms:
         """The cells whose middle lies past `cut` observations."""
         first = int(np.searchsorted(self.edges[1:] - self.lengths / 2, cut))
         return Histograms(self.lengths[first:], self.cells[first:])
+
+
+def fine_and_coarse(
+    chunk: Chunk, grids: tuple[Grid, Grid], capacities: tuple[int, int], signed: bool
+) -> tuple[Histograms, Histograms]:
+    """On two grids, of which the second has every edge of the first. `signed` says if a value is negative."""
+    fine_bounds, coarse_bounds = (grid.bounds(chunk.start, len(chunk)) for grid in grids)
+    weights = None if chunk.times is None else np.diff(chunk.times)
+
+    def histogram(known: Bins | None, start: int, stop: int, capacity: int) -> Histogram:
+        if known is not None:
+            return Histogram(*known)
+        return Histogram.of(
+            chunk.values[start:stop], None if weights is None else weights[start:stop], capacity
+        )
+
+    fine, coarse = [], []
+    for start, stop in pairwise(fine_bounds):
+        inner = coarse_bounds[coarse_bounds.searchsorted(start) : coarse_bounds.searchsorted(stop) + 1]
+        whole, parts = None, list[Bins | None]([None] * (len(inner) - 1))
+        if weights is None and stop - start > SHORTEST_SHARED * len(parts):
+            values = for_kernel(chunk.values[start:stop])
+            whole, parts = bins_of_whole_and_parts(values, inner - start, *capacities, signed)
+        fine.append(histogram(whole, start, stop, capacities[0]))
+        coarse += [
+            histogram(part, a, b, capacities[1]) for part, (a, b) in zip(parts, pairwise(inner), strict=True)
+        ]
+    return (
+        Histograms(np.diff(fine_bounds).astype(np.float64), tuple(fine)),
+        Histograms(np.diff(coarse_bounds).astype(np.float64), tuple(coarse)),
+    )

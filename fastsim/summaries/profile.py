@@ -12,7 +12,7 @@ from ..inputs.chunks import Chunk
 from ..storage.records import storable
 from .cells import Cells
 from .grid import Grid, doubled_size
-from .histogram import Histogram, Histograms
+from .histogram import Histogram, Histograms, fine_and_coarse
 
 MOST_CELLS = 2048  # so 1,024 or more: the 128 frequencies that the interval uses are barely damped
 CELLS_PER_OCTAVE = 128  # places a cut to within 1% of its length
@@ -85,7 +85,8 @@ class Profile:
     coarse: Histograms | None = None
 
     @classmethod
-    def of(cls, chunk: Chunk, recipe: Recipe) -> "Profile":
+    def of(cls, chunk: Chunk, recipe: Recipe, reach: int = 0) -> "Profile":
+        """`reach` is how far the trace is sure to go. The sketch then makes no finer cells than will last."""
         extent = chunk.start + len(chunk)
         bounds = recipe.cells(extent).bounds(chunk.start, len(chunk))
         cells = Cells.by_count(chunk, bounds)
@@ -94,8 +95,8 @@ class Profile:
             cells = cells.with_tails(sides[:, 1::2])
         if not recipe.sketch:
             return cls(cells)
-        fine = Histograms.of(chunk, recipe.fine(), FINE_BINS)
-        return cls(cells, fine, Histograms.of(chunk, recipe.coarse(extent), COARSE_BINS))
+        grids, signed = (recipe.fine(), recipe.coarse(max(extent, reach))), bool(cells.minima.min() < 0)
+        return cls(cells, *fine_and_coarse(chunk, grids, (FINE_BINS, COARSE_BINS), signed))
 
     @classmethod
     def join(cls, parts: Sequence["Profile"], recipe: Recipe) -> "Profile":

@@ -15,6 +15,8 @@ from .cells import Cells
 from .histogram import Histogram
 from .lags import Lags
 
+MOST_TRACKED = 2**16  # first steps of a simulation, among which the skipped ones are remembered
+
 
 @dataclass(frozen=True)
 class Detail:
@@ -68,6 +70,8 @@ class Study:
     details: Sequence[Detail] = ()  # from a further pass, if one was made for the diagnostic plots
     by_weights: bool = False  # whether it is weighted by given weights, and not by time
     independent: bool = False  # whether each observation is a replication
+    # Of a simulation, whose steps line up with those of another: the indices of those that were skipped.
+    skipped: Array | None = None
 
     @classmethod
     def of(cls, runs: Sequence[Cells], cut: int, weighted: bool) -> "Study":

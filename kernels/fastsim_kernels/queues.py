@@ -5,11 +5,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import Floats, Indices, Values, kernel
-from .simd import LANES, delayed, last, load, maximum, partial_minima, partial_sums, splat, store
+from .jit import Floats, Indices, Values, inlined, kernel
+from .simd import (
+    LANES,
+    delayed,
+    first,
+    first_lane,
+    last,
+    load,
+    maximum,
+    minimum,
+    moved_up,
+    partial_minima,
+    partial_sums,
+    splat,
+    store,
+)
 from .variates import VARIATE_BLOCK
 
 Flags = NDArray[np.bool_]
+Arrivals = NDArray[np.int32]
+
+FEW_SERVERS = 2 * LANES  # whose times fit in two vectors
+MERGES = 4  # that run side by side, so that each hides the others' wait for its next comparison
 
 
 @kernel
@@ -32,11 +50,18 @@ def lindley(wait: float, gaps: Floats, services: Floats, waits: Floats) -> None:
 
 
 @kernel
-def timetable(gaps: Floats, waits: Floats, services: Floats, arrivals: Floats, departures: Floats) -> None:
-    """When one server's customers come and go. `arrivals` ends with the one after the last."""
+def timetable(
+    gaps: Floats, waits: Floats, services: Floats, latest: float, arrivals: Floats, departures: Floats
+) -> None:
+    """When one server's customers come and go, after an earlier one who leaves at `latest`.
+
+    `arrivals` ends with the one after the last.
+    """
     clock = 0.0
     for i in range(gaps.size):
-        arrivals[i], departures[i] = clock, clock + (waits[i] + services[i])
+        leaves = clock + (waits[i] + services[i])
+        latest = leaves if leaves > latest else latest  # rounding could swap two departures
+        arrivals[i], departures[i] = clock, latest
         clock += gaps[i]
     arrivals[gaps.size] = clock
 
@@ -79,29 +104,113 @@ def serve(
 
 
 @kernel
-def occupancy(
-    arrivals: Indices, departures: Indices, joined: Flags | None, present: int, times: Indices, counts: Values
-) -> int:
-    """Merge arrivals and departures into the number present after each event. Returns how many there were.
+def serve_few(
+    gaps: Floats,
+    services: Floats,
+    servers: int,
+    arrivals: Floats,
+    departures: Floats,
+    size: int,
+    waits: Floats,
+) -> None:
+    """As `serve`, for at most FEW_SERVERS and no balking. It also fills `arrivals`. `waits` may be `gaps`.
 
-    Times are the bits of floats, which compare alike and faster. The last arrival only ends the trace.
-    Both inputs are followed by an infinity, and the departures by two.
+    The last departures are when the servers come free. They stay sorted in two vectors, so that a customer
+    takes the first and puts its own in place without a branch.
     """
-    one: Any = np.uint64(1)
-    i = j = row = np.uint64(0)
-    end, arrival, departure, clock = np.uint64(arrivals.size - 2), arrivals[0], departures[0], 0
-    while (i < end) | (departure <= arrival):
-        leaves = departure <= arrival
-        clock = max(clock, min(arrival, departure))  # rounding can swap two departures
-        present += ((1 if joined is None else joined[min(i, end - one)]) & ~leaves) - leaves
-        times[row], counts[row] = clock, present
-        # Both successors are loaded before the choice, which is unpredictable and so made by a mask.
-        mask = -np.int64(leaves)
-        arrival = arrivals[i + one] ^ ((arrivals[i + one] ^ arrival) & mask)
-        departure ^= (departures[j + one] ^ departure) & mask
-        i, j, row = i + np.uint64(not leaves), j + np.uint64(leaves), row + one
-    times[row] = max(clock, arrival)
-    return int(row)
+    clock, done = 0.0, 0
+    while done < gaps.size and size < servers:
+        arrivals[done], gap = clock, gaps[done]
+        waits[done] = admit(departures, size, servers, clock, services[done]) - clock
+        clock, done, size = clock + gap, done + 1, size + 1
+    if done < gaps.size:
+        free, gone = np.full(FEW_SERVERS, np.inf), size - servers
+        for k in range(servers):
+            free[k] = departures[gone + k]
+        early, late = load(free, 0), load(free, LANES)
+        for i in range(done, gaps.size):
+            row, gap = np.uint64(i), gaps[np.uint64(i)]
+            start = maximum(first(early), splat(clock))
+            arrivals[row], waits[row] = clock, first_lane(start) - clock
+            departures[np.uint64(gone)] = first_lane(early)
+            leaves = start + splat(services[row])
+            early = minimum(maximum(early, leaves), moved_up(early, late))
+            late = minimum(maximum(late, leaves), moved_up(late, splat(np.inf)))
+            clock, gone = clock + gap, gone + 1
+        store(free, 0, early)
+        store(free, LANES, late)
+        for k in range(servers):
+            departures[gone + k] = free[k]
+    arrivals[gaps.size] = clock
+
+
+@inlined
+def _event(
+    place: Any, arrivals: Floats, departures: Floats, times: Floats, arrived: Arrivals
+) -> tuple[Any, Any]:
+    """Write the event that follows `place`, a pair of counts of arrivals and of all events."""
+    came, row = place
+    arrival, departure = arrivals[came], departures[row - came]
+    came += np.uint64(arrival < departure)
+    times[row], arrived[row] = arrival if arrival < departure else departure, came
+    return came, row + np.uint64(1)
+
+
+@kernel
+def merge_events(
+    arrivals: Floats, departures: Floats, places: Indices, times: Floats, arrived: Arrivals
+) -> None:
+    """Merge sorted arrivals and departures into the time of each event, and the arrivals up to and with it.
+
+    Row k of `places` counts the arrivals and the events before part k of MERGES, and the last row all of
+    them. Both inputs must go on for one more, later time.
+    """
+    ends = places[:, 1]
+    shortest = ends[1] - ends[0]
+    for k in range(1, MERGES):
+        shortest = min(shortest, ends[k + 1] - ends[k])
+    a = np.uint64(places[0, 0]), np.uint64(places[0, 1])
+    b = np.uint64(places[1, 0]), np.uint64(places[1, 1])
+    c = np.uint64(places[2, 0]), np.uint64(places[2, 1])
+    d = np.uint64(places[3, 0]), np.uint64(places[3, 1])
+    for _ in range(shortest):
+        a = _event(a, arrivals, departures, times, arrived)
+        b = _event(b, arrivals, departures, times, arrived)
+        c = _event(c, arrivals, departures, times, arrived)
+        d = _event(d, arrivals, departures, times, arrived)
+    for k, place in enumerate((a, b, c, d)):
+        for _ in range(ends[k] + shortest, ends[k + 1]):
+            place = _event(place, arrivals, departures, times, arrived)
+
+
+@kernel
+def waiting_and_busy(
+    arrived: Arrivals, joined: Arrivals, present: int, servers: int, waiting: Values, busy: Values
+) -> None:
+    """After each event, from those who have arrived and joined by then. Every other event is a departure."""
+    for row in range(arrived.size):
+        count = np.int32(present + joined[row] - (row + 1 - arrived[row]))
+        served = min(count, np.int32(servers))
+        waiting[row], busy[row] = np.int32(count - served), served
+
+
+@kernel
+def work_found(gaps: Floats, services: Floats, free: Floats, waits: Floats, works: Floats) -> None:
+    """Each arrival's wait, and the work in the system that it finds. `works` ends with that of one more.
+
+    `free` starts with how long each server will be busy, in order.
+    """
+    works[0] = free.sum()
+    for i in range(gaps.size):
+        waits[i], work = free[0], 0.0
+        busy_for, k = free[0] + services[i], 0
+        while k + 1 < free.size and free[k + 1] < busy_for:
+            free[k], k = free[k + 1], k + 1
+        free[k] = busy_for
+        for k in range(free.size):
+            free[k] = max(free[k] - gaps[i], 0.0)
+            work += free[k]
+        works[i + 1] = work
 
 
 @kernel

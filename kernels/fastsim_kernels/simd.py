@@ -14,6 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 8
+ROW_WIDTH = 4  # of the one shorter vector, that of `tally_in_row`
 # Elements between a load and its prefetch. 4 KiB ahead crosses page ends, where the hardware stops.
 PREFETCH_DISTANCE = 512
 
@@ -75,6 +76,23 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
     return types.void(array, types.intp), emit
 
 
+def _tally_in_row(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        kind = ir.VectorType(ir.DoubleType(), ROW_WIDTH)
+        view = context.make_array(array)(context, builder, arguments[0])
+        if context.enable_boundscheck:
+            last_index = builder.add(arguments[1], arguments[1].type(ROW_WIDTH - 1))
+            cgutils.do_boundscheck(context, builder, last_index, view.nitems)
+        address = builder.bitcast(builder.gep(view.data, [arguments[1]]), kind.as_pointer())
+        one = builder.insert_element(kind(None), arguments[2], _INT(0))
+        every = builder.shuffle_vector(one, one, ir.VectorType(_INT, ROW_WIDTH)([0] * ROW_WIDTH))
+        extremes = builder.fmul(every, kind([-1.0, 1.0, 0.0, 0.0]))
+        row = _larger(builder, builder.load(address, align=8), extremes)
+        builder.store(builder.fadd(row, kind([0.0, 0.0, 1.0, 0.0])), address, align=8)
+
+    return types.void(array, types.intp, types.float64), emit
+
+
 def _unary(result: Any, argument: Any, emit: Callable[..., Any]) -> Any:
     return intrinsic(lambda _, a: (result(argument), lambda _, builder, __, args: emit(builder, *args)))
 
@@ -132,6 +150,8 @@ def _overload(symbol: Any, emit: Callable[..., Any]) -> None:
 load = intrinsic(_load)  # load(array, i): array[i : i + LANES], widened to float64
 store = intrinsic(_store)  # store(array, i, vector)
 prefetch = intrinsic(_prefetch)  # prefetch(array, i): ask for the memory that follows array[i]
+# (array, i, x): raise array[i] to -x and array[i + 1] to x, and count one in array[i + 2]
+tally_in_row = intrinsic(_tally_in_row)
 splat = _unary(_vector, types.float64, _splat)  # one number in every lane
 fma = _ternary(_vector, lambda builder, *abc: _call(builder, "llvm.fmuladd.v8f64", _DOUBLES, *abc))
 add_if_less = _quaternary(_vector, _add_if_less)  # (a, b, sums, terms): add the terms where a < b
@@ -151,6 +171,8 @@ root = _unary(_vector, _vector, lambda builder, x: _call(builder, "llvm.sqrt.v8f
 where_less = _quaternary(
     _vector, lambda builder, a, b, x, y: builder.select(builder.fcmp_ordered("<", a, b), x, y)
 )
+first = _unary(_vector, _vector, lambda builder, x: _shuffle(builder, x, [0] * LANES))  # in every lane
+first_lane = _unary(types.float64, _vector, lambda builder, x: builder.extract_element(x, _INT(0)))
 last = _unary(_vector, _vector, lambda builder, x: _shuffle(builder, x, [LANES - 1] * LANES))  # in every lane
 
 
@@ -176,6 +198,8 @@ def _scan(combine: Callable[..., Any], neutral: float | None) -> Any:
 partial_sums, partial_minima = _scan(ir.IRBuilder.fadd, -0.0), _scan(_smaller, None)
 # (before, x): the last lane of `before`, and then all but the last of x
 delayed = _binary(lambda builder, before, x: _mixed(builder, before, x, range(LANES - 1, 2 * LANES - 1)))
+# (x, after): all but the first lane of x, and then the first of `after`
+moved_up = _binary(lambda builder, x, after: _mixed(builder, x, after, range(1, LANES + 1)))
 
 # The same vectors as eight 64-bit words. The casts cost nothing.
 _WORDS = ir.VectorType(ir.IntType(64), LANES)
@@ -209,3 +233,4 @@ def _any_bit(builder: Any, x: Any) -> Any:
 
 any_bit = _unary(types.uint8, _vector, _any_bit)  # a bit for each word that is not 0
 ones_in = _unary(types.int64, types.uint64, ir.IRBuilder.ctpop)  # the bits that are set in a single word
+leading_zeros = _unary(types.int64, types.uint64, lambda builder, x: builder.ctlz(x, ir.IntType(1)(0)))

@@ -138,7 +138,8 @@ class VectorTable(Table):
         def read(text: bytes, dtype: type[pl.DataType]) -> pl.DataFrame:
             schema, full = {str(i): dtype for i in range(FIELDS + 1)}, b"0\t" * FIELDS + b"0\n"
             options = {"quote_char": None, "encoding": "utf8-lossy", "truncate_ragged_lines": True}
-            return pl.read_csv(full + text, has_header=False, separator="\t", schema=schema, **options)[1:]  # type: ignore[arg-type]
+            # type: ignore[arg-type]
+            return pl.read_csv(full + text, has_header=False, separator="\t", schema=schema, **options)[1:]
 
         if b" " in data or b"\t\t" in data:
             data = re.sub(rb"[ \t]+", b"\t", data)

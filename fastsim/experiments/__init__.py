@@ -1,0 +1,1 @@
+"""Studies of several designs: sweeps, and the choice of the best."""

@@ -1,0 +1,95 @@
+"""A quick way to the bins of many unweighted values. They are the same bins that hashing finds.
+
+Each function gives None where the values do not suit this way, as when they form narrow, distant clusters.
+"""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from fastsim_kernels import direct_bins
+from fastsim_kernels.direct_bins import GROUPED, GROUPED_BITS, MAGNITUDE
+from fastsim_kernels.jit import Floats, Indices
+from fastsim_kernels.simd import ROW_WIDTH
+
+from .scratch import scratch
+
+Bins = tuple[Floats, Floats, Floats, int]  # the lows, the highs, the weights and the shift
+
+SAMPLED, LEFT_OUT = 512, 4  # values that suggest the bins; and those of them at each end that may be outliers
+SORTED_PER_BIN = 2  # up to so many values for each bin, sorting them all is quicker
+ROWS_PER_BIN = 2  # of a table, for each sign
+STRAY_SHARE = 16  # one value in so many may lie outside a table
+
+
+class _Window(NamedTuple):
+    """The range of magnitudes that a table covers."""
+
+    shift: int
+    base: int  # the leading bits of its first bin
+    half: int  # rows for each sign
+    signs: int
+
+    @classmethod
+    def around(cls, values: Floats, capacity: int, signed: bool) -> "_Window | None":
+        """It gives the bulk of the values between 0.6 and 1.2 times `capacity` bins."""
+        sample = np.sort(values[:: max(len(values) // SAMPLED, 1)].view(np.uint64) & np.uint64(MAGNITUDE))
+        sample = sample[sample.searchsorted(np.uint64(1)) :]
+        if len(sample) < SAMPLED // 16:
+            return None
+        low, high = int(sample[LEFT_OUT]), int(sample[-1 - LEFT_OUT])
+        shift = max(math.ceil(math.log2(max(high - low, 1) / (1.2 * capacity))), 0)
+        half = ROWS_PER_BIN * capacity // GROUPED * GROUPED
+        base = max(((low + high) // 2 >> shift) - half // 2, 0) // GROUPED * GROUPED
+        return cls(shift, base, half, 2 if signed else 1)
+
+    def table(self, name: str) -> Floats:
+        direct_bins.clear(table := scratch(name, self.half * self.signs, ROW_WIDTH))
+        return table
+
+    def tally(self, values: Floats, table: Floats) -> Floats | None:
+        """Add the values to the table, and return those that lie outside it."""
+        strays = np.empty(len(values) // STRAY_SHARE)
+        found = direct_bins.count(values, self.shift, self.base, self.half, table, strays)
+        return None if found < 0 else strays[:found]
+
+
+def _reduced(table: Floats, strays: Floats, made_by: int, capacity: int) -> Bins | None:
+    bins = scratch("bins", len(table) + len(strays), 3)
+    ordered = np.sort(strays.view(np.uint64)).view(np.float64)
+    bins = bins[: direct_bins.listed(table, ordered, bins)]
+    if (shift := direct_bins.least_shift(bins, capacity, made_by)) < 0:
+        return None
+    lows, highs, weights = scratch("reduced", 3, capacity)
+    size = direct_bins.coarsen(bins, shift, lows, highs, weights)
+    return lows[:size].copy(), highs[:size].copy(), weights[:size].copy(), shift
+
+
+def bins_of(values: Floats, capacity: int) -> Bins | None:
+    """Those of the least shift that fits `capacity`."""
+    if len(values) <= SORTED_PER_BIN * capacity:
+        return _reduced(np.empty((0, ROW_WIDTH)), values + 0.0, 0, capacity)  # adding 0.0 turns -0.0 into 0.0
+    if (window := _Window.around(values, capacity, values.min() < 0)) is None:
+        return None
+    strays = window.tally(values, table := window.table("part"))
+    return None if strays is None else _reduced(table, strays, window.shift, capacity)
+
+
+def bins_of_whole_and_parts(
+    values: Floats, bounds: Indices, capacity: int, part_capacity: int, signed: bool
+) -> tuple[Bins | None, list[Bins | None]]:
+    """In one pass: those of all the values, and far coarser ones of each part between the bounds."""
+    nothing = None, list[Bins | None]([None] * (len(bounds) - 1))
+    if (window := _Window.around(values, capacity, signed)) is None:
+        return nothing
+    table, total = window.table("part"), window.table("total")
+    coarser, parts, all_strays = scratch("coarser", len(table) // GROUPED, ROW_WIDTH), [], []
+    for start, stop in pairwise(bounds):
+        if (strays := window.tally(values[start:stop], table)) is None:
+            return nothing
+        direct_bins.drain(table, total, coarser)
+        parts.append(_reduced(coarser, strays, window.shift + GROUPED_BITS, part_capacity))
+        all_strays.append(strays)
+    return _reduced(total, np.concatenate(all_strays), window.shift, capacity), parts

@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from .inference.long_run import variance_inflation
     from .io.reading import read
     from .loading import load
+    from .report.write_report import write_report
     from .results import TableAnalysis
     from .results.analysis import Analysis
     from .results.comparison import Comparison, Ranking
@@ -97,6 +98,7 @@ __all__ = [
     "sweep",
     "variance_inflation",
     "warmup",
+    "write_report",
 ]
 
 _NAMESPACES = ("jit", "models", "plot", "simpy", "warmup")
@@ -116,6 +118,7 @@ _HOMES = (
     "experiments.select_best",
     "benchmarking.bench",
     "loading",
+    "report.write_report",
 )  # lightest first
 
 

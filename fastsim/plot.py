@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from . import arguments
 from .analysis.analyze import analyze_runs
@@ -14,8 +14,9 @@ from .passes.over_runs import RunInput, analyzed
 from .passes.plan import AnalysisOptions
 from .report import drawing
 from .report.sweep_drawing import sweep_curves
-from .results.analysis import Analysis
-from .results.comparison import Comparison, Ranking
+from .results.analysis import Analysis, known_study
+from .results.comparison import Comparison, Ranking, baseline_of
+from .results.describing import listed_names
 from .results.estimate import Estimate
 
 if TYPE_CHECKING:
@@ -243,7 +244,10 @@ def histogram(
 
 
 def intervals(
-    designs: Mapping[str, Estimate | Analysis | Comparison] | Ranking, *, ax: "Axes | None" = None
+    designs: Mapping[Any, Estimate | Analysis | Comparison] | Ranking,
+    *,
+    baseline: str | None = None,
+    ax: "Axes | None" = None,
 ) -> "Axes":
     """Intervals side by side: of means, of differences from a baseline, or of gaps to the best.
 
@@ -251,6 +255,8 @@ def intervals(
     ----------
     designs : mapping or Ranking
         From names to Estimates, Analyses or Comparisons.
+    baseline : str, optional
+        Its name, for the title of comparisons. By default, that which `compare_with_baseline` was given.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
 
@@ -272,9 +278,13 @@ def intervals(
         name: r.mean if isinstance(r, Analysis) else r.difference if isinstance(r, Comparison) else r
         for name, r in designs.items()
     }
-    if all(isinstance(result, Comparison) for result in results):
-        return drawing.intervals(estimates, "difference from the baseline", 0.0, ax)
-    return drawing.intervals(estimates, "estimate", None, ax)
+    if isinstance(first := results[0], Comparison):
+        baseline = baseline or baseline_of(first) or "the baseline"
+        title = f"{listed_names(list(map(str, designs)))} against {baseline}"
+        return drawing.intervals(estimates, f"difference from {baseline}", 0.0, ax, title)
+    studies = [known_study(result) if isinstance(result, Analysis) else None for result in results]
+    labels = {study.label if study else None for study in studies}
+    return drawing.intervals(estimates, (labels.pop() if len(labels) == 1 else None) or "estimate", None, ax)
 
 
 def sweep(

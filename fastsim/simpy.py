@@ -4,6 +4,7 @@ import copy
 import functools
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from . import arguments
@@ -11,7 +12,7 @@ from .accumulators import Monitor
 from .arguments.types import Numbers, Warmup
 from .display.layout import as_text
 from .inputs.chunks import TooFew
-from .results.analysis import Analysis, with_note
+from .results.analysis import Analysis, study_of, with_note, with_study
 from .results.describing import estimates_sheet, remarks
 
 if TYPE_CHECKING:
@@ -138,6 +139,7 @@ class Watch(Mapping[str, Analysis]):
 
     def __getitem__(self, metric: str) -> Analysis:
         analysis = self.monitor(metric).analysis()
+        analysis = with_study(analysis, replace(study_of(analysis), label=metric))
         if metric != "wait" or not self.abandoned:
             return analysis
         return with_note(analysis, f"These are the waits of those served. {self.abandoned:,} others gave up.")

@@ -19,6 +19,7 @@ from pathlib import Path
 
 import numpy as np
 
+import tool_files
 from fastsim.cli import main
 from fastsim.io.formats import delimited
 from fastsim.io.text import decoding
@@ -37,9 +38,20 @@ OWN = (
     [FILES["json lines"][:900], b"[1,2]\n[3,4]\n", b'{"t":"2024-01-01","a":{"x":1}}\n{"a":{"x":"2"}}\n'],
     [json.dumps(document, indent=1).encode() for document, _ in DOCUMENTS.values()],
     [content for kind, content in BINARY.items() if "np" in kind],
+    [text.encode() for text in (tool_files.STATES, tool_files.BEHAVIORSPACE, tool_files.LAMMPS)],
+    [text.encode() for text in (tool_files.STAN, tool_files.APPENDED, '"t,x"\n"0,1.5"\n"1,""2"""\n')],
+    ["".join(tool_files.scalars(2, run, run + 0.5) for run in range(3)).encode()],
 )
-# Polars decodes these, and a rare damaged file makes it abort the process.
-ALL = (*OWN, [content for kind, content in BINARY.items() if "np" not in kind])
+# Other libraries decode these, and a rare damaged file makes one of them abort the process.
+ALL = (
+    *OWN,
+    [content for kind, content in BINARY.items() if "np" not in kind],
+    [
+        tool_files.hdf5(lambda file: tool_files.chains(file, np.arange(40.0).reshape(2, 10, 2))),
+        tool_files.hdf5(lambda file: file.update({"t": np.arange(9), "x": np.ones((9, 2))})),
+        tool_files.workbook({"Days": [["t", "x"], [0, 1.5], [1, 2.5], [2, 0.5]]}),
+    ],
+)
 WORDS = (
     *(bytes([byte]) for byte in b'\n\r\t ,;|"#@&\\\0\xff.-+e0123456789[]{}:'),
     *b'nan inf NA 1e999 1e-999 1e308 -1e308 null true [] {} "" vector attr sep= Total \\ud800 #!'.split(),

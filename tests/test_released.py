@@ -11,9 +11,11 @@ from matplotlib import pyplot
 
 import fastsim as fs
 import released
+from fastsim.accumulators import protocol
 from fastsim.accumulators.series import SeriesAccumulator
 from fastsim.compat import MOVED
 from fastsim.storage import archive, storable
+from fastsim.storage.records import RECORDS
 from test_cluster import assert_same
 from test_protocol import KINDS
 
@@ -99,9 +101,13 @@ def test_a_users_class_may_have_one_of_our_names(tmp_path, name, record_name):
     assert fs.load(released.SAVED / "format-1" / "simulation-ar1.fastsim").extend(700).n == 700
 
 
-def test_a_users_file_of_format_1_opens_once_its_classes_are_known():
+def test_a_users_file_of_format_1_opens_once_its_classes_are_known(monkeypatch):
     """It holds `Zeros` after [0, 1, 0], in a record that shares the name `Settings` with one of ours."""
     path = released.SAVED / "format-1" / "own-accumulator.fastsim"
+    for registry in (protocol.KINDS, RECORDS):  # other tests define classes of these names too
+        monkeypatch.setattr(
+            registry, "classes", {name: cls for name, cls in registry.classes.items() if ":" not in name}
+        )
     with pytest.raises(ValueError, match="import it before loading"):
         fs.load(path)
     kind = own_accumulator("Zeros", "Settings")

@@ -3,12 +3,14 @@
 import os
 import shutil
 import subprocess
+import sys
 from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pytest
+from matplotlib import pyplot
 
 import fastsim as fs
 from fastsim.display import markup
@@ -110,3 +112,42 @@ def test_results_in_a_notebook(rng):
         assert "95% interval" in page.text
         assert "script" not in page.tags
     assert NAME in page.text
+
+
+def test_a_report_of_many_groups_stays_small(rng, tmp_path):
+    table = fs.analyze_table({"desk": np.arange(20_000) % 100, NAME: rng.random(20_000)}, group_by="desk")
+    fs.write_report(table, tmp_path / "out.html")
+    page = Page((tmp_path / "out.html").read_text("utf-8"))
+    assert (page.tags.count("svg"), page.tags.count("img"), "script" in page.tags) == (100, 13, False)
+    assert (tmp_path / "out.html").stat().st_size < 2e6
+
+
+def test_reports_of_a_sweep_and_of_timings(command):
+    sweep = fs.sweep(lambda rng, scale: {NAME: rng.exponential(scale)}, {"scale": [1, 2]}, 50, seed=1)
+    fs.write_report(sweep, "sweep.html")
+    page = Page(Path("sweep.html").read_text("utf-8"))
+    assert ("Each design against scale=1" in page.text, NAME in page.text, "script" in page.tags) == (
+        True,
+        True,
+        False,
+    )
+    line = [f"{sys.executable} -S -c 0"] * 2
+    assert (
+        command("bench", *line, "--name", "old", "--name", "new", "--budget", 0.1, "--report", "b.html")[0]
+        == 0
+    )
+    assert "Timing of new against old" in Path("b.html").read_text("utf-8")
+
+
+def test_axes_name_the_series_and_legends_cover_no_data(rng):
+    latencies = pl.DataFrame({"latency": (rng.random(500) * 1e6).astype("m8[us]")})
+    ax = fs.plot.trace(fs.analyze_table(latencies)["latency"])
+    ax.figure.canvas.draw()
+    assert ax.get_ylabel() == "latency (s)"
+    assert ax.get_legend().get_window_extent().y0 >= ax.get_window_extent().y1
+    assert fs.plot.histogram(pl.Series("wait", rng.random(500))).get_xlabel().startswith("wait")
+    comparisons = fs.compare_with_baseline(
+        {"old": rng.random(9), "new": rng.random(9)}, "old", method="welch"
+    )
+    assert fs.plot.intervals(comparisons).get_title("left") == "new against old"
+    pyplot.close("all")

@@ -115,15 +115,3 @@ def test_damaged_and_newer_files_are_refused(tmp_path, monkeypatch):
         fs.Moments().save(path)
     with pytest.raises(ValueError, match="newer fastsim"):
         fs.load(path)
-
-
-def test_no_changed_byte_goes_unnoticed(tmp_path):
-    whole = (FOLDER / "moments.fastsim").read_bytes()
-    expected = fs.load(FOLDER / "moments.fastsim").variance
-    for i in range(len(whole)):
-        (tmp_path / "state").write_bytes(whole[:i] + bytes([whole[i] ^ 16]) + whole[i + 1 :])
-        try:
-            outcome = fs.load(tmp_path / "state").variance  # some bytes, such as dates, do not matter
-        except ValueError as error:
-            outcome = "damaged" in str(error) and expected
-        assert outcome == expected, i

@@ -20,7 +20,8 @@ from ..arguments.types import (
     SupportsTable,
     Warmup,
 )
-from ..io.opening import ReadOptions, tables_of
+from ..io.opening import tables_of
+from ..io.reading import ReadOptions
 from ..passes.methods import Method
 from ..passes.over_tables import table_analysis
 from ..passes.plan import AnalysisOptions
@@ -61,6 +62,7 @@ def analyze_table(
     decimal: DecimalMark | None = None,
     encoding: str | None = None,
     time_format: str | None = None,
+    sheet: str | None = None,
     progress: bool = True,
     executor: Executor | None = None,
 ) -> TableAnalysis:
@@ -121,13 +123,15 @@ def analyze_table(
     state : float, optional
         For "regenerative".
     dtype : numpy.dtype, optional
-        As for `read`, with the next three.
+        As for `read`, with the next four.
     decimal : {".", ","}, optional
         The decimal mark.
     encoding : str, optional
         Of a text file.
     time_format : str, optional
         Of timestamps.
+    sheet : str, optional
+        Of a workbook.
     progress : bool
         Whether to show a bar on a terminal.
     executor : Dask client or concurrent.futures.Executor, optional
@@ -164,7 +168,7 @@ def analyze_table(
         independent=bool(independent),
         restarts=restarts,
     )
-    reading = ReadOptions(None if axes is None else checked_axes(axes), dtype, decimal, encoding)
+    reading = ReadOptions(None if axes is None else checked_axes(axes), dtype, decimal, encoding, sheet)
     shared = isinstance(warmup, str) and warmup == "shared"
     options = AnalysisOptions(
         quantiles=arguments.several(quantiles),

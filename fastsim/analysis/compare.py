@@ -16,7 +16,7 @@ from ..inference.differences import DesignPair, SkewedEstimate, gaps_to_highest
 from ..inference.pairing import is_one_simulated_run, paired_runs
 from ..inference.student import t_estimate
 from ..results.analysis import Analysis, known_study
-from ..results.comparison import Comparison, Ranking
+from ..results.comparison import Comparison, Ranking, with_baseline
 from ..results.estimate import Caveat, Estimate
 from .analyze import analyze
 from .replications import replications, t_interval
@@ -258,7 +258,10 @@ def compare_with_baseline(
         raise ValueError(f"baseline must name one of the designs, {list(others)!r:.200}.")
     first = others.pop(baseline)
     level = 1 - (1 - confidence) / len(others)
-    return {name: _pair(first, other, method).comparison(level, *margins) for name, other in others.items()}
+    return {
+        name: with_baseline(_pair(first, other, method).comparison(level, *margins), first.name)
+        for name, other in others.items()
+    }
 
 
 def compare_with_best(

@@ -16,7 +16,8 @@ from typing import Any, NamedTuple
 from ..inference.log_ratios import run_logs
 from ..inputs.chunks import VALUES, make_chunk
 from ..io.benchmarks.table import BenchmarkTable
-from ..io.opening import ReadOptions, tables_of
+from ..io.opening import tables_of
+from ..io.reading import ReadOptions
 from ..results.table import SeriesInfo
 from ..summaries.cells import Cells
 

@@ -4,21 +4,34 @@ import argparse
 import atexit
 import gc
 import io
+import os
 import sys
+import traceback
+import warnings
 from collections.abc import Sequence
 
 from ..display.markup import printable
 from ..runtime.version import VERSION
 from . import analyze, bench, compare, simulate
-from .options import print_notes
+from .help import EXAMPLES, ending_with
+from .models import OWN_MODULE
+from .options import print_notes, say
 from .wording import as_flags
 
-BAD_INPUT, INTERRUPTED = 2, 130
+NOT_DONE, INTERRUPTED = 2, 130
 COMPILING = "compiling for this machine. Later runs will start sooner."
 
 
-def _message(error: Exception) -> list[str]:
-    """A line, and below it any output of a command that failed."""
+def _message(error: BaseException) -> list[str]:
+    """A line, and below it any output of a command that failed, or where in the code a surprise arose."""
+    frames = traceback.walk_tb(error.__traceback__)
+    in_own_model = any(frame.f_globals.get("__name__") == OWN_MODULE for frame, _ in frames)
+    in_own_model |= any(note.startswith("On a worker") for note in getattr(error, "__notes__", ()))
+    if isinstance(error, MemoryError):
+        return ["out of memory. Choose fewer series, or set FASTSIM_THREADS lower."]
+    if in_own_model or not isinstance(error, ValueError | OSError | ImportError):
+        blamed = "the model" if in_own_model else "the command"
+        return [f"{blamed} failed:", *"".join(traceback.format_exception(error)).splitlines()]
     if isinstance(error, OSError) and error.filename:
         return [f"{error.filename}: {error.strerror}."]
     return getattr(error, "lines", None) or [as_flags(str(error))]
@@ -27,6 +40,7 @@ def _message(error: Exception) -> list[str]:
 def _own_the_process() -> None:
     # Numba loads very many objects that last. Searching them for cycles took a fifth of a short run.
     gc.set_threshold(100_000)
+    warnings.showwarning = lambda message, *_: print_notes([str(message)])
     atexit.register(gc.freeze)
     from fastsim_kernels.jit import before_compiling
 
@@ -34,7 +48,11 @@ def _own_the_process() -> None:
 
 
 def parser() -> argparse.ArgumentParser:
-    top = argparse.ArgumentParser(prog="fastsim", description="Statistical analysis of simulation output.")
+    top = argparse.ArgumentParser(
+        prog="fastsim",
+        description="Statistical analysis of simulation output.",
+        **ending_with(EXAMPLES["fastsim"]),
+    )
     top.add_argument("--version", action="version", version=f"fastsim {VERSION}")
     commands = top.add_subparsers(title="commands", required=True, metavar="COMMAND")
     for command in (analyze, compare, bench, simulate):
@@ -43,6 +61,10 @@ def parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """The status is 1 for a failed gate, and for nothing else."""
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # it was closed before the start
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
     options = parser().parse_args(simulate.with_model_command(sys.argv[1:] if argv is None else argv))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
@@ -50,10 +72,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         if argv is None:
             _own_the_process()
         status: int = options.run(options)
-    except (ValueError, OSError, ImportError) as error:
-        print("fastsim:", "\n  ".join(map(printable, _message(error))), file=sys.stderr)
-        return BAD_INPUT
     except KeyboardInterrupt:
-        print("fastsim: interrupted.", file=sys.stderr)
+        say("fastsim: interrupted.")
         return INTERRUPTED
+    except BaseException as error:  # Python itself would exit with 1
+        say("fastsim: " + "\n  ".join(map(printable, _message(error))))
+        return NOT_DONE
     return status

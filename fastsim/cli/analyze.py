@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from . import options as shared
 from . import reading
 from .expressions import derivation
+from .help import EXAMPLES, ending_with
 
 if TYPE_CHECKING:
     from ..results import TableAnalysis
@@ -18,6 +19,7 @@ def add_command(commands: Any) -> None:
         "analyze",
         help="estimate the steady state of each series in a table",
         description="Cut the warm-up, and give the mean with an interval that allows for correlation.",
+        **ending_with(EXAMPLES["analyze"]),
     )
     parser.set_defaults(run=run)
     parser.add_argument(
@@ -67,20 +69,18 @@ def run(options: argparse.Namespace) -> int:
     from .derived import derived_from
 
     derived = list(derived_from(found, options.derive))
-    with shared.printing():
-        _show(found, derived, options)
-    if options.report:
-        from ..report.page import analysis_page
-        from ..results.table import units_of
 
-        shared.write(
-            options.report,
-            analysis_page(
-                options.files,
-                found,
-                units_of(found),
-                found.notes,
+    def report() -> None:
+        if options.report:
+            from ..report.analysis_page import analyses_page
+            from ..results.describing import listed_names
+
+            title, estimates = (
+                f"Analysis of {listed_names(options.files)}",
                 {each.name: each.estimate for each in derived},
-            ),
-        )
+            )
+            shared.write(options.report, analyses_page(title, found, estimates))
+
+    with shared.printing(then=report):
+        _show(found, derived, options)
     return 0

@@ -7,8 +7,9 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
-from . import gating
+from . import gating, reading
 from . import options as shared
+from .help import EXAMPLES, ending_with
 
 DEFAULT_MARGIN = 0.02
 
@@ -18,6 +19,7 @@ def add_command(commands: Any) -> None:
         "bench",
         help="time commands in random turns, until the verdict is in",
         description="Compare each command's time with the first one's. The margin is 2% unless one is given.",
+        **ending_with(EXAMPLES["bench"]),
     )
     parser.set_defaults(run=run)
     add = parser.add_argument
@@ -32,6 +34,7 @@ def add_command(commands: Any) -> None:
     add("--shell", action="store_true", help="give each command to the shell")
     add("--save", metavar="PATH", help="keep the timings for `compare`: a file, or with {out} a new folder")
     add("--seed", type=shared.whole, metavar="S", help="of the order of the turns")
+    add("--report", metavar="OUT.html", help="also write a page with the ratios and every round")
     shared.add_confidence(add)
     gating.add_gate(parser)
 
@@ -54,6 +57,7 @@ def run(options: argparse.Namespace) -> int:
         raise ValueError("Give two commands or more, each in quotes.")
     if options.name and len(options.name) != len(options.commands):
         raise ValueError(f"Give --name for each of the {len(options.commands)} commands, or for none.")
+    reading.check_files([], options.report)
     preferences = gating.preferences(options, DEFAULT_MARGIN)
     from ..benchmarking.bench import benched, changes_of, ending
     from ..tables.table import distinct
@@ -77,7 +81,13 @@ def run(options: argparse.Namespace) -> int:
         f'{ending(result)} The baseline is "{found.baseline}". Times are medians, and each ratio is of '
         "times in the same rounds."
     )
-    gating.show(found, options, {"rounds": result.rounds, "stopped": result.stopped}, [remark])
+
+    def page() -> bytes:
+        from ..report.comparison_page import bench_page
+
+        return bench_page(result)
+
+    gating.show(found, options, {"rounds": result.rounds, "stopped": result.stopped}, page, [remark])
     if result.stopped == "interrupted":
         raise KeyboardInterrupt
     return gating.status(found, options)

@@ -5,6 +5,7 @@ from typing import Any
 
 from . import gating, reading
 from . import options as shared
+from .help import EXAMPLES, ending_with
 
 
 def add_command(commands: Any) -> None:
@@ -12,6 +13,7 @@ def add_command(commands: Any) -> None:
         "compare",
         help="compare benchmark runs or traces with a baseline",
         description="Match series by name, and give each ratio with its interval and a verdict.",
+        **ending_with(EXAMPLES["compare"]),
     )
     parser.set_defaults(run=run)
     add = parser.add_argument
@@ -78,9 +80,11 @@ def run(options: argparse.Namespace) -> int:
     found = judged(
         baseline.label, matching, options.confidence, preferences, options.paired, options.process_variation
     )
-    gating.show(found, options, {})
-    if options.report:
+
+    def page() -> bytes:
         from ..report.comparison_page import comparison_page
 
-        shared.write(options.report, comparison_page(found, notes))
+        return comparison_page(found, notes)
+
+    gating.show(found, options, {}, page)
     return gating.status(found, options)

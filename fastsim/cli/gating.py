@@ -83,9 +83,13 @@ def preferences(
 
 
 def show(
-    found: "Changes", options: argparse.Namespace, more: dict[str, Any], said: Sequence[str] = ()
+    found: "Changes",
+    options: argparse.Namespace,
+    more: dict[str, Any],
+    page: Callable[[], bytes],
+    said: Sequence[str] = (),
 ) -> None:
-    """`more` is for the JSON, and `said` for the other styles."""
+    """`more` is for the JSON, and `said` for the other styles. `page` makes the report."""
     from ..report import terminal, verdicts
 
     shown = verdicts.unfolded(found, options.all or options.csv)
@@ -94,7 +98,12 @@ def show(
         verdicts.conclusion(found),
         [*said, *map(as_flags, verdicts.change_remarks(found, len(shown)))],
     )
-    with shared.printing():
+
+    def report() -> None:
+        if options.report:
+            shared.write(options.report, page())
+
+    with shared.printing(then=report):
         if options.json:
             shared.print_json(found.to_dict() | more)
         elif options.csv:

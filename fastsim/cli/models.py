@@ -52,12 +52,20 @@ class ModelCommand(NamedTuple):
     class_name: str
     summary: str
     flags: dict[str, Flag]
+    metrics: dict[str, str]  # with their meanings
+    example: str  # of its flags
 
 
 _QUEUE = {
     "initial": Flag(whole, "customers present at the start (default: 0)"),
     "balk_above": Flag(whole, "arrivals may leave if more than this many wait (default: never)"),
     "balk_share": Flag(share, "the share of them that do (default: 1)"),
+}
+_OF_QUEUES = {
+    "wait": "a customer's time in the queue",
+    "time_in_system": "that and the service",
+    "queue_length": "the number waiting, over time",
+    "utilisation": "the share of the servers that are busy, over time",
 }
 _SERVICE = {"service": Flag(distribution, "service times", required=True)}
 _GENERAL = {"interarrival": Flag(distribution, "times between arrivals", required=True), **_SERVICE}
@@ -70,17 +78,29 @@ MODELS = {
             "service_rate": Flag(float, "(default: 1)"),
             **_QUEUE,
         },
+        _OF_QUEUES,
+        "--arrival-rate 0.8 --relative-precision 1% --quantiles 0.99",
     ),
     "mg1": ModelCommand(
         "MG1",
         "Poisson arrivals, one server",
         {"arrival_rate": Flag(float, "per unit of time", required=True), **_SERVICE, **_QUEUE},
+        _OF_QUEUES,
+        "--arrival-rate 0.8 --service gamma:1,0.5",
     ),
-    "gg1": ModelCommand("GG1", "any arrivals, one server", _GENERAL | _QUEUE),
+    "gg1": ModelCommand(
+        "GG1",
+        "any arrivals, one server",
+        _GENERAL | _QUEUE,
+        _OF_QUEUES,
+        "--interarrival uniform:1,3 --service triangular:1,1.5,3",
+    ),
     "ggc": ModelCommand(
         "GGc",
         "any arrivals, several servers",
         {**_GENERAL, "servers": Flag(whole, "how many", required=True), **_QUEUE},
+        _OF_QUEUES,
+        "--interarrival exponential:1 --service gamma:2.5,1 --servers 3",
     ),
     "service-day": ModelCommand(
         "ServiceDay",
@@ -91,6 +111,12 @@ MODELS = {
             "late_at": Flag(float, "when to look for anyone still there (default: at closing)"),
             "servers": Flag(whole, "(default: 1)"),
         },
+        {
+            "mean_wait": "of a day's customers",
+            "last_departure": "when the last one leaves",
+            "still_there": "whether anyone is there at --late-at",
+        },
+        "--interarrival exponential:5 --service gamma:4,2 --closes-at 480 --n 1000",
     ),
     "bus-stop": ModelCommand(
         "BusStop",
@@ -100,6 +126,8 @@ MODELS = {
             "observed_at": Flag(float, "when you arrive (default: 90)"),
             "threshold": Flag(float, "a long wait exceeds this (default: 6.2)"),
         },
+        {"wait": "for the next bus", "long_wait": "whether it exceeds the threshold"},
+        "--headway gamma:10,3 --half-width 0.05",
     ),
     "aloha": ModelCommand(
         "Aloha",
@@ -109,11 +137,15 @@ MODELS = {
             "new_message": Flag(float, "an idle node's chance in a slot (default: 0.2)"),
             "refrain": Flag(float, "an active node's chance not to send (default: 0.3)"),
         },
+        {"active": "nodes with a message, after a slot", "throughput": "whether a slot carries one"},
+        "--nodes 6 --n 1e6",
     ),
     "machine-repair": ModelCommand(
         "MachineRepair",
         "two machines and a repairer on call",
         {"mean_up": Flag(float, "(default: 1)"), "mean_repair": Flag(float, "(default: 0.5)")},
+        {"both_up": "whether both machines work, over time"},
+        "--mean-repair 0.2",
     ),
     "ar1": ModelCommand(
         "AR1",
@@ -124,6 +156,8 @@ MODELS = {
             "std": Flag(float, "(default: 1)"),
             "initial": Flag(float, "the first value (default: drawn from the steady state)"),
         },
+        {"value": "the series itself"},
+        "--phi 0.99 --half-width 0.05",
     ),
 }
 

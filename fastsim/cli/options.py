@@ -8,7 +8,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal, InvalidOperation
-from typing import Any
+from typing import Any, TextIO
 
 from .. import arguments
 from ..display.markup import printable
@@ -119,17 +119,36 @@ def print_csv(rows: Sequence[Mapping[str, object]], explanations: Iterable[str])
 
 def print_notes(notes: Iterable[str]) -> None:
     for note in dict.fromkeys(notes):
-        print(f"note: {printable(as_flags(note))}", file=sys.stderr)
+        say(f"note: {printable(as_flags(note))}")
+
+
+def _discard(stream: TextIO) -> None:
+    """From now on. Otherwise the flush at exit would fail too."""
+    with contextlib.suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def say(text: str) -> None:
+    """On stderr. If nobody listens there, the work goes on."""
+    try:
+        print(text, file=sys.stderr, flush=True)
+    except (OSError, ValueError):
+        _discard(sys.stderr)
 
 
 @contextlib.contextmanager
-def printing() -> Iterator[None]:
-    """A reader that leaves early, as `head` does, must not cost a saved file or a gate's status."""
+def printing(then: Callable[[], None] = lambda: None) -> Iterator[None]:
+    """A reader that leaves early, as `head` does, is no error. Whatever happens, `then` writes its file."""
     try:
         yield
         sys.stdout.flush()
     except (BrokenPipeError, SystemExit):  # Rich turns the one into the other
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails too
+        _discard(sys.stdout)
+    except OSError:
+        _discard(sys.stdout)
+        raise
+    finally:
+        then()
 
 
 def write(path: str, content: bytes) -> None:

@@ -86,6 +86,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--dtype", metavar="TYPE", help="of a raw binary file, such as float32")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, where a file leaves it open")
     add("--encoding", metavar="NAME", help="of a text file (default: detected)")
+    add("--sheet", metavar="NAME", help="of a workbook (default: the first with a table)")
     add("--time-format", metavar="FORM", help="of timestamps, such as %%d/%%m/%%Y %%H:%%M:%%S")
     parser.add_argument("--report", metavar="OUT.html", help="also write a page with diagnostic plots")
     shared.add_scheduler(parser)
@@ -123,7 +124,8 @@ def _reworded(analysis: "Analysis") -> "Analysis":
 
 def measure(paths: Sequence[str], options: argparse.Namespace, paired: bool = False) -> "TableAnalysis":
     """As `analyze_table`, with the plots' details for a report, and with messages that name flags."""
-    from ..io.opening import ReadOptions, tables_of
+    from ..io.opening import tables_of
+    from ..io.reading import ReadOptions
     from ..passes.methods import Method
     from ..passes.over_tables import table_analysis
     from ..passes.plan import AnalysisOptions
@@ -148,7 +150,11 @@ def measure(paths: Sequence[str], options: argparse.Namespace, paired: bool = Fa
         restarts=options.restarts,
     )
     reading = ReadOptions(
-        options.axes and checked_axes(options.axes), options.dtype, options.decimal, options.encoding
+        options.axes and checked_axes(options.axes),
+        options.dtype,
+        options.decimal,
+        options.encoding,
+        options.sheet,
     )
     shared_cut = options.warmup == "shared"
     settings = AnalysisOptions(

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from . import options as shared
+from .help import EXAMPLES, ending_with
 from .models import MODELS, OWN_MODEL, SPELLINGS, distribution, names_a_file, own_model, parameter
 from .options import share, whole
 
@@ -93,13 +94,18 @@ def add_command(commands: Any) -> None:
         "simulate",
         help="run a built-in model, or your own",
         description="Run a model for a length, or until it is precise.",
+        **ending_with(EXAMPLES["simulate"]),
     )
     command.set_defaults(run=run)
     models = command.add_subparsers(title="models", dest="model", required=True, metavar="MODEL")
-    for name, (_, summary, parameters) in MODELS.items():
-        drawn = any(parse is distribution for parse, _, _ in parameters.values())
-        epilog = f"DIST is one of {SPELLINGS}." if drawn else None
-        parser = models.add_parser(name, help=summary, description=f"Simulate {summary}.", epilog=epilog)
+    for name, (_, summary, parameters, metrics, example) in MODELS.items():
+        paragraphs = [
+            "metrics:\n" + "\n".join(f"  {metric:<16}{meaning}" for metric, meaning in metrics.items())
+        ]
+        if any(parse is distribution for parse, _, _ in parameters.values()):
+            paragraphs.insert(0, f"DIST is one of {SPELLINGS}.")
+        ending = ending_with([f"simulate {name} {example}"], *paragraphs)
+        parser = models.add_parser(name, help=summary, description=f"Simulate {summary}.", **ending)
         group = parser.add_argument_group("model")
         for keyword, (parse, text, required) in parameters.items():
             flag, metavar = f"--{keyword.replace('_', '-')}", "DIST" if parse is distribution else "X"
@@ -111,6 +117,7 @@ def add_command(commands: Any) -> None:
         prog="fastsim simulate",
         help="a model of your own",
         description="Simulate a function of a NumPy Generator, a Model, or what a class or a function makes.",
+        **ending_with(EXAMPLES["own"], "Its metrics are those that it returns."),
     )
     own.add_argument("place", metavar=OWN_MODEL, help="the file, and a name in it")
     _add_parameters(own)
@@ -118,7 +125,12 @@ def add_command(commands: Any) -> None:
     _add_settings(own).add_argument(
         "--nan-policy", choices=("raise", "omit"), help="omit skips and counts None and NaN (default: raise)"
     )
-    resume = models.add_parser("resume", help="extend a saved run", description="Extend a saved run.")
+    resume = models.add_parser(
+        "resume",
+        help="extend a saved run",
+        description="Extend a saved run.",
+        **ending_with(EXAMPLES["resume"]),
+    )
     resume.add_argument("file", metavar="FILE")
     resume.add_argument("--model", dest="place", metavar=OWN_MODEL, help="if it is a run of your own model")
     _add_parameters(resume)
@@ -146,7 +158,7 @@ def _simulation(options: argparse.Namespace, executor: Any) -> "Simulation":
         model = adapted(own)
         steps = DEFAULT_CALLS if isinstance(model, Calls) else DEFAULT_OWN_STEPS
     else:
-        kind, _, parameters = MODELS[options.model]
+        kind, _, parameters, *_ = MODELS[options.model]
         model = getattr(models, kind)(**{name: given[name] for name in parameters if name in given})
         steps = DEFAULT_STEPS
     if open_ended and not (model.independent and options.replications):
@@ -173,10 +185,13 @@ def _show(result: "Simulation", options: argparse.Namespace) -> None:
 def run(options: argparse.Namespace) -> int:
     with shared.cluster(options.scheduler) as client:
         result = _simulation(options, client)
-    with shared.printing():
+
+    def save() -> None:
+        if options.save:
+            result.save(options.save)
+
+    with shared.printing(then=save):
         _show(result, options)
-    if options.model != "resume" and options.seed is None:
-        shared.print_notes([f"--seed {result.seed} repeats this run."])
-    if options.save:  # last, so that a failure here does not lose the results
-        result.save(options.save)
+        if options.model != "resume" and options.seed is None:
+            shared.print_notes([f"--seed {result.seed} repeats this run."])
     return 0

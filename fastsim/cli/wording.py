@@ -6,10 +6,11 @@ import shlex
 _FLAGS = {"columns": "column"}
 _NAMES = (
     "columns|run_by|group_by|time|weights|independent|axes|concat|restarts"
-    "|warmup|warmup_time|end_time|nan_policy|method|shell"
+    "|warmup|warmup_time|end_time|nan_policy|method|shell|sheet"
 )
 _VALUE = r""""[^"]*"|True|\((?:"\w+",? ?)*\)|-?\d(?:[\d,.e+-]*\d)?"""
 _GIVEN = re.compile(rf"(?<![\w\"'-])({_NAMES})=({_VALUE})")
+_WHERE = re.compile(r'\bwhere=\{"([^"]*)": (?:True|"([^"]*)")\}')
 _BARE = re.compile(r"(?<![\w\"'/.-])(run_by|group_by|warmup_time|end_time|time_format)(?![\w\"=]|\.\w)")
 
 
@@ -28,7 +29,5 @@ def _with_value(found: re.Match[str]) -> str:
 
 
 def as_flags(text: str) -> str:
-    text = re.sub(
-        r'\bwhere=\{"([^"]*)": True\}', lambda found: f"--where {shlex.quote(f'{found[1]}=true')}", text
-    )
+    text = _WHERE.sub(lambda found: f"--where {shlex.quote(found[1] + '=' + (found[2] or 'true'))}", text)
     return _BARE.sub(lambda found: _flag(found[1]), _GIVEN.sub(_with_value, text))

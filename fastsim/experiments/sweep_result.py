@@ -11,7 +11,7 @@ from ..display.layout import as_text
 from ..display.markup import in_notebook
 from ..inference.controls import CONTROL_VARIATES
 from ..results.analysis import Analysis
-from ..results.comparison import Comparison
+from ..results.comparison import Comparison, with_baseline
 from ..results.describing import estimates_sheet, remarks
 from ..results.frames import FrameRow, frame_of
 from ..simulation.simulation import Simulation, restored_simulation, saved_simulation, simulation_rows
@@ -131,7 +131,7 @@ class Sweep(Mapping[DesignKey, Simulation]):
             One for each other design.
         """
         first = metric_of(self[baseline], metric)
-        return compare_with_baseline(
+        comparisons = compare_with_baseline(
             {key: metric_of(result, metric) for key, result in self.items()},
             self._key(baseline),
             method=_pairing(first),
@@ -139,6 +139,8 @@ class Sweep(Mapping[DesignKey, Simulation]):
             relative_margin=relative_margin,
             confidence=first.mean.confidence,
         )
+        name = design_name(self.designs[self._key(baseline)])
+        return {key: with_baseline(comparison, name) for key, comparison in comparisons.items()}
 
     def save(self, path: FilePath) -> None:
         """Write it for `fastsim.load`. An old file is replaced whole or not at all."""

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ..runtime.threads import Mapper, mapper_on
+from ..runtime.threads import Mapper, forks, mapper_on
 from .sources import Trace, dask_partitions, is_dask
 
 PARTITIONS_AT_ONCE = 1024  # partitions of a Dask collection in one graph; their summaries arrive together
@@ -61,7 +61,7 @@ def partitioned(series: Mapping[str, Any], executor: Any) -> Partitions | None:
     """None unless workers can reach all the series themselves, in parts that line up."""
     if any(map(is_dask, series.values())):
         return _of_dask(series, executor)
-    if executor is None or not all(isinstance(data, Trace) for data in series.values()):
+    if executor is None or forks(executor) or not all(isinstance(data, Trace) for data in series.values()):
         return None
     mapper = mapper_on(executor)
     found = {name: parts for name, trace in series.items() if (parts := trace.partitions(mapper))}

@@ -18,6 +18,7 @@ Array = NDArray[Any]
 
 CHUNK = 2**21  # observations copied or converted at a time: 16 MiB as float64
 IN_PLACE = 4  # arrays that kernels read as they are go in chunks this much larger, for fewer hand-overs
+FINE_STEP = 5e-4  # seconds; stamps to the millisecond stay as they are
 GATHER = 2**16  # smaller pieces of a stream are joined before they are summarised
 
 
@@ -58,6 +59,12 @@ class Trace(ABC):
     runs: "Sequence[Trace] | None" = None
     in_process = False  # whether each run is the iterations of one benchmark process
     period: tuple[float, float] | None = None  # the ends of its range, if it is an angle
+    name: str | None = None  # with its unit
+    marked_warmup = 0  # first rows that its file marks as warm-up, and that it leaves out
+
+    def end_time(self, given: float | None) -> float | None:
+        """When its last value stops holding, on the clock of its `times`."""
+        return given
 
     @abstractmethod
     def pieces(self) -> Iterator[Piece]: ...
@@ -131,6 +138,12 @@ def as_array(data: Any, name: str) -> Array:
         kinds = {"c": "complex numbers", "M": "dates", "m": "durations", "V": "records"}
         raise ValueError(f"{name} must hold real numbers, not {kinds.get(values.dtype.kind, 'text')}.")
     return np.where(data.mask, np.nan, values) if np.ma.is_masked(data) else values
+
+
+def is_fine(seconds: Array) -> bool:
+    """Whether float64, which holds the time since 1970 to 0.2 microseconds, blurs the steps of these."""
+    steps = np.abs(np.diff(seconds))
+    return len(steps) > 0 and bool(np.isfinite(steps).all() and np.mean(steps) < FINE_STEP)
 
 
 def is_dask(data: Any) -> bool:

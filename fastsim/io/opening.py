@@ -3,26 +3,20 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..arguments.types import FilePath
 from ..inputs.sources import is_table
 from ..tables.axes import PLAIN_SERIES, AxesTable, likely_axes, spelled_axes, variable_of, xarray_variables
-from ..tables.memory import MemoryTable, pandas_columns
-from ..tables.table import Table
+from ..tables.fields import flat_fields
+from ..tables.memory import InMemory, MemoryTable, pandas_columns
+from ..tables.table import Columns, Table
 from .benchmarks import criterion
-from .formats import arrays
-from .reading import file_table
+from .formats import arrays, hdf5
+from .reading import ReadOptions, file_table
 from .source import STANDARD_INPUT, Source
-
-
-class ReadOptions(NamedTuple):
-    axes: Sequence[str] | None = None
-    dtype: Any = None
-    decimal: str | None = None
-    encoding: str | None = None
 
 
 def is_path(data: Any) -> bool:
@@ -44,7 +38,32 @@ def files_of(path: FilePath) -> list[str]:
     files = [entry.path for entry in os.scandir(path) if entry.is_file() and not entry.name.startswith(".")]
     if not files:
         raise ValueError(f"{path} is a folder without files.")
-    return sorted(files, key=_in_order)
+    scalars = [file for file in files if file.endswith(".sca")]  # OMNeT++ puts each run's vectors beside them
+    return sorted(scalars or files, key=_in_order)
+
+
+def _without_indexes(paths: Sequence[str]) -> list[str]:
+    """Those of JAGS and OMNeT++ are no runs, where the files that they describe are given too."""
+    indexes = {os.path.splitext(path)[0] + ".vci" for path in paths if path.endswith(".vec")}
+    if any(re.search(r"(?i)index\.\w+$|\.ind$", path) for path in paths):
+        from .formats.samplers import coda_index_of
+
+        indexes.update(filter(None, map(coda_index_of, paths)))
+    return [path for path in paths if path not in indexes]
+
+
+def _with_scalars_joined(tables: list[Table]) -> list[Table]:
+    """The runs of a study lie in a file each, and make one table."""
+    if not any(isinstance(table, Columns) and table.declared.independent for table in tables):
+        return tables
+    from .formats.omnetpp_scalars import ScalarTable, joined_scalars
+
+    scalars = [table for table in tables if isinstance(table, ScalarTable)]
+    if len(scalars) < len(tables):
+        raise ValueError(
+            f"{scalars[0].path} holds OMNeT++ scalars, which go only with other .sca files. Give one kind."
+        )
+    return [joined_scalars(scalars)]
 
 
 def _of_array(label: str, values: Any, axes: Sequence[str] | None, name: str = "") -> Table:
@@ -53,7 +72,9 @@ def _of_array(label: str, values: Any, axes: Sequence[str] | None, name: str = "
             label, [variable_of(name if "series" not in axes else "", values, axes, more_are_series=False)]
         )
     if values.dtype.names:
-        return MemoryTable(label, ((field_name, values[field_name]) for field_name in values.dtype.names))
+        return MemoryTable(
+            label, ((own, field.of(values)) for own, field in flat_fields(label, values.dtype).items())
+        )
     if values.ndim == 1:
         table = MemoryTable(label, [(name or PLAIN_SERIES, values)])
         table.nameless = True
@@ -75,23 +96,27 @@ def _of_mapping(label: str, arrays: Mapping[Any, Any], axes: Sequence[str] | Non
 
 def _of_array_file(source: Source, axes: Sequence[str] | None) -> Table:
     if not source.head(8).startswith((arrays.MAGIC, b"PK")):
-        raise ValueError(f"{source.name} is not a .npy or .npz file, so axes does not apply to it.")
+        raise ValueError(f"{source.name} is not a .npy, .npz or HDF5 file, so axes does not apply to it.")
     try:
         loaded = np.load(source.local(), mmap_mode="r", allow_pickle=False)
         held = dict(loaded) if isinstance(loaded, Mapping) else loaded
     except Exception as error:  # NumPy and zipfile name damage in many ways
         raise ValueError(f"{source.name} is truncated or damaged ({error!s:.200}).") from error
-    if isinstance(held, Mapping):
-        return _of_mapping(source.name, held, axes)
-    return _of_array(source.name, held, axes, source.stem)
+    table = (
+        _of_mapping(source.name, held, axes)
+        if isinstance(held, Mapping)
+        else _of_array(source.name, held, axes, source.stem)
+    )
+    table.origin = InMemory(source.name, check=source.check_unchanged)
+    return table
 
 
 def _of_file(path: str, options: ReadOptions, alone: bool) -> Table:
     source = Source.at(path)
-    if options.axes is not None:
+    if options.axes is not None and not hdf5.is_hdf5(source):
         return _of_array_file(source, options.axes)
     try:
-        table = file_table(source, options.dtype, options.decimal, options.encoding, alone)
+        table = file_table(source, options, alone)
     except arrays.NoSeries as error:
         if len(error.shape) < 3:
             raise
@@ -104,8 +129,15 @@ def _of_file(path: str, options: ReadOptions, alone: bool) -> Table:
 def _of_path(path: str, options: ReadOptions, alone: bool) -> list[Table]:
     if samples := criterion.sample_files(path):
         return [criterion.folder_table(path, samples)]
-    files = files_of(path)
-    return [_of_file(file, options, alone and len(files) == 1) for file in files]
+    files = _without_indexes(files_of(path))
+    tables = [_of_file(file, options, alone and len(files) == 1) for file in files]
+    if (
+        os.path.isdir(path)
+        and files[0].endswith(".sca")
+        and any(name.endswith(".vec") for name in os.listdir(path))
+    ):
+        tables[0].notes.insert(0, f"read the .sca files of {path}. For its vectors, name the .vec files.")
+    return tables
 
 
 def _of_object(label: str, data: Any, axes: Sequence[str] | None) -> Table:
@@ -159,12 +191,14 @@ def tables_of(data: Any, options: ReadOptions, alone: bool = True) -> list[Table
         raise ValueError("data is an empty list. Give at least one file or table.")
     if sum(is_path(item) and item == STANDARD_INPUT for item in items) > 1:
         raise ValueError("Standard input can be given only once.")
+    if all(map(is_path, items)):
+        items = _without_indexes(list(map(os.fsdecode, items)))
     tables = []
     for i, item in enumerate(items):
         if is_path(item):
             tables += _of_path(os.fsdecode(item), options, alone and len(items) == 1)
         else:
             tables.append(_of_object(f"data[{i}]" if several else "data", item, options.axes))
-        if not tables[-1]:
-            raise ValueError(f"{tables[-1].path} has no column of real numbers.")
-    return tables
+            if not tables[-1]:
+                raise ValueError(f"{tables[-1].path} has no column of real numbers.")
+    return _with_scalars_joined(tables)

@@ -3,21 +3,22 @@
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import DTypeLike
 
 from .. import arguments
 from ..arguments.types import DecimalMark, FilePath, Names
-from ..tables.roles import Roles, apply_to_separate_series, checked_where
+from ..tables.roles import Roles, apply_to_separate_series, checked_where, with_declared
 from ..tables.split import SplitTable
 from ..tables.table import Columns, Table
 from .benchmarks.table import BenchmarkTable
-from .formats import arrays
+from .formats import arrays, hdf5, workbooks
 from .source import Source
 from .text.decoding import Text
+from .unread import BINARY_KINDS, TEXT_KINDS, refuse_known
 
 _FRAMES = (
     (rb"PAR1(?![ -~]{4})", (".parquet", ".pq"), "Parquet file"),  # and not a header such as PAR1,PAR2
@@ -25,6 +26,23 @@ _FRAMES = (
     (b"\xff\xff\xff\xff", (".arrows",), "Arrow stream"),
 )
 _JSON = re.compile(rb'(\s*+(#|//|```).*+\n)*+\s*+(\{\s*["}]|\[\s*[\[{\]]|\[[-\d\s.,eE+]*\]\s*(\n|$))')
+_BINARY_SUFFIXES = (
+    ".npy",
+    ".npz",
+    ".h5",
+    ".hdf5",
+    ".nc",
+    ".xlsx",
+    *(s for _, suffixes, _ in _FRAMES for s in suffixes),
+)
+
+
+class ReadOptions(NamedTuple):
+    axes: Sequence[str] | None = None
+    dtype: Any = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
 
 
 def _is_json_lines(text: Text) -> bool:
@@ -40,14 +58,29 @@ def _is_json_lines(text: Text) -> bool:
     return len(lines) > 1 or text.source.suffix in (".jsonl", ".ndjson")
 
 
+def _delimited_table(text: Text, decimal: str | None) -> Table:
+    from .formats import samplers
+    from .formats.delimited import TextTable
+
+    name = text.source.name
+    if re.search(r"(?i)index\.\w+$|\.ind$", name) and samplers.coda_ranges(text):
+        raise ValueError(
+            f"{name} is the index of JAGS's chains. Give the chains' files, and keep it beside them."
+        )
+    table = TextTable(text, decimal)
+    samplers.leave_out_saved_warmup(table, text)
+    return samplers.as_coda_chain(table, text.source) or table
+
+
 def _text_table(text: Text, decimal: str | None) -> Table:
     from .benchmarks import criterion, go, json_tools
-    from .formats import json_lines, omnetpp
-    from .formats.delimited import TextTable
+    from .formats import json_lines, lammps, netlogo, omnetpp, omnetpp_scalars
 
     head = text.sample[: 2**16]
     table: Table
-    if omnetpp.SIGNATURE.match(head):
+    if omnetpp_scalars.holds_scalars(text):
+        table = omnetpp_scalars.scalar_table(text)
+    elif omnetpp.SIGNATURE.match(head):
         table = omnetpp.VectorTable(text)
     elif _JSON.match(head):
         table = json_lines.JsonLines(text) if _is_json_lines(text) else json_tools.json_table(text)
@@ -55,18 +88,36 @@ def _text_table(text: Text, decimal: str | None) -> Table:
         table = go.go_table(text)
     elif criterion.RAW_SIGNATURE.search(head[:4096]):
         table = criterion.raw_table(text)
+    elif netlogo.BEHAVIORSPACE.match(head):
+        table = netlogo.behaviorspace_table(text, decimal)
+    elif lammps.LAMMPS_LOG.search(head):
+        table = lammps.LammpsLog(text)
     else:
-        table = TextTable(text, decimal)
+        refuse_known(text.source.name, head, TEXT_KINDS)
+        table = _delimited_table(text, decimal)
     if text.guessed:
         table.note(f"{table.path} is not UTF-8. Names were read as Windows-1252; --encoding changes that.")
+    if text.unquoted:
+        table.note(f"{table.path} has each row in quotes as one cell. It was read without them.")
     return table
 
 
-def _table(source: Source, dtype: Any, decimal: str | None, encoding: str | None) -> Table:
+def _table(source: Source, options: ReadOptions) -> Table:
     """The content decides. The extension only words the error for a binary file that has lost its start."""
-    if dtype is not None:
-        return arrays.raw_table(source, dtype)
-    head = source.head(8)
+    head = source.head(4096)
+    is_hdf5 = hdf5.is_hdf5(source)
+    if options.dtype is not None:
+        if is_hdf5:
+            raise ValueError(
+                f"{source.name} is an HDF5 file, which states its own dtype. Leave the option out."
+            )
+        return arrays.raw_table(source, options.dtype)
+    if workbooks.is_workbook(source):
+        return workbooks.workbook_table(source, options.sheet, options.decimal)
+    if options.sheet is not None:
+        raise ValueError(f"{source.name} is no workbook, so sheet does not apply to it.")
+    if is_hdf5:
+        return hdf5.hdf5_table(source, options.axes)
     if head.startswith(arrays.MAGIC):
         return arrays.npy_table(source)
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -76,21 +127,22 @@ def _table(source: Source, dtype: Any, decimal: str | None, encoding: str | None
             from .formats.frames import FrameFile
 
             return FrameFile(source, kind)
+    refuse_known(source.name, head, BINARY_KINDS)
     try:
-        return _text_table(Text(source, encoding), decimal)
+        return _text_table(Text(source, options.encoding), options.decimal)
     except ValueError as error:
-        if source.suffix in (".npy", ".npz", *(suffix for _, suffixes, _ in _FRAMES for suffix in suffixes)):
+        if source.suffix in _BINARY_SUFFIXES:
             raise ValueError(f"{source.name} is truncated, or is not a {source.suffix} file.") from error
         raise
 
 
-def file_table(
-    source: Source, dtype: Any, decimal: str | None, encoding: str | None, alone: bool = True
-) -> Table:
-    table = _table(source, dtype, decimal, encoding)
+def file_table(source: Source, options: ReadOptions, alone: bool = True) -> Table:
+    table = _table(source, options)
     if isinstance(table, BenchmarkTable):
         table.require_samples(2 if alone else 1)
-    if not table:
+    if not table and not (
+        isinstance(table, Columns) and table.declared.independent
+    ):  # other runs may have some
         raise ValueError(f"{table.path} has no column of real numbers.")
     return table
 
@@ -105,6 +157,7 @@ def read(
     decimal: DecimalMark | None = None,
     encoding: str | None = None,
     time_format: str | None = None,
+    sheet: str | None = None,
 ) -> Table:
     """Open a file, or "-" for standard input, as a mapping from series name to a trace that stays on disk.
 
@@ -126,6 +179,8 @@ def read(
         Of a text file. By default it is detected.
     time_format : str, optional
         Of timestamps that could be read in two ways, in strftime's codes.
+    sheet : str, optional
+        Of a workbook. The default is the first that holds a table.
 
     Returns
     -------
@@ -142,14 +197,18 @@ def read(
     >>> fs.analyze(fs.read("queue.csv", time="t")["wait"]).mean.value
     7.0
     """
-    table = file_table(Source.at(os.fsdecode(path)), dtype, decimal, encoding)
-    roles = Roles(None, (), arguments.several(group_by), time, time_format, None, checked_where(where))
+    table = file_table(Source.at(os.fsdecode(path)), ReadOptions(None, dtype, decimal, encoding, sheet))
+    roles = Roles(None, None, arguments.several(group_by), time, time_format, None, checked_where(where))
+    if isinstance(table, Columns) and not table.declared.independent:
+        roles = with_declared(table, roles)
     if not roles.taken:
         return table
     if not isinstance(table, Columns):
         apply_to_separate_series(table, roles)
         return table
-    columns = [name for name in table if name != time and name not in roles.group_by]
+    columns = [
+        name for name in table if name != time and name not in (*roles.group_by, *(roles.run_by or ()))
+    ]
     split = SplitTable(table, replace(roles, series=columns))
     if split.keyed:
         split.survey()

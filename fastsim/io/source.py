@@ -16,6 +16,7 @@ from pathlib import PurePath
 from typing import IO, Any
 
 from ..tables.table import Advance
+from .version import FileVersion
 
 STANDARD_INPUT = "-"
 # Bytes. A section should outweigh its hand-over, and a file that is not huge should still keep workers busy.
@@ -69,6 +70,22 @@ class _Replay(io.RawIOBase):
         return len(data)
 
 
+class _Prefix(io.RawIOBase):
+    """The first `size` bytes of a file, which may since have grown."""
+
+    def __init__(self, file: IO[bytes], size: int | None) -> None:
+        self._file, self._left = file, sys.maxsize if size is None else size
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._file.read(min(len(buffer), self._left))
+        buffer[: len(data)] = data
+        self._left -= len(data)
+        return len(data)
+
+
 def _opened(path: str) -> IO[bytes]:
     return open(path, "rb")
 
@@ -91,9 +108,10 @@ class Source:
         size: int | None,
         path: str | None = None,
         tape: _Tape | None = None,
+        version: FileVersion | None = None,
     ) -> None:
         self.name, self.size, self._opener = name, size, opener
-        self._tape = tape
+        self._tape, self._version = tape, version
         self._compression, self.in_place = None, False
         head = self.head(16)
         self._compression = next(
@@ -117,12 +135,22 @@ class Source:
         if not stat.S_ISREG(status.st_mode):
             raise ValueError(f"{path} is not a regular file or a pipe.")
         whole = os.path.abspath(path)
-        return cls(path, functools.partial(_opened, whole), status.st_size, whole)
+        return cls(
+            path,
+            functools.partial(_opened, whole),
+            status.st_size,
+            whole,
+            version=FileVersion.of(path, whole, status.st_size),
+        )
 
     @classmethod
     def _piped(cls, name: str, pipe: IO[bytes]) -> "Source":
         tape = _Tape(pipe)
         return cls(name, lambda: io.BufferedReader(_Replay(tape)), None, tape=tape)
+
+    def member(self, name: str, opener: Callable[[], IO[bytes]]) -> "Source":
+        """Bytes that are held in it, or made from it."""
+        return Source(f"{self.name}, {name}", opener, None, version=self._version)
 
     def section_count(self) -> int:
         """Into how many parts to cut it for other processes."""
@@ -139,6 +167,10 @@ class Source:
         if self._tape is not None:
             self._tape.keeping = False
 
+    def check_unchanged(self) -> None:
+        if self._version is not None:
+            self._version.check()
+
     def head(self, size: int) -> bytes:
         return next(self.blocks(size), b"")
 
@@ -147,10 +179,20 @@ class Source:
     ) -> Iterator[bytes]:
         """Each but the last has `size` bytes, or `by_lines` the few more that end a line, if that is free."""
         try:
+            for block in self._blocks(size, advance, skip, by_lines):
+                self.check_unchanged()  # after the read, so that no byte of another version gets out
+                yield block
+        except ValueError:
+            self.check_unchanged()
+            raise
+        self.check_unchanged()
+
+    def _blocks(self, size: int, advance: Advance | None, skip: int, by_lines: bool) -> Iterator[bytes]:
+        try:
             with self._opener() as stored:
-                stream = (
-                    importlib.import_module(self._compression).open(stored) if self._compression else stored
-                )
+                stream = stored
+                if self._compression:
+                    stream = importlib.import_module(self._compression).open(_Prefix(stored, self.size))
                 left = sys.maxsize if self._compression or self.size is None else self.size
                 reported = stream.seek(skip) if self.in_place else 0
                 left -= reported or len(stream.read(skip))

@@ -118,9 +118,7 @@ class Spooled:
             if first.after < last:
                 raise backwards(first.place, first.after, last)
 
-    def _job(
-        self, location: SeriesLocation, options: AnalysisOptions, end_time: float | None
-    ) -> _Job | ValueError:
+    def _job(self, location: SeriesLocation, options: AnalysisOptions) -> _Job | ValueError:
         slots = [slot for run in location.runs for slot in run]
         if failed := next((self._failed[slot[:2]] for slot in slots if slot[:2] in self._failed), None):
             return failed
@@ -137,12 +135,13 @@ class Spooled:
         if len(runs) > 1 and max(lengths) == 1 and TIMES not in names and not location.about.in_process:
             runs = [slots]  # each run is one replication
             options = replace(options, independent=True, warmup="auto", method=Method())
+        end_times = list(itertools.compress(location.end_times, lengths))
         inputs = [
             RunInput(
                 end_time=end_time,
                 **{name: self._spool.series([(slot, name) for slot in run], in_memory) for name in names},
             )
-            for run in runs
+            for run, end_time in zip(runs, end_times, strict=False)
         ]
         names = tuple(itertools.compress(location.names, lengths))
         return _Job(inputs, options, kind_of(location)._replace(run_names=names), omitted)
@@ -151,9 +150,8 @@ class Spooled:
         self,
         series: Mapping[str, SeriesLocation],
         options: Mapping[str, AnalysisOptions],
-        end_time: float | None,
     ) -> dict[str, Analysed]:
-        jobs = (self._job(location, options[name], end_time) for name, location in series.items())
+        jobs = (self._job(location, options[name]) for name, location in series.items())
         executor = next(iter(options.values())).executor
         lengths = [
             self._spool.length((slot, VALUES) for run in each.runs for slot in run)

@@ -11,7 +11,7 @@ from ..inputs.chunks import NamedInputs
 from ..inputs.partitions import Partitions
 from ..inputs.sources import Piece, Streamed
 from ..results.analysis import Analysis
-from ..runtime.threads import Mapper, mapper_on
+from ..runtime.threads import Mapper, forks, mapper_on
 from ..streaming.summariser import Reduction
 from ..streaming.workers import PartitionedFeed, RunKey
 from ..tables.matching import Chosen, SeriesLocation, splits_among
@@ -90,7 +90,6 @@ class InStep:
         self,
         series: Mapping[str, SeriesLocation],
         options: Mapping[str, AnalysisOptions],
-        end_time: float | None,
     ) -> dict[str, Analysed]:
         def failure(location: SeriesLocation) -> ValueError | None:
             homes = dict.fromkeys(slot[:2] for run in location.runs for slot in run)
@@ -102,7 +101,7 @@ class InStep:
 
         def plan(name: str) -> Passes[Analysed]:
             location = series[name]
-            passes = analysis_plan(options[name], [end_time] * len(location.runs), True, kind_of(location))
+            passes = analysis_plan(options[name], location.end_times, True, kind_of(location))
             try:
                 while (error := failure(location)) is None:
                     yield next(passes)
@@ -141,7 +140,7 @@ def goes_in_step(chosen: Sequence[Chosen], options: AnalysisOptions, rereads: bo
         return False
     if options.executor is not None:
         mapper = mapper_on(options.executor)
-        return all(table.sections(mapper) for table in tables)
+        return not forks(options.executor) and all(table.sections(mapper) for table in tables)
     sizes = [math.inf if table.origin.size is None else table.origin.size for table in tables]
     runs = sum(each.table.about[name].runs for each in chosen for name in each.names)
     if sum(sizes) <= SMALL_FILES or any(split.keyed for split in splits):

@@ -5,10 +5,12 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..inputs.chunks import TIMES, WEIGHTS, NamedInputs, named_inputs
 from ..inputs.masks import selected, selected_clock
 from ..inputs.partitions import partitioned
-from ..inputs.sources import Trace, can_reread, rereadable
+from ..inputs.sources import Trace, as_array, can_reread, is_dask, is_fine, rereadable
 from ..results.analysis import Analysis
 from ..runtime.threads import mapper_on
 from ..streaming.summariser import Reduction
@@ -39,9 +41,28 @@ def _as_filed(run: RunInput) -> list[RunInput]:
     """A series from a file may bring its own times, or hold several runs."""
     trace = run.values
     if not isinstance(trace, Trace):
-        return [run]
-    times = trace.times if run.times is None else run.times
-    return [run._replace(values=values, times=times) for values in trace.runs or [trace]]
+        return [_on_fine_clock(run)]
+    if trace.times is None or not (run.times is None or run.times is trace.times):
+        return [run._replace(values=values) for values in trace.runs or [trace]]
+    end_time = trace.end_time(run.end_time)
+    return [run._replace(values=own, times=own.times, end_time=end_time) for own in trace.runs or [trace]]
+
+
+def _on_fine_clock(run: RunInput) -> RunInput:
+    """Timestamps that lie close together count from the first. Seconds since 1970 would blur their steps."""
+    dtype = getattr(run.times, "dtype", None)
+    if not str(dtype).lower().startswith("datetime") or is_dask(run.times):
+        return run
+    if (
+        (stamps := np.asarray(run.times)).dtype.kind != "M"
+        or stamps.ndim != 1
+        or not is_fine(as_array(stamps[:1000], TIMES))
+    ):
+        return run
+    origin = float(as_array(stamps[:1], TIMES)[0])
+    return run._replace(
+        times=stamps - stamps[0], end_time=None if run.end_time is None else run.end_time - origin
+    )
 
 
 def _selected(run: RunInput, where: Any, files: ExitStack) -> RunInput:
@@ -62,7 +83,13 @@ def analyzed(
     if kind is None:
         traces = [run.values for run in runs if isinstance(run.values, Trace)]
         in_process = len(traces) == len(runs) and all(trace.in_process for trace in traces)
-        kind = SeriesKind(in_process, period=traces[0].period if traces else None)
+        name = None if is_dask(runs[0].values) else getattr(runs[0].values, "name", None)  # as a column has
+        kind = SeriesKind(
+            in_process,
+            period=traces[0].period if traces else None,
+            label=name if isinstance(name, str) else None,
+        )
+        options = options.after_marked(max((trace.marked_warmup for trace in traces), default=0))
     runs = [run for given in runs for run in _as_filed(given)]
     with ExitStack() as files:
         if where is not None:

@@ -1,5 +1,6 @@
 """From tables and the roles of their columns to an analysis of each series, with its notes."""
 
+import itertools
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -35,6 +36,13 @@ def _settled(request: TableRequest, chosen: Sequence[Chosen]) -> TableRequest:
     if request.roles.independent or (inferred and not overruled):
         options = replace(options, independent=True)
     options.check()
+    gapped = [
+        name for each in chosen for name in each.fixed_names or () if not each.table.keeps_true_time(name)
+    ]
+    if gapped and (options.warmup_time is not None or request.concat):
+        raise ValueError(f'"{gapped[0]}" has gaps in time, so it takes neither warmup_time nor concat=True.')
+    marked = (about.marked_warmup for split in splits for about in split.table.about.values())
+    options = options.after_marked(max(marked, default=0))
     if (
         options.independent
         and any(about.timed for table, _ in chosen for about in table.about.values())
@@ -68,24 +76,24 @@ def _analyses(
             reader = InStep(chosen, options, lambda: progress.start_pass(size))
         else:
             reader = Spooled(chosen, options.omit, progress.start_pass(size), files)
-        series = located(chosen, request.concat, request.roles.paired)
+        series = located(chosen, request.concat, request.roles.paired, request.end_time)
         if not series:
             raise TooFew(f"{chosen[0].table.path} has no rows.")
         check_count(
             chosen[0].table.path, len(series), "series", "Group by fewer values, or choose fewer columns."
         )
         if not request.shared_cut:
-            return series, reader.analyses(series, dict.fromkeys(series, options), request.end_time)
+            return series, reader.analyses(series, dict.fromkeys(series, options))
         means_only = replace(options, quantiles=(), thresholds=(), method=Method(), detailed=False)
         own, each = (
-            reader.analyses(series, dict.fromkeys(series, means_only), request.end_time),
+            reader.analyses(series, dict.fromkeys(series, means_only)),
             dict.fromkeys(series, options),
         )
         for group in by_group(series, own):
             each |= dict.fromkeys(group, replace(options, warmup=longest_cut(group)[1]))
             if differing := differing_cuts(group):
                 notes.append(f"by itself, {differing} The longer cut was taken for all.")
-        return series, reader.analyses(series, each, request.end_time)
+        return series, reader.analyses(series, each)
 
 
 def _doubts(chosen: Sequence[Chosen], joined: bool) -> dict[tuple[int, Group], Caveat]:
@@ -127,6 +135,8 @@ def table_analysis(tables: Sequence[Table], given: TableRequest) -> TableAnalysi
     chosen = chosen_from(tables, given.roles, given.concat)
     request, notes = _settled(given, chosen), list[str]()
     series, outcomes = _analyses(chosen, request, notes)
+    for table in tables:
+        table.origin.check_unchanged()
 
     doubted, analyses, errors = _doubts(chosen, given.concat), {}, {}
     for name, location in series.items():
@@ -142,7 +152,9 @@ def table_analysis(tables: Sequence[Table], given: TableRequest) -> TableAnalysi
                 if doubted
                 else ()
             )
-            caveat = next(filter(None, homes), None)
+            slots = dict.fromkeys(slot[:2] for run in location.runs for slot in run)
+            of_formats = (chosen[index].table.doubt(own, given.end_time) for index, own in slots)
+            caveat = next(filter(None, itertools.chain(homes, of_formats)), None)
             if location.about.benchmark and not location.about.in_process:
                 outcome = as_processes(outcome)
             analyses[name] = outcome if caveat is None else with_caveat(outcome, caveat)

@@ -60,6 +60,11 @@ class AnalysisOptions:
             raise ValueError("With independent=True nothing is cut and the method is fixed, so give neither.")
         return 0 if self.independent or self.warmup_time is not None else cut
 
+    def after_marked(self, marked: int) -> "AnalysisOptions":
+        """For a file that marks so many rows as warm-up. A given cut that covers them includes them."""
+        cut = arguments.warmup(self.warmup)
+        return replace(self, warmup=cut - marked) if marked and cut is not None and cut >= marked else self
+
     def check(self) -> None:
         """Before any work, so that a bad option is not blamed on a series."""
         arguments.probabilities("quantiles", self.quantiles)
@@ -99,6 +104,7 @@ class SeriesKind(NamedTuple):
     outcomes: bool = False  # its values are truth values
     run_names: Sequence[str] = ()  # for messages
     period: tuple[float, float] | None = None  # the ends of its range, if it is an angle
+    label: str | None = None  # its name and unit, for plots
 
 
 def analysis_plan(
@@ -149,10 +155,16 @@ def analysis_plan(
     if by_weights and (dominant := weights.dominant_weights(steady.batching)):
         analysis = with_caveat(analysis, dominant)
 
-    if not (options.detailed or by_weights or options.independent):
+    if not (options.detailed or by_weights or options.independent or kind.label):
         return analysis
     found = (yield from details(rereading, options.max_lag)) if options.detailed else ()
-    study = replace(study_of(analysis), details=found, by_weights=by_weights, independent=options.independent)
+    study = replace(
+        study_of(analysis),
+        details=found,
+        by_weights=by_weights,
+        independent=options.independent,
+        label=kind.label,
+    )
     return with_study(analysis, study)
 
 

@@ -29,7 +29,11 @@ def blamed(error: ValueError, where: str, paths: Sequence[str]) -> ValueError:
 
 def kind_of(location: SeriesLocation) -> SeriesKind:
     return SeriesKind(
-        location.about.in_process, location.about.outcomes, location.names, location.about.period
+        location.about.in_process,
+        location.about.outcomes,
+        location.names,
+        location.about.period,
+        location.label,
     )
 
 

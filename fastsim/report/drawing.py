@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 LINE, ACCENT, FAINT, ALARM = "#0072b2", "#d55e00", "#8c8c8c", "#cc3311"  # told apart with colour blindness
 MOST_RUNS = 8  # drawn one by one
 BARS, FEWEST_PLOTTED_BATCHES = 60, 4
-LONGEST_LABEL = 60
+LONGEST_LABEL, LONGEST_AXIS_LABEL = 60, 32
 
 
 def require_matplotlib() -> None:
@@ -69,8 +69,12 @@ def _ends(cells: Cells) -> Floats:
 def _position(analysis: Analysis) -> str:
     study = study_of(analysis)
     if not study.weighted:
-        return "observation"
+        return "replication" if study.independent else "observation"
     return "summed weight" if study.by_weights else "time since the start"
+
+
+def _quantity(analysis: Analysis) -> str:
+    return short_label(study_of(analysis).label or "value", LONGEST_AXIS_LABEL)
 
 
 def _cut_at(analysis: Analysis, run: Cells) -> float:
@@ -81,16 +85,14 @@ def _mark_cut_and_mean(ax: "Axes", analysis: Analysis, run: Cells) -> "Axes":
     if study_of(analysis).cut:
         cut = _cut_at(analysis, run)
         ax.axvspan(0, cut, color=FAINT, alpha=0.2, linewidth=0)
-        ax.axvline(
-            cut, color=ACCENT, linewidth=1, zorder=1, label=f"cut after {analysis.warmup:,} observations"
-        )
-    ax.axhline(analysis.mean.value, color="black", linewidth=1, linestyle="--", label="steady-state mean")
+        ax.axvline(cut, color=ACCENT, linewidth=1, zorder=1, label=f"cut after {analysis.warmup:,}")
+    ax.axhline(analysis.mean.value, color="black", linewidth=1, linestyle="--", label="mean")
     return legend_above(ax)
 
 
 def trace(analysis: Analysis, ax: "Axes | None") -> "Axes":
     study = study_of(analysis)
-    ax = labelled_axes(ax, _position(analysis), "value")
+    ax = labelled_axes(ax, _position(analysis), _quantity(analysis))
     runs = study.runs[:MOST_RUNS]
     for i, run in enumerate(runs):
         cells = run.batches()
@@ -104,6 +106,8 @@ def trace(analysis: Analysis, ax: "Axes | None") -> "Axes":
             )
         if study.weighted:
             ax.stairs(cells.means[lasting], edges, baseline=None, linewidth=0.7, color=colour)
+        elif study.independent:
+            ax.plot(edges[1:] - (cells.lengths - 1) / 2, cells.means, ".", markersize=3, color=colour)
         else:
             ax.plot(edges[1:] - (cells.lengths - 1) / 2, cells.means, linewidth=0.7, color=colour)
     return _mark_cut_and_mean(ax, analysis, runs[0])
@@ -113,7 +117,11 @@ def running_mean(analysis: Analysis, ax: "Axes | None") -> "Axes":
     study, mean = study_of(analysis), analysis.mean
     cells = Cells.chain([run for run in study.kept if len(run)])
     several = analysis.runs > 1
-    ax = labelled_axes(ax, _position(analysis) + (", runs end to end" if several else ""), "mean so far")
+    ax = labelled_axes(
+        ax,
+        _position(analysis) + (", runs end to end" if several else ""),
+        f"{_quantity(analysis)}, mean so far",
+    )
     weights = _ends(cells)
     sums = np.cumsum(cells.weights * cells.deviations(cells))[weights > 0]
     weights = weights[weights > 0]
@@ -141,7 +149,7 @@ def welch(analysis: Analysis, half_window: int | None, ax: "Axes | None") -> "Ax
     if 2 * half >= count:
         raise ValueError(f"half_window must be at most {(count - 1) // 2 * size:,.0f}, not {half_window:,}.")
     ax, x = (
-        labelled_axes(ax, "observation", f"average of {len(means):,} runs"),
+        labelled_axes(ax, "observation", f"{_quantity(analysis)}, average of {len(means):,} runs"),
         (edges[1:] + edges[:-1] + 1) / 2,
     )
     ax.plot(x, ensemble_average(means), color=FAINT, linewidth=0.6)
@@ -156,7 +164,7 @@ def _say(ax: "Axes", text: str) -> "Axes":
 
 
 def correlogram(analysis: Analysis, ax: "Axes | None") -> "Axes":
-    ax = labelled_axes(ax, "lag, in observations", "autocorrelation")
+    ax = labelled_axes(ax, "lag, in observations", f"autocorrelation of {_quantity(analysis)}")
     sums = [detail.lags for detail in study_of(analysis).details]
     products = np.sum([lags.about(lags.total / lags.n) for lags in sums], axis=0)[: max(s.n for s in sums)]
     if products[0] <= 0:
@@ -172,7 +180,7 @@ def correlogram(analysis: Analysis, ax: "Axes | None") -> "Axes":
 
 
 def batch_sizes(analysis: Analysis, ax: "Axes | None") -> "Axes":
-    ax = labelled_axes(ax, "batch size, in observations", "standard error of the mean")
+    ax = labelled_axes(ax, "batch size, in observations", f"standard error of {_quantity(analysis)}")
     if analysis.std == 0:
         return _say(ax, "constant")
     runs = [detail.cells for detail in study_of(analysis).details]
@@ -211,7 +219,9 @@ def histogram(analysis: Analysis, ax: "Axes | None") -> "Axes":
         edges = np.linspace(low - pad, high + pad, count + 1)
     below = np.array([bins.sides(edge)[0] for edge in edges]) / total
     outside = 1 - (below[-1] - below[0])
-    ax = labelled_axes(ax, "value" + (f" ({outside:.2%} lie outside)" if outside > 5e-5 else ""), "share")
+    ax = labelled_axes(
+        ax, _quantity(analysis) + (f" ({outside:.2%} lie outside)" if outside > 5e-5 else ""), "share"
+    )
     ax.stairs(np.diff(below), edges, fill=True, color=LINE, alpha=0.5)
     for i, (p, estimate) in enumerate(analysis.quantiles.items()):
         label = f"{quantile_label(p)} = {estimate.digits()[0]}" + (
@@ -224,14 +234,14 @@ def histogram(analysis: Analysis, ax: "Axes | None") -> "Axes":
     return legend_above(ax) if analysis.quantiles else ax
 
 
-def short_label(name: Any) -> str:
+def short_label(name: Any, longest: int = LONGEST_LABEL) -> str:
     text = printable(str(name))
-    half = LONGEST_LABEL // 2
-    return text if len(text) <= LONGEST_LABEL else f"{text[:half]}\u2026{text[1 - half :]}"
+    half = longest // 2
+    return text if len(text) <= longest else f"{text[:half]}\u2026{text[1 - half :]}"
 
 
 def intervals(
-    estimates: Mapping[str, Estimate], what: str, reference: float | None, ax: "Axes | None"
+    estimates: Mapping[str, Estimate], what: str, reference: float | None, ax: "Axes | None", title: str = ""
 ) -> "Axes":
     levels = {f"{100 * estimate.confidence:.4g}%" for estimate in estimates.values()}
     ax = labelled_axes(ax, f"{what}, with {' or '.join(sorted(levels))} intervals", "")
@@ -252,4 +262,5 @@ def intervals(
         ax.axvline(reference, color="black", linewidth=0.8)
     ax.set_yticks(range(len(estimates)), list(map(short_label, estimates)), parse_math=False, usetex=False)
     ax.set(xlim=(left, right), ylim=(len(estimates) - 0.5, -0.5))
+    ax.set_title(printable(title), fontsize="medium", loc="left", parse_math=False, pad=20 if flagged else 6)
     return legend_above(ax) if flagged else ax

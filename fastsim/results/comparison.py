@@ -1,7 +1,7 @@
 """What is known of two designs, or of many."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..arguments.types import FrameLibrary, Verdict
@@ -31,6 +31,7 @@ class Comparison:
     difference: Estimate
     ratio: Estimate
     verdict: Verdict
+    _baseline: str | None = field(default=None, compare=False)  # its name, for a title
 
     @property
     def reliable(self) -> bool:
@@ -55,6 +56,14 @@ class Comparison:
     def __repr__(self) -> str:
         lines = [f"{self.verdict}, by {self.difference.method}", f"difference: {self.difference}"]
         return "\n".join([*lines, f"ratio: {self.ratio}", *map(str, self.ratio.warnings)])
+
+
+def baseline_of(comparison: Comparison) -> str | None:
+    return comparison._baseline  # noqa: SLF001
+
+
+def with_baseline(comparison: Comparison, name: str) -> Comparison:
+    return replace(comparison, _baseline=name)
 
 
 @dataclass(frozen=True, repr=False)

@@ -90,6 +90,12 @@ def submitter(executor: Any) -> Callable[[Callable[[], Any]], Future[Any]]:
     return executor.submit  # type: ignore[no-any-return]
 
 
+def forks(executor: Any) -> bool:
+    """Whether its workers are forks of this process. Polars would hang in them, so they must read no file."""
+    context = getattr(executor, "_mp_context", None)
+    return context is not None and context.get_start_method() == "fork"
+
+
 def worker_count(executor: Any) -> int:
     if hasattr(executor, "nthreads"):
         return sum(executor.nthreads().values()) or UNKNOWN_WORKERS
@@ -98,6 +104,8 @@ def worker_count(executor: Any) -> int:
 
 def mapper_on(executor: Any) -> Mapper:
     """An `ordered_map` that runs on the executor."""
+    if forks(executor):
+        executor.submit(int).result()  # it forks now, before any thread of ours holds a lock
     return functools.partial(_ahead, submitter(executor), 2 * worker_count(executor), 1)
 
 

@@ -87,7 +87,7 @@ class Estimator:
         except ValueError as error:
             raise TooFew(f'"{name}": {error}') from error
         return with_study(
-            analysis, replace(study_of(analysis), independent=independent, skipped=skipped[0][1])
+            analysis, replace(study_of(analysis), independent=independent, skipped=skipped[0][1], label=name)
         )
 
     @functools.cached_property

@@ -220,7 +220,9 @@ def restored_simulation(saved: dict[str, Any], model: Any) -> Simulation:
         raise ValueError(f"The run was made with {saved['model']}, so it cannot go on with another model.")
     results = {name: restored_analysis(fields) for name, fields in saved["results"].items()}
     for name, (cells, cut, weighted, independent, skipped) in saved.get("studies", {}).items():
-        study = replace(Study.of([cells], cut, weighted), independent=independent, skipped=skipped)
+        study = replace(
+            Study.of([cells], cut, weighted), independent=independent, skipped=skipped, label=name
+        )
         results[name] = with_study(results[name], study)
     return Simulation(saved["n"], len(saved["runs"]), {}, results, model, saved["settings"], saved["runs"])
 

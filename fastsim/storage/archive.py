@@ -1,6 +1,7 @@
 """Saved state: a zip file of one JSON document and its arrays. docs/saved-state.md gives the format."""
 
 import dataclasses
+import io
 import json
 import math
 import zipfile
@@ -49,8 +50,8 @@ def _decode(value: Any, zipped: zipfile.ZipFile) -> Any:
     if "list" in value:
         return list(_decode(value["list"], zipped))
     if "array" in value:
-        with zipped.open(value["array"]) as member:
-            return np.lib.format.read_array(member, allow_pickle=False)
+        whole = zipped.read(value["array"])  # only reading to its end tests a member's checksum
+        return np.lib.format.read_array(io.BytesIO(whole), allow_pickle=False)
     fields = {name: _decode(item, zipped) for name, item in value["fields"].items()}
     return restored_record(value["record"], fields) if "record" in value else fields
 

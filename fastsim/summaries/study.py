@@ -72,6 +72,7 @@ class Study:
     independent: bool = False  # whether each observation is a replication
     # Of a simulation, whose steps line up with those of another: the indices of those that were skipped.
     skipped: Array | None = None
+    label: str | None = None  # the name of the series, with its unit, for an axis
 
     @classmethod
     def of(cls, runs: Sequence[Cells], cut: int, weighted: bool) -> "Study":

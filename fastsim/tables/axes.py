@@ -10,9 +10,9 @@ import numpy as np
 
 from .. import arguments
 from ..arguments.types import Axis
-from ..inputs.sources import CHUNK, Array, Piece, as_array
+from ..inputs.sources import CHUNK, Array, Piece
 from .memory import InMemory
-from .table import About, Advance, Part, Table, check_width, distinct, quoted
+from .table import About, Advance, Origin, Part, Table, check_width, distinct, quoted
 
 PLAIN_SERIES = "value"  # the name of the one series of an array that has no axis for them
 
@@ -85,12 +85,21 @@ def xarray_variables(data: Any, note: Callable[[str], None]) -> Iterator[Variabl
         yield Variable(str(name), array.data if array.nbytes < 2**28 else array.variable, coordinates)
 
 
+def masked_piece(values: Array, place: Callable[[int], str]) -> Piece:
+    """What is masked is a blank cell."""
+    return Piece(np.asarray(values), np.ma.getmaskarray(values) if np.ma.is_masked(values) else None, place)
+
+
 class AxesTable(Table):
-    def __init__(self, label: str, variables: Iterable[Variable]) -> None:
-        super().__init__(InMemory(label), {})
+    def __init__(self, label: str, variables: Iterable[Variable], origin: Origin | None = None) -> None:
+        super().__init__(origin or InMemory(label), {})
         self._homes: dict[str, tuple[Any, tuple[int, ...]]] = {}
+        self.ragged = False
+        self.add(variables)
+
+    def add(self, variables: Iterable[Variable]) -> None:
         for name, values, coordinates in variables:
-            check_width(label, len(self._homes) + math.prod(values.shape[2:]))
+            check_width(self.path, len(self._homes) + math.prod(values.shape[2:]))
             about = About(runs=values.shape[0], outcomes=values.dtype.kind == "b")
             for index, labels in zip(
                 np.ndindex(*values.shape[2:]), itertools.product(*coordinates), strict=True
@@ -101,16 +110,23 @@ class AxesTable(Table):
                 )
                 self._homes[series], self.about[series] = (values, index), about
         self.in_place = all(isinstance(values, np.ndarray) for values, _ in self._homes.values())
-        self.ragged = False
 
     def parts(self, names: Sequence[str], advance: Advance | None = None) -> Iterator[Part]:
+        """An array on disk is read once, in windows of steps that span all its series."""
+        by_array: dict[int, list[str]] = {}
         for name in names:
-            values, index = self._homes[name]
-            for run in range(values.shape[0]):
-                steps = values[(run, slice(None), *index)]
-                for start in range(0, len(steps), CHUNK):
-                    place = functools.partial(self._place, name, run, start)
-                    yield Part(name, run, Piece(as_array(steps[start : start + CHUNK], name), place=place))
+            by_array.setdefault(id(self._homes[name][0]), []).append(name)
+        for own in by_array.values():
+            values = self._homes[own[0]][0]
+            runs, steps, *more = values.shape
+            size = CHUNK if isinstance(values, np.ndarray) else max(CHUNK // max(math.prod(more), 1), 1)
+            for run, start in itertools.product(range(runs), range(0, steps, size)):
+                window = np.asanyarray(values[run, start : start + size])
+                for name in own:
+                    column = window[(slice(None), *self._homes[name][1])]
+                    yield Part(
+                        name, run, masked_piece(column, functools.partial(self._place, name, run, start))
+                    )
 
     def _place(self, name: str, run: int, start: int, index: int) -> str:
         return f'{self.path}, "{name}", run {run}, step {start + index}'

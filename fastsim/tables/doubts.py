@@ -78,6 +78,12 @@ def _separating_column(split: SplitTable, clock: str, fault: str) -> str | None:
 
 def way_to_separate(split: SplitTable, clock: str, track: ClockTrack | None) -> str:
     """The remedy for a clock that runs back. Without a `track`, nothing more is known of how."""
+    if clock == "1" and len(split.table) == 2 and track and track.fall and track.starts_over(track.fall):
+        return (
+            "If several variables are stacked here, as JAGS writes them, put their index file "
+            "beside it. If a "
+            'new run of one variable begins there, give restarts="runs".'
+        )
     if clock in split.table and (column := _separating_column(split, clock, "falls")):
         return _options_for(column)
     new_run = 'If a new run begins there, give restarts="runs".'

@@ -21,7 +21,8 @@ def as_polars(piece: Piece) -> pl.Series:
     values: Any = piece.values
     if isinstance(values, np.ndarray):
         if values.dtype.kind in "Mm":
-            values = values.astype(f"{values.dtype.kind}8[{'ns' if 'ns' in values.dtype.name else 'us'}]")
+            is_fine = np.datetime_data(values.dtype)[0] in ("ns", "ps", "fs", "as")
+            values = values.astype(f"{values.dtype.kind}8[{'ns' if is_fine else 'us'}]")
         elif values.dtype.kind == "U":
             points = np.ascontiguousarray(values, values.dtype.newbyteorder("=")).view(np.uint32)
             if (bad := np.flatnonzero((points > 0x10FFFF) | (points >> 11 == 0xD800 >> 11))).size:

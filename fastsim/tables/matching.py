@@ -8,7 +8,7 @@ from typing import NamedTuple
 from .findings import RunLabel
 from .roles import Roles, apply_to_separate_series, assigned
 from .split import SplitTable
-from .table import About, Columns, Table, check_count, quoted
+from .table import About, Columns, Table, axis_label, check_count, quoted
 
 Slot = tuple[int, str, int]  # a table, a series in it, and a run of that
 
@@ -31,6 +31,8 @@ class SeriesLocation(NamedTuple):
     labels: list[RunLabel]  # of each run, as far as a column gives them
     about: About
     names: list[str]  # of each run, for messages
+    end_times: list[float | None]  # of each run
+    label: str  # its name and unit
 
 
 def _like_first(table: Columns, roles: Roles, first: Columns, leading: Roles) -> Roles:
@@ -66,6 +68,7 @@ def chosen_from(tables: Sequence[Table], given: Roles, concat: bool) -> list[Cho
         split = SplitTable(table, roles)
         if concat and chosen and isinstance(previous := chosen[-1].table, SplitTable):
             split.highest = previous.highest
+            split.stamps = split.stamps and (previous.stamps or split.stamps)
         chosen.append(Chosen(split))
     return chosen
 
@@ -84,7 +87,9 @@ def _run_name(tables: Sequence[Table], label: RunLabel, slots: Sequence[Slot]) -
     return tables[index].path if tables[index].about[name].runs == 1 else f"{own} of {tables[index].path}"
 
 
-def located(chosen: Sequence[Chosen], concat: bool, by_label: bool) -> dict[str, SeriesLocation]:
+def located(
+    chosen: Sequence[Chosen], concat: bool, by_label: bool, end_time: float | None
+) -> dict[str, SeriesLocation]:
     """`by_label` puts the runs of each series in the order of their labels."""
     tables, names = [table for table, _ in chosen], [each.names for each in chosen]
     lone = all(len(table) == 1 and not table.ragged for table in tables)
@@ -117,6 +122,8 @@ def located(chosen: Sequence[Chosen], concat: bool, by_label: bool) -> dict[str,
             [label for label, _ in listed],
             replace(about[0], outcomes=outcomes),
             [_run_name(tables, *run) for run in listed],
+            [tables[index].end_time(own, end_time) for index, own, _ in (slots[-1] for _, slots in listed)],
+            axis_label(name, about[0]),
         )
     return series
 

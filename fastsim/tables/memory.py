@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ..inputs.sources import Array, Piece
+from .fields import in_seconds, is_duration
 from .table import SAMPLE_ROWS, Advance, Block, Columns, Part, distinct
 
 BLOCK_VALUES = 2**22  # in all the columns of a block
@@ -20,14 +21,19 @@ class InMemory:
     name: str
     size: int | None = None
     can_reread: bool = True
+    check: Callable[[], None] | None = None  # of the file that its arrays are mapped from
 
     def expect_one_more_pass(self) -> None:
         pass
 
+    def check_unchanged(self) -> None:
+        if self.check:
+            self.check()
+
 
 class HeldColumn(NamedTuple):
     length: int
-    kind: Literal["numbers", "outcomes", "labels"]
+    kind: Literal["numbers", "outcomes", "durations", "labels"]
     numbers: Callable[[int, int], Piece]  # the rows from a start to a stop
     raw: Callable[[int, int], Any]
 
@@ -42,7 +48,7 @@ def _of_polars(cells: Any) -> HeldColumn:
     )
     return HeldColumn(
         len(cells),
-        kind,
+        "durations" if cells.dtype == pl.Duration else kind,
         lambda start, stop: piece_of(cells[start:stop], str),
         lambda start, stop: cells[start:stop],
     )
@@ -71,6 +77,8 @@ def _of_numpy(values: Array, name: str, nan_is_missing: bool = False) -> HeldCol
 
     def numbers(start: int, stop: int) -> Piece:
         some = np.asarray(values[start:stop])
+        if is_duration(some.dtype):
+            return in_seconds(some)
         if mask is not np.ma.nomask:
             return Piece(some, np.asarray(mask)[start:stop])
         if nan_is_missing and some.dtype.kind == "f" and (blank := np.isnan(some)).any():
@@ -80,6 +88,7 @@ def _of_numpy(values: Array, name: str, nan_is_missing: bool = False) -> HeldCol
     kind: Any = (
         "outcomes" if values.dtype.kind == "b" else "numbers" if values.dtype.kind in "iuf" else "labels"
     )
+    kind = "durations" if is_duration(values.dtype) else kind
     return HeldColumn(len(values), kind, numbers, lambda start, stop: np.asarray(values[start:stop]))
 
 
@@ -142,6 +151,7 @@ class MemoryTable(Columns):
         labels = [name for name, kind in kinds.items() if kind == "labels"]
         super().__init__(InMemory(label), [name for name, kind in kinds.items() if kind != "labels"], labels)
         self.mark_outcomes(name for name, kind in kinds.items() if kind == "outcomes")
+        self.mark_durations(name for name, kind in kinds.items() if kind == "durations")
         self.columnar = self.in_place = True
 
     def _place(self, name: str, start: int, index: int) -> str:

@@ -10,7 +10,7 @@ def plain(name: str) -> str:
     """Lower-case words, without a unit in brackets: "simTime (ms)" gives "sim time", and "[run number]" its
     words.
     """
-    text = re.sub(r"(?<=[^(\[])[(\[].*", "", name[:100].strip())
+    text = re.sub(r"(?<=[^(\[])[(\[{].*", "", name[:100].strip())
     return " ".join(re.findall(r"[a-z0-9]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower()))
 
 

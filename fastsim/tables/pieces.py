@@ -10,11 +10,14 @@ from ..inputs.sources import Array, Piece
 from .table import TRUTH_VALUES
 
 MANY_COLUMNS = 100
+TICKS_A_SECOND = {"ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
 def piece_of(numbers: pl.Series, place: Callable[[int], str]) -> Piece:
     """A null is a blank cell."""
     blank = numbers.is_null().to_numpy() if numbers.has_nulls() else None
+    if isinstance(numbers.dtype, pl.Duration):
+        numbers = numbers.to_physical() / TICKS_A_SECOND[numbers.dtype.time_unit]
     if numbers.dtype not in (pl.Float32, pl.Float64) and not (numbers.dtype == pl.Int64 and blank is None):
         numbers = numbers.cast(pl.Float64)
     parts = [part.to_numpy() for part in numbers.get_chunks()]  # NumPy joins and converts them in one sweep
@@ -24,7 +27,10 @@ def piece_of(numbers: pl.Series, place: Callable[[int], str]) -> Piece:
 
 def pieces_of(numbers: pl.DataFrame, places: Sequence[Callable[[int], str]]) -> list[Piece]:
     """A wide frame is converted at once, since a call for each of its short columns would cost more."""
-    if numbers.width < MANY_COLUMNS or pl.Float32 in numbers.dtypes or any(numbers.null_count().row(0)):
+    special = numbers.width < MANY_COLUMNS or any(
+        kind in numbers.dtypes for kind in (pl.Float32, pl.Duration)
+    )
+    if special or any(numbers.null_count().row(0)):
         return list(map(piece_of, numbers.get_columns(), places))
     columns = (
         (numbers if set(numbers.dtypes) == {pl.Float64} else numbers.cast(pl.Float64))
@@ -32,6 +38,10 @@ def pieces_of(numbers: pl.DataFrame, places: Sequence[Callable[[int], str]]) -> 
         .T
     )
     return [Piece(values, place=place) for values, place in zip(columns, places, strict=True)]
+
+
+def blank_piece(rows: int, place: Callable[[int], str]) -> Piece:
+    return Piece(np.full(rows, np.nan), np.ones(rows, bool), place)
 
 
 def raw_piece(cells: pl.Series, place: Callable[[int], str]) -> Piece:

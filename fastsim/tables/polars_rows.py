@@ -9,34 +9,41 @@ import polars as pl
 
 from .memory import InMemory
 from .pieces import pieces_of, raw_piece
-from .table import SAMPLE_ROWS, Advance, Block, Columns, Origin
+from .table import SAMPLE_ROWS, Advance, Block, Columns, Origin, distinct, quoted
 
 BATCH_VALUES = 2**22  # in all the columns of a batch
 
 
 def _flattened(
     schema: Any, parent: pl.Expr | None = None, prefix: str = ""
-) -> Iterator[tuple[str, pl.Expr, Any]]:
+) -> Iterator[tuple[str, pl.Expr, Any, bool]]:
     """The fields of structs count as columns. Going by position keeps a name from being read as a pattern."""
     for i, (name, dtype) in enumerate(schema.items()):
         column = pl.nth(i) if parent is None else parent.struct[i]
         if isinstance(dtype, pl.Struct):
             yield from _flattened(dtype.to_schema(), column, f"{prefix}{name}.")
         else:
-            yield prefix + name, column, dtype
+            yield prefix + name, column, dtype, parent is not None
 
 
 class PolarsTable(Columns):
     def __init__(self, origin: Origin, schema: Any) -> None:
         self.columns: dict[str, pl.Expr] = {}
-        kinds = {}
-        for name, column, dtype in _flattened(schema):
-            self.columns[name], kinds[name] = column, dtype
+        kinds, renamed = {}, []
+        taken = dict.fromkeys(name for name, dtype in schema.items() if not isinstance(dtype, pl.Struct))
+        for given, column, dtype, nested in _flattened(schema):
+            name = distinct(given, taken) if nested else given
+            self.columns[name], kinds[name], taken[name] = column, dtype, None
+            if name != given:
+                renamed.append(name)
         numeric = dict.fromkeys(
-            name for name, dtype in kinds.items() if dtype.is_numeric() or dtype == pl.Boolean
+            name for name, dtype in kinds.items() if dtype.is_numeric() or dtype in (pl.Boolean, pl.Duration)
         )
         super().__init__(origin, list(numeric), [name for name in kinds if name not in numeric])
         self.mark_outcomes(name for name, dtype in kinds.items() if dtype == pl.Boolean)
+        self.mark_durations(name for name, dtype in kinds.items() if dtype == pl.Duration)
+        if renamed:
+            self.note(f"{self.path}: nested fields whose names were taken are {quoted(renamed)}.")
         self.first_row = 0
 
     @abstractmethod

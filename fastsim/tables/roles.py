@@ -108,7 +108,7 @@ class _Assignment:
 
     def free(self, pattern: re.Pattern[str], among: Iterable[str]) -> list[str]:
         """The columns with such a name that have no role yet."""
-        taken = {*self.roles.taken, *self.by_name}
+        taken = {*self.roles.taken, *self.by_name, *self.table.declared.not_series}
         return [name for name in named(pattern, among) if name not in taken]
 
     def labelling(self, *patterns: re.Pattern[str]) -> list[str]:
@@ -216,7 +216,10 @@ class _Assignment:
         ]
 
     def choose_series(self, clocks: Sequence[str]) -> list[str]:
-        table, used = self.table, {*self.roles.taken, *self.replication_labels}
+        table, used = (
+            self.table,
+            {*self.roles.taken, *self.replication_labels, *self.table.declared.not_series},
+        )
         if self.chosen is not None:
             return [name for name in self.chosen if name in self.by_name or name not in used]
         series = [name for name in table if name not in used]
@@ -236,9 +239,24 @@ class _Assignment:
         return series
 
 
+def with_declared(table: Columns, given: Roles) -> Roles:
+    """With what the format says of its columns. Only run_by can pool what it would keep apart."""
+    declared = table.declared
+    apart = [name for name in declared.group_by if name not in (given.run_by or ())]
+    run_by = given.run_by
+    if run_by is None and declared.run_by is not None:
+        run_by = [name for name in declared.run_by if name not in given.group_by]
+    return replace(
+        given,
+        group_by=list(dict.fromkeys([*apart, *given.group_by])),
+        run_by=run_by,
+        independent=given.independent or declared.independent,
+    )
+
+
 def assigned(table: Columns, given: Roles) -> Roles:
     """The roles in full. The table's notes say what was inferred."""
-    step = _Assignment(table, given)
+    step = _Assignment(table, with_declared(table, given))
     step.split_metrics()
     step.find_runs()
     step.find_replications()

@@ -4,19 +4,23 @@ import collections
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
 from ..inputs.chunks import VALUES, Rows
 from ..inputs.sources import Piece
+from ..results.estimate import Caveat
 from ..runtime.threads import Mapper
 from .clocks import LOOSE_ROWS, STRICT_ROWS, ClockTrack, is_loose
 from .findings import MOST_LABELS_SHOWN, Findings, Group, RunLabel
 from .roles import Roles
 from .table import Advance, Block, Columns, Part, Table, check_count, distinct, quoted
+
+if TYPE_CHECKING:
+    from .timestamps import Stamps
 
 MOST_RUNS_IN_TABLE = 100_000  # in all groups together
 
@@ -45,6 +49,13 @@ class SplitTable(Table):
         self.findings, self.known = Findings(), False  # `known` once a pass has met every row
         self.highest: dict[tuple[Group, RunLabel], float] = {}  # of each run's clock; joined files share it
         self._is_section = False
+        self.stamps: Stamps | None = None  # for a time that is no plain number; joined files share it
+        if roles.time is not None and (roles.time not in table or roles.time_format is not None):
+            from .timestamps import stamps_suiting  # it needs Polars
+
+            self.stamps = stamps_suiting(
+                table.sample((), [roles.time]).raw.get(roles.time), roles.time_format
+            )
         self._names: dict[tuple[str, Group], str] = {}
         self._homes: dict[str, tuple[str, Group]] = {}
         if not self.keyed:
@@ -61,12 +72,27 @@ class SplitTable(Table):
         roles, self.about = self.roles, {}
         for column in self.columns:
             for group, runs in self.findings.runs.items():
+                if (stage := self._stage(group)) and column not in stage[0]:
+                    continue
                 about = replace(self.table.about[column], runs=len(runs), timed=roles.time is not None)
                 if group:
                     about = replace(
                         about, column=column, group=tuple(zip(roles.group_by, group, strict=True))
                     )
                 self.about[self._name(column, group)] = about
+
+    def _stage(self, group: Group) -> tuple[Collection[str], Caveat | None] | None:
+        declared, labels = self.table.declared, dict(zip(self.roles.group_by, group, strict=True))
+        if declared.stages is None or not declared.group_by:
+            return None
+        return declared.stages.get(labels.get(declared.group_by[0], ""))
+
+    def doubt(self, name: str, end_time: float | None) -> Caveat | None:
+        stage = self._stage(self._homes[name][1])
+        return None if stage is None else stage[1]
+
+    def end_time(self, name: str, given: float | None) -> float | None:
+        return given if given is None or self.stamps is None else self.stamps.on_own_clock(given)
 
     def home(self, name: str) -> tuple[str, Group]:
         """The column and the group of a series."""
@@ -168,18 +194,15 @@ class SplitTable(Table):
     ) -> Iterator[_RunRows]:
         roles = self.roles
         numeric, raw = [*columns, *clocks], [*roles.keys, *mixing]
-        stamped = roles.time is not None and (roles.time not in self.table or roles.time_format is not None)
         if columns and roles.time is not None:
-            (raw if stamped else numeric).append(roles.time)
+            (raw if self.stamps else numeric).append(roles.time)
         if columns and roles.weights is not None:
             numeric.append(roles.weights)
         stretches: dict[tuple[Group, RunLabel], tuple[int, float]] = {}
         for block in self.table.blocks(list(dict.fromkeys(numeric)), list(dict.fromkeys(raw)), advance):
             pieces = dict(block.numbers)
-            if stamped and roles.time in block.raw:
-                from .timestamps import seconds
-
-                pieces[roles.time] = seconds(block.raw[roles.time], roles.time_format)
+            if self.stamps and roles.time in block.raw:
+                pieces[roles.time] = self.stamps.seconds(block.raw[roles.time])
             for rows in self._split(block, pieces, mixing):
                 for settled in self._settled(rows, stretches) if self.splits_at_restarts else [rows]:
                     for clock in clocks:

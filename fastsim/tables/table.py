@@ -10,13 +10,14 @@ from typing import Any, NamedTuple, Protocol, Self
 
 from ..inputs.chunks import NamedInputs, named_inputs
 from ..inputs.sources import Piece, Trace
+from ..results.estimate import Caveat
 from ..runtime.threads import Mapper
 
 MOST_SERIES = 10_000  # that are analysed at once; also the most vectors or benchmarks in a file
 MOST_COLUMNS = 200_000  # in a table, of which some are chosen
 SAMPLE_ROWS = 1000  # from which a table's layout and the roles of its columns are judged
 # Text that stands for a missing value.
-BLANKS = frozenset(("", "NA", "N/A", "#N/A", "<NA>", "na", "n/a", "null", "NULL", "None"))
+BLANKS = frozenset(("", "NA", "N/A", "#N/A", "<NA>", "na", "n/a", "null", "NULL", "None", "--"))
 TRUTH_VALUES = {"true": "1", "false": "0"}  # in any case of letters
 
 
@@ -46,8 +47,25 @@ class About:
     incidental: bool = False  # whether it is neither better nor worse for changing
     outcomes: bool = False  # its values are true or false
     period: tuple[float, float] | None = None  # the ends of its range, if it is an angle
+    marked_warmup: int = 0  # first rows that its file marks as warm-up, and that the reader leaves out
     column: str | None = None  # that it comes from, if it is one group of that column
     group: tuple[tuple[str, str], ...] = ()  # each column that it is grouped by, with its label there
+
+
+@dataclass(frozen=True)
+class Declared:
+    """The roles that a format gives its columns."""
+
+    group_by: Sequence[str] = ()  # rows that differ in these are never pooled
+    run_by: Sequence[str] | None = None
+    independent: bool = False
+    not_series: Collection[str] = ()  # settings and coordinates, unless they are asked for
+    # Of a format with stages, which are its first group: the columns of each, and any warning about it.
+    stages: Mapping[str, tuple[Collection[str], Caveat | None]] | None = None
+
+
+def axis_label(name: str, about: About) -> str:
+    return f"{name} ({about.unit})" if about.unit and about.unit not in name.split() else name
 
 
 def quoted(names: Iterable[str], most: int = 50) -> str:
@@ -89,6 +107,9 @@ class Origin(Protocol):
 
     def expect_one_more_pass(self) -> None:
         """Says that nothing need be kept for reading again."""
+
+    def check_unchanged(self) -> None:
+        """Raises if its rows are no longer those that it had when it was opened."""
 
 
 class Table(Mapping[str, Trace]):
@@ -139,12 +160,30 @@ class Table(Mapping[str, Trace]):
         """How these series are weighted, where the format allows more than one way."""
         return []
 
+    def end_time(self, name: str, given: float | None) -> float | None:
+        """When the last value of a timed series stops holding, on the clock of its parts."""
+        return given
+
+    def doubt(self, name: str, end_time: float | None) -> Caveat | None:
+        """A warning that the format has for a series."""
+        return None
+
+    def keeps_true_time(self, name: str) -> bool:
+        """False if gaps have been cut out of its clock."""
+        return True
+
+    def _suggestion(self, name: str) -> str:
+        alike = [
+            known for known in (*self, *self.text_columns) if known.casefold() == name.strip().casefold()
+        ]
+        return f" Did you mean {quoted(alike)}?" if alike else ""
+
     def look_for(self, name: str) -> None:
         """Called before a name is used, for a format whose first rows need not show every column."""
 
     def missing(self, name: str) -> str:
         """The message for a name that is not a series."""
-        return f'{self.path} has no series "{name}". It has {quoted(self)}.'
+        return f'{self.path} has no series "{name}".{self._suggestion(name)} It has {quoted(self)}.'
 
     def matching(self, wanted: Iterable[str]) -> list[str]:
         """The series with these names, in which * stands for any text."""
@@ -204,6 +243,7 @@ class Columns(Table):
         self.text_columns, self.ragged = list(text_columns), False
         self.empty_columns: list[str] = []  # in the first rows, so that nothing says whether they are numeric
         self.columnar = False  # whether some columns can be read without the others
+        self.declared = Declared()
 
     @abstractmethod
     def blocks(
@@ -226,6 +266,9 @@ class Columns(Table):
     def mark_outcomes(self, names: Iterable[str]) -> None:
         self.about |= dict.fromkeys(names, About(outcomes=True))
 
+    def mark_durations(self, names: Iterable[str]) -> None:
+        self.about |= dict.fromkeys(names, About(unit="s"))
+
     def parts(self, names: Sequence[str], advance: Advance | None = None) -> Iterator[Part]:
         for slab in self.slabs(names):
             for block in self.blocks(slab, (), advance):
@@ -233,9 +276,12 @@ class Columns(Table):
 
     def missing(self, name: str) -> str:
         if name in self.text_columns:
-            return f'{self.path}, column "{name}" holds text, not numbers.'
+            return f'{self.path}, column "{name}" holds text, not numbers. Dates and lists count as text.'
         others = f" The others are {quoted(self.text_columns)}." if self.text_columns else ""
-        return f'{self.path} has no column "{name}". Its numeric columns are {quoted(self)}.{others}'
+        return (
+            f'{self.path} has no column "{name}".{self._suggestion(name)} Its numeric columns are '
+            f"{quoted(self)}.{others}"
+        )
 
 
 class _TableTrace(Trace):
@@ -243,9 +289,11 @@ class _TableTrace(Trace):
 
     def __init__(self, table: Table, name: str, field: str = "values", run: int | None = None) -> None:
         self._table, self._name, self._field, self._run, about = table, name, field, run, table.about[name]
+        if field == "values" and about.timed:
+            self.times = _TableTrace(table, name, "times", run)
         if (field, run) == ("values", None):
             self.in_process, self.period = about.in_process, about.period
-            self.times = _TableTrace(table, name, "times") if about.timed else None
+            self.marked_warmup, self.name = about.marked_warmup, axis_label(name, about)
             self.runs = (
                 [_TableTrace(table, name, run=i) for i in range(about.runs)] if about.runs > 1 else None
             )
@@ -253,6 +301,9 @@ class _TableTrace(Trace):
     def pieces(self) -> Iterator[Piece]:
         parts = self._table.parts([self._name])
         return (getattr(part, self._field) for part in parts if self._run in (None, part.run))
+
+    def end_time(self, given: float | None) -> float | None:
+        return self._table.end_time(self._name, given)
 
     def partitions(self, mapper: Mapper) -> tuple[object, Sequence[Trace]] | None:
         if not (sections := self._table.sections(mapper)):

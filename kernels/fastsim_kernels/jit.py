@@ -18,6 +18,9 @@ Values = NDArray[np.floating[Any]]  # observations: contiguous, read-only, float
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+if numba.config.DISABLE_JIT:  # the vectors of simd.py exist only in compiled code
+    raise ImportError("fastsim's kernels cannot run uncompiled. Unset NUMBA_DISABLE_JIT.")
+
 
 def _fingerprint() -> str:
     digest = hashlib.sha256(str(numba.config.BOUNDSCHECK).encode())

@@ -9,6 +9,7 @@ import os
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import IO, Any, BinaryIO, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from numpy.lib import format as npy_format
 from ...inputs.chunks import side_by_side
 from ...inputs.sources import CHUNK, Array, Piece, Streamed
 from ...runtime.threads import Mapper
+from ...tables.fields import flat_fields, in_seconds, is_duration
 from ...tables.table import (
     SAMPLE_ROWS,
     Advance,
@@ -25,6 +27,7 @@ from ...tables.table import (
     Part,
     check_width,
     distinct,
+    quoted,
     spans,
 )
 from ..source import Source
@@ -57,7 +60,7 @@ class ArrayTable(Columns):
         offset: int = 0,
         by_column: bool = False,
     ) -> None:
-        path, fields = source.name, dict(dtype.fields or {})
+        path, fields = source.name, flat_fields(source.name, dtype)
         if shape is not None and (len(shape) not in ((1,) if fields else (1, 2)) or min(shape) < 0):
             raise NoSeries(
                 f"{path} has shape {shape}. Save one series, or a matrix with a column for each.", shape
@@ -67,16 +70,20 @@ class ArrayTable(Columns):
         self._span: tuple[int, int] | None = None  # the rows of a section
         self._by_column = by_column and self._width > 1
         check_width(path, self._width)
-        kinds = {name: field[0].kind for name, field in fields.items()}
+        self._fields, dtypes = fields, {name: field.dtype for name, field in fields.items()}
         if not fields:
             names = [source.stem] if len(shape or ()) < 2 else [str(i + 1) for i in range(self._width)]
-            kinds = dict.fromkeys(names, dtype.kind)
+            dtypes = dict.fromkeys(names, dtype)
+        kinds = {name: own.kind for name, own in dtypes.items()}
         if dtype.hasobject or not kinds or not dtype.itemsize or not set(kinds.values()) & set(REAL + OTHER):
             raise NoSeries(f"{path} must hold real numbers, but has dtype {dtype}.")
-        numbers, others = (
-            [name for name, kind in kinds.items() if kind in wanted] for wanted in (REAL, OTHER)
-        )
+        self._durations = {name for name in kinds if is_duration(dtypes[name])}
+        numbers = [name for name, kind in kinds.items() if kind in REAL or name in self._durations]
+        others = [name for name, kind in kinds.items() if kind in OTHER and name not in self._durations]
         super().__init__(source, numbers, others)
+        self.mark_durations(self._durations)
+        if unread := [name for name, kind in kinds.items() if kind not in REAL + OTHER]:
+            self.note(f"{path}: left out {quoted(unread)}, which hold neither real numbers nor text.")
         self.rows = None if shape is None else shape[0]
         self.nameless = not fields and self._width == 1
         self.mark_outcomes(name for name in numbers if kinds[name] == "b")
@@ -121,8 +128,8 @@ class ArrayTable(Columns):
         return np.frombuffer(window, self._dtype, count, skip)
 
     def _pick(self, rows: Array, name: str) -> Array:
-        if self._dtype.fields:
-            return rows[name]
+        if self._fields:
+            return self._fields[name].of(rows)
         return rows if self._width == 1 else rows[int(name) - 1 :: self._width]
 
     def _mapped(
@@ -132,7 +139,7 @@ class ArrayTable(Columns):
         with open(path, "rb") as file:
             first, stop = self._span or (0, self.rows)
             for start in range(first, stop, step):
-                self._checked_rows(os.fstat(file.fileno()).st_size - self._offset)  # a lost page would crash
+                self.source.check_unchanged()  # a lost page would crash
                 count = min(step, stop - start)
                 if self._by_column:
                     yield [self._window(file, (int(name) - 1) * self.rows + start, count) for name in names]
@@ -141,6 +148,7 @@ class ArrayTable(Columns):
                     yield [self._pick(rows, name) for name in names]
                 if advance:
                     advance(count * self._width * self._dtype.itemsize)
+        self.source.check_unchanged()
 
     def _streamed(self, names: Sequence[str], step: int, advance: Advance | None) -> Iterator[list[Array]]:
         row_bytes, size = self._width * self._dtype.itemsize, 0
@@ -164,16 +172,27 @@ class ArrayTable(Columns):
                 name: Piece(values, place=functools.partial(self._place, name, start))
                 for name, values in zip(wanted, columns, strict=True)
             }
-            yield Block({name: pieces[name] for name in names}, {name: pieces[name] for name in raw})
+            numbers = {name: pieces[name] for name in names}
+            for name in self._durations.intersection(names):
+                numbers[name] = replace(in_seconds(pieces[name].values), place=pieces[name].place)
+            yield Block(numbers, {name: pieces[name] for name in raw})
+
+
+def _header(file: BinaryIO) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    version = npy_format.read_magic(file)
+    if version == (1, 0):
+        return npy_format.read_array_header_1_0(file, max_header_size=LONGEST_HEADER)
+    if version == (3, 0):  # as version 2 but in UTF-8, and NumPy offers no reader for it
+        text = file.read(int.from_bytes(file.read(4), "little")).decode().encode("ascii", "backslashreplace")
+        file = io.BytesIO(len(text).to_bytes(4, "little") + text)
+    return npy_format.read_array_header_2_0(file, max_header_size=LONGEST_HEADER)
 
 
 def npy_table(source: Source) -> ArrayTable:
     header = io.BytesIO(source.head(LONGEST_HEADER))
     try:
-        old = npy_format.read_magic(header) == (1, 0)
-        read_header = npy_format.read_array_header_1_0 if old else npy_format.read_array_header_2_0
         with warnings.catch_warnings(action="ignore"):
-            shape, by_column, dtype = read_header(header, max_header_size=LONGEST_HEADER)
+            shape, by_column, dtype = _header(header)
     except Exception as error:  # NumPy lets several kinds escape from its header parser
         raise ValueError(f"{source.name} is truncated or is not a .npy file ({error!s:.200}).") from error
     return ArrayTable(source, dtype, shape, header.tell(), by_column)
@@ -201,21 +220,18 @@ class NpzTable(Columns):
             raise ValueError(f"{source.name} is truncated or damaged ({error}).") from error
         members = [member for member in self._archive.infolist() if member.filename.endswith(".npy")]
         if not members:
-            raise ValueError(
-                f"{source.name} is a zip archive without arrays. Unpack it, or save a sheet as CSV."
-            )
+            raise ValueError(f"{source.name} is a zip archive without arrays. Unpack it, and give its files.")
         check_width(source.name, len(members))
         self._homes: dict[str, tuple[ArrayTable, str]] = {}
         left_out = []
         for member in members:
             key = member.filename.removesuffix(".npy")
             try:
-                table = npy_table(
-                    Source(f'{source.name}, array "{key}"', functools.partial(self._open, member), None)
-                )
+                table = npy_table(source.member(f'array "{key}"', functools.partial(self._open, member)))
             except NoSeries as error:
                 left_out.append(f"left out: {error}")
                 continue
+            left_out += table.notes
             for name in (*table, *table.text_columns):
                 self._homes[distinct(key if table.nameless else f"{key}.{name}", self._homes)] = table, name
         numeric = {
@@ -230,6 +246,8 @@ class NpzTable(Columns):
 
     def _pieces(self, name: str) -> Iterator[Piece]:
         table, column = self._homes[name]
+        if column in table:
+            return (block.numbers[column] for block in table.blocks([column]))
         return (block.raw[column] for block in table.blocks((), [column]))
 
     def sample(self, names: Sequence[str], raw: Sequence[str] = ()) -> Block:

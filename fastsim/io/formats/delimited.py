@@ -4,7 +4,8 @@ import contextlib
 import functools
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -15,10 +16,11 @@ from fastsim_kernels.text import tidy
 from ... import arguments
 from ...inputs.sources import Piece
 from ...runtime.threads import Mapper, ordered_map
-from ...tables.pieces import as_digits, piece_of, pieces_of, raw_piece
-from ...tables.table import BLANKS, SAMPLE_ROWS, About, Advance, Block, Columns
+from ...tables.pieces import as_digits, blank_piece, piece_of, pieces_of, raw_piece
+from ...tables.table import BLANKS, SAMPLE_ROWS, About, Advance, Block, Columns, quoted
 from ..text.decoding import LONGEST_ROW, Lines, Text
 from ..text.headings import periods
+from ..text.later_headers import LaterHeaders, before_any_other
 from ..text.layout import CELL_ERROR, GROUPING, SPACES, FieldRow, OpenQuote, detect_layout, records
 
 SLOW_ROWS = 2**15  # rows held as Python strings at a time
@@ -49,13 +51,32 @@ def _last_break(text: bytes, limit: int) -> int:
     return end
 
 
+def _completed(block: Block, names: Sequence[str], raw: Sequence[str], failed: Collection[str]) -> Block:
+    """With blank cells in the columns that its header lacks."""
+    lacking = [name for name in names if name not in block.numbers and name not in failed]
+    if not lacking and len(block.raw) == len(raw):
+        return block
+    place = next((piece.place for piece in (block.numbers | block.raw).values() if piece.place), str)
+    blank, unlabelled = (
+        blank_piece(len(block), place),
+        raw_piece(pl.Series([""] * len(block), dtype=pl.String), place),
+    )
+    return Block(dict.fromkeys(lacking, blank) | block.numbers, dict.fromkeys(raw, unlabelled) | block.raw)
+
+
 class TextTable(Columns):
-    def __init__(self, text: Text, decimal: str | None) -> None:
+    def __init__(
+        self, text: Text, decimal: str | None, delimiter: str | None = None, preamble: int = 0
+    ) -> None:
+        """The first `preamble` lines are no part of the table."""
         decimal = None if decimal is None else arguments.choice("decimal", decimal, (".", ","))
         path, sample = text.source.name, text.sample.decode(errors="replace").split("\n")
         if len(sample) <= 10 and len(text.sample) > LONGEST_ROW and not text.is_whole:
             raise text.too_long(len(sample))
-        self._text, self._layout = text, (layout := detect_layout(path, sample, decimal))
+        judged = before_any_other([""] * preamble + sample[preamble:])
+        self._text, self._layout = text, (layout := detect_layout(path, judged, decimal, delimiter))
+        self._first_line, self._later_headers = layout.first_line, LaterHeaders(layout)
+        self._is_section = False
         self._index = {name: i for i, name in enumerate(layout.names)}
         numeric = dict.fromkeys(layout.names[i] for i in layout.numeric)
         empty = set(layout.empty)
@@ -69,21 +90,86 @@ class TextTable(Columns):
         self.nameless = list(numeric) == ["1"]
         if layout.title:
             self.note(f"{path}: passed over line {', '.join(map(str, layout.title))}, as a title or units.")
+        if layout.unmatched:
+            self.note(
+                f"{path}: line {layout.unmatched} does not name each of the {len(layout.names):,} "
+                f"columns, so "
+                "they go by their numbers."
+            )
+        self.comments = [
+            line for line in sample[: layout.first_line - 1] if line.startswith("#")
+        ]  # above the data
         body = sample[layout.first_line - 1 :][:SAMPLE_ROWS]
         at_end = text.is_whole and len(body) < SAMPLE_ROWS
         # A word such as "total" marks a summary only if no other row begins with it.
         self._may_sum = sum(1 for line in body if _SUMMARY.match(line)) <= (1 if at_end else 0)
         self._whole = layout.whole
 
+    def begin_at(self, line: int) -> None:
+        """Leave out the rows before that line."""
+        self._first_line = line
+
     def sections(self, mapper: Mapper) -> Sequence[Self]:
-        return [self.copy_as_section(_text=text, _sample_rows=[]) for text in self._text.sections(mapper)]
+        return [
+            self.copy_as_section(_text=text, _sample_rows=[], _is_section=True)
+            for text in self._text.sections(mapper)
+        ]
 
     def blocks(
         self, names: Sequence[str], raw: Sequence[str] = (), advance: Advance | None = None
     ) -> Iterator[Block]:
-        lines = self._text.lines(advance, self._layout.first_line, self._layout.delimiter, _last_break)
-        for blocks in ordered_map(functools.partial(self._parse, names, raw), lines):
-            yield from blocks
+        """The quick ways run on the pool, as if no other header were to come.
+
+        The rest is left to this thread.
+        """
+        current = self  # as the latest header has it
+
+        def parse(lines: Lines) -> tuple[Lines, "TextTable", Block | None]:
+            assumed = current
+            return lines, assumed, assumed.quick_block(names, raw, lines)
+
+        all_lines = self._text.lines(advance, self._first_line, self._layout.delimiter, _last_break)
+        for lines, assumed, block in ordered_map(parse, all_lines):
+            if block is not None and assumed is current:
+                yield _completed(block, names, raw, self.failed)
+                continue
+            for header, stretch in self._later_headers.stretches(lines, current.all_names):
+                current = current if header is None else self._under(*header)
+                tried = header is None and assumed is current and stretch == lines
+                quick = (
+                    None if tried or not stretch.text.strip() else current.quick_block(names, raw, stretch)
+                )
+                for own in current.slow_blocks(names, raw, stretch) if quick is None else [quick]:
+                    yield _completed(own, names, raw, self.failed)
+
+    @property
+    def all_names(self) -> list[str]:
+        return self._layout.names
+
+    def _under(self, line: int, names: list[str]) -> Self:
+        """The table as a later header lays it out."""
+        layout = self._layout
+        if names == layout.names:
+            self.note(f"{self.path}: the header comes again, as when a run is appended. It was passed over.")
+            return self
+        if self._is_section:  # later sections would not know
+            raise ValueError(f"{self.path}, line {line}: the columns change. Analyse it without workers.")
+        new = [name for name in names if name not in self._index]
+        self.note(
+            f"{self.path}, line {line}: another header follows, so columns were matched by name."
+            + (f" Left out {quoted(new)}, which the first lacks." if new else "")
+        )
+        before = [self._index.get(name) for name in names]
+        changed = replace(
+            layout,
+            names=names,
+            numeric=[i for i, old in enumerate(before) if old in layout.numeric] or [0],
+            outcomes=frozenset(i for i, old in enumerate(before) if old in layout.outcomes),
+        )
+        index = {name: i for i, name in enumerate(names)}
+        return self.copy_as_section(
+            _layout=changed, _index=index, _whole=frozenset(), notes=self.notes, failed=self.failed
+        )
 
     @functools.cached_property
     def _sample_rows(self) -> list[FieldRow]:
@@ -91,9 +177,8 @@ class TextTable(Columns):
         lines = self._text.sample.split(b"\n", first + SAMPLE_ROWS)[first - 1 : first + SAMPLE_ROWS - 1]
         sample = b"\n".join(lines)
         with contextlib.suppress(ValueError):  # the pass will report it
-            rows.extend(
-                self._rows(Lines(first, sample[: _last_break(sample + b"\n", len(sample) + 1)], 0, 0, False))
-            )
+            whole = Lines(first, sample[: _last_break(sample + b"\n", len(sample) + 1)], 0, 0, False)
+            rows.extend(self._rows(next(self._later_headers.stretches(whole, self.all_names))[1]))
         if rows and self._may_sum and _SUMMARY.match(lines[rows[-1][0] - first].decode("latin-1")):
             rows.pop()
         return rows
@@ -108,17 +193,20 @@ class TextTable(Columns):
             {name: self._piece(name, self._cells(rows, name), [line for line, _ in rows]) for name in raw},
         )
 
-    def _parse(self, names: Sequence[str], raw: Sequence[str], lines: Lines) -> Iterator[Block]:
-        """The quick ways run here, on a thread of the pool. The slow way is left to the caller's."""
-        names = [name for name in names if name not in self.failed]
-        if (found := self._quickly(names, raw, lines)) is None:
-            return self._slowly(names, raw, lines)
+    def _readable(self, names: Sequence[str]) -> list[str]:
+        return [name for name in names if name in self._index and name not in self.failed]
+
+    def quick_block(self, names: Sequence[str], raw: Sequence[str], lines: Lines) -> Block | None:
+        """None unless the rows are regular, and hold no header."""
+        names, raw = self._readable(names), [name for name in raw if name in self._index]
+        if not (names or raw) or (found := self._quickly(names, raw, lines)) is None:
+            return None
         frame, numbers = found
         cells = {int(column.name): column for column in frame.get_columns()}
         places = [functools.partial(self._on_line, name, numbers) for name in names]
         pieces = pieces_of(pl.DataFrame([cells[self._index[name]] for name in names]), places)
         labels = {name: self._piece(name, cells[self._index[name]], numbers) for name in raw}
-        return iter([Block(dict(zip(names, pieces, strict=True)), labels)])
+        return Block(dict(zip(names, pieces, strict=True)), labels)
 
     def _quickly(
         self, names: Sequence[str], raw: Sequence[str], lines: Lines
@@ -135,6 +223,8 @@ class TextTable(Columns):
         if not text.endswith(b"\n"):
             text, ends = text + b"\n", ends + 1
         commented = b"#" in text and (text.startswith(b"#") or bool(re.search(rb"\n[ \t]*#", text)))
+        if (commented or not names) and self._later_headers.occur_in(text):  # else it fails as a number
+            return None
         plain = lines.marks == ends * (width - 1) and not commented and b'"' not in text
         if plain and (frame := self._read(text, ends, names, raw, tidied=False)) is not None:
             return frame, range(lines.first, lines.first + ends)
@@ -189,13 +279,13 @@ class TextTable(Columns):
         doubtful = not tidied and (any(cells.has_nulls() for cells in checked) or (raw and not numeric))
         return None if len(frame) != rows or doubtful else frame
 
-    def _slowly(self, names: Sequence[str], raw: Sequence[str], lines: Lines) -> Iterator[Block]:
-        rows = self._rows(lines)
+    def slow_blocks(self, names: Sequence[str], raw: Sequence[str], lines: Lines) -> Iterator[Block]:
+        rows, raw = self._rows(lines), [name for name in raw if name in self._index]
         while batch := list(itertools.islice(rows, SLOW_ROWS)):
             numbers = [line for line, _ in batch]
             labels = {name: self._piece(name, self._cells(batch, name), numbers) for name in raw}
             parsed = {}
-            for name in (name for name in names if name not in self.failed):
+            for name in self._readable(names):
                 try:
                     parsed[name] = self._parse_cells(batch, name)
                 except ValueError as error:

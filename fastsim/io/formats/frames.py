@@ -29,12 +29,11 @@ def _field(message: bytes, index: int, code: str) -> int:
     return int(struct.unpack_from(code, message, table + offset)[0]) if offset else 0
 
 
-def _stream_frames(path: str) -> Iterator[pl.DataFrame]:
+def _stream_frames(path: str, end: int) -> Iterator[pl.DataFrame]:
     """Polars reads an Arrow stream only whole, so it is given the schema and a few batches at a time."""
     preamble, batches, size = b"", list[bytes](), 0
     with open(path, "rb") as file:
-        end = os.fstat(file.fileno()).st_size
-        while prefix := file.read(8):
+        while file.tell() < end and (prefix := file.read(8)):
             if (length := struct.unpack("<ii", prefix)[1]) == 0:
                 break
             message = file.read(length) if 0 < length <= end - file.tell() else b""
@@ -56,10 +55,11 @@ class FrameFile(PolarsTable):
     def __init__(self, source: Source, kind: str) -> None:
         self.source = source
         self.path, self._kind, self._local = source.name, kind, source.local()
+        self._size = (source.in_place and source.size) or os.path.getsize(self._local)
         with self._reading():
             rows = None
             if kind == "Arrow stream":
-                schema = next(_stream_frames(self._local)).schema
+                schema = next(_stream_frames(self._local, self._size)).schema
             else:
                 schema, rows = (
                     self._scan().collect_schema(),
@@ -87,6 +87,7 @@ class FrameFile(PolarsTable):
             EOFError,
             struct.error,
         ) as error:
+            self.source.check_unchanged()
             cause = str(error).partition("\n")[0][:200]
             raise ValueError(f"{self.path} is truncated, or is a damaged {self._kind} ({cause}).") from error
 
@@ -105,9 +106,12 @@ class FrameFile(PolarsTable):
         return (self.source.size or 0) * values // (self.rows * len(self.columns)) if self.rows else 0
 
     def frames(self, columns: Sequence[pl.Expr], most: int | None) -> Iterator[pl.DataFrame]:
+        self.source.check_unchanged()
         with self._reading():
             if self.rows is None:
-                yield from (frame.select(columns) for frame in _stream_frames(self._local))
+                for frame in _stream_frames(self._local, self._size):
+                    self.source.check_unchanged()
+                    yield frame.select(columns)
                 return
             # A window at a time. Polars' own streaming reads ahead by as much as a gigabyte.
             step, stop = most or max(polars_rows.BATCH_VALUES // len(columns), 1), self.first_row + self.rows
@@ -115,4 +119,5 @@ class FrameFile(PolarsTable):
             for start in range(self.first_row, max(stop, 1), step):
                 if len(frame := scan.slice(start, size := min(step, stop - start)).collect()) < size:
                     raise EOFError("rows are missing")
+                self.source.check_unchanged()
                 yield frame

@@ -1,24 +1,30 @@
 """OMNeT++ output vectors, in versions 2 and 3 of the format."""
 
+import collections
 import functools
 import re
-import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
 
 from ...inputs.sources import Array, Piece
+from ...results.estimate import Caveat
 from ...runtime.threads import Mapper, ordered_map
 from ...tables.labels import rows_by_key
 from ...tables.table import About, Advance, Part, Table, check_count, distinct, quoted
 from ..text.decoding import Lines, Text
 from .delimited import CUT_NUMBER, dropped
+from .omnetpp_clocks import HoldingClock
+from .omnetpp_entries import duration, tokens
 
 SIGNATURE = re.compile(rb"(\s*+#.*+\n)*+\s*+version[ \t]+\d+[ \t]*\n(\s*+#.*+\n)*+\s*+(run|vector)[ \t]")
 KEYWORDS = ("version", "run", "attr", "itervar", "config", "param", "par", "file", "vector")
+UNWEIGHTED = ("", "none")  # as the time: every event counts alike
+QUIET_SHARE = 0.1  # of a run; if nothing is recorded for longer before its limit, it may have ended early
+BACKWARD = "backward-sample-hold"
 FIELDS = 4  # at most: the vector, the event, the time and the value
 
 
@@ -55,7 +61,9 @@ class VectorTable(Table):
         self._text = text
         self._vectors: dict[int, tuple[str, str]] = {}  # by ID: the name, and the columns such as ETV
         self._described: str | None = None  # the vector that an attr line would be about
-        self._runs = 0
+        self._runs, self._cut_short = 0, False
+        self._limit: float | None = None  # sim-time-limit
+        self._modes: dict[str, str] = {}  # each vector's interpolationmode
         for lines in text.lines():
             last = _last_line(lines)
             for line, entry in _split(lines)[0]:
@@ -65,25 +73,77 @@ class VectorTable(Table):
                     if line != last or lines.text.endswith(b"\n"):
                         raise ValueError(f"{self.path}, line {line}: {error}") from None
                     self.note(dropped(self.path, line))
-            check_count(self.path, len(self), "vectors", "FieldRow fewer, or split the file.")
+                    self._cut_short = True
+            check_count(self.path, len(self), "vectors", "Record fewer, or split the file.")
         if not self._vectors:
             raise ValueError(
                 f"{self.path} declares no vector. Turn on vector-recording, and give the .vec file."
             )
 
+    @functools.cached_property
+    def _clocks(self) -> dict[str, HoldingClock]:
+        """Those of the vectors that have records, after a pass of its own."""
+        clocks: dict[str, HoldingClock] = {}
+        collections.deque(self._held(frozenset(self), clocks, None), maxlen=0)
+        return clocks
+
+    @functools.cached_property
+    def _last_record(self) -> float:
+        return max((clock.last_record for clock in self._clocks.values()), default=0.0)
+
+    @property
+    def _run_ends(self) -> float:
+        last = self._last_record  # its pass also shows whether the file is cut short
+        return last if self._limit is None or self._cut_short else max(self._limit, last)
+
+    def end_time(self, name: str, given: float | None) -> float | None:
+        if not self.about[name].timed or name not in self._clocks:
+            return None
+        return self._clocks[name].end(self._run_ends if given is None else given)
+
+    def keeps_true_time(self, name: str) -> bool:
+        return not (self.about[name].timed and name in self._clocks and self._clocks[name].has_gaps)
+
+    def doubt(self, name: str, end_time: float | None) -> Caveat | None:
+        if end_time is not None or not self.about[name].timed:
+            return None
+        if self._last_record >= (1 - QUIET_SHARE) * self._run_ends:
+            return None
+        return Caveat(
+            "unclear_rows",
+            f"Nothing is recorded from {self._last_record:g} s to the limit of {self._run_ends:g} s, so "
+            f"the run may "
+            "have ended sooner.",
+            f"If it reached the limit, give end_time={self._run_ends:g}. Otherwise give the time at "
+            f"which it ended.",
+        )
+
     def sections(self, mapper: Mapper) -> Sequence[Self]:
+        """None where a time depends on the rows before it."""
+        timed = [name for name in self if self.about[name].timed]
+        if any(self._modes.get(name) == BACKWARD or not self.keeps_true_time(name) for name in timed):
+            return ()
         return [self.copy_as_section(_text=text) for text in self._text.sections(mapper)]
 
     def weigh_by(self, time: str) -> None:
-        if time != "time":
-            raise ValueError(f'{self.path} has no "{time}". Each vector has its own times: give time="time".')
-        self.about = {name: replace(about, timed=True) for name, about in self.about.items()}
+        if time not in ("time", *UNWEIGHTED):
+            raise ValueError(
+                f'{self.path} has no "{time}". Each vector has its own times: give time="time" to weight by '
+                'them, or time="none" to count each event alike.'
+            )
+        self.about = {name: replace(about, timed=time == "time") for name, about in self.about.items()}
 
     def weighting_notes(self, names: Sequence[str]) -> list[str]:
         timed, counted = (
             [name for name in names if self.about[name].timed == wanted] for wanted in (True, False)
         )
-        notes = [f"weighted by time: {quoted(timed, 10)}."] if timed else []
+        notes = []
+        if timed:
+            notes.append(
+                f"weighted by time: {quoted(timed, 10)}. A last value holds until the run ends, "
+                f"by default at "
+                f'{self._run_ends:g} s. To count each event alike, give time="none".'
+            )
         if counted:
             notes.append(
                 f"each event counts alike in {quoted(counted, 10)}. If a value holds until the next, give "
@@ -101,12 +161,14 @@ class VectorTable(Table):
             self._runs += 1
         if self._runs > 1:
             raise ValueError("a second run begins. Give each run a file of its own.")
+        if keyword in ("config", "attr") and entry.split()[1:2] == ["sim-time-limit"] and self._limit is None:
+            self._limit = duration(" ".join(tokens(entry)[2:]))
         if keyword == "attr" and self._described:
             self._describe(self._described, entry)
         elif keyword != "vector":
             self._described = None
         else:
-            words = shlex.split(entry[:10_000])
+            words = tokens(entry[:10_000])
             columns = words[4] if len(words) == 5 else "TV"
             if (
                 len(words) not in (4, 5)
@@ -122,23 +184,29 @@ class VectorTable(Table):
             self._vectors[int(words[1])], self.about[name] = (name, columns), About()
 
     def _describe(self, name: str, entry: str) -> None:
-        _, key, value = [*entry.split(None, 2), "", ""][:3]
-        if (value := value.strip('"')) and key == "unit":
+        _, key, value = [*tokens(entry[:100_000]), "", ""][:3]
+        if key == "unit" and value:
             self.about[name] = replace(self.about[name], unit=value)
-        elif key == "interpolationmode" and value == "sample-hold":
+        elif key == "enum" and name not in self._modes:  # a state, unless the file says otherwise
             self.about[name] = replace(self.about[name], timed=True)
-        elif key == "interpolationmode" and value != "none":
-            self.note(
-                f'{self.path}: vectors whose interpolationmode is "{value:.60}" are not weighted by time.'
-            )
+        elif key == "interpolationmode" and value:
+            self._modes[name] = value
+            self.about[name] = replace(self.about[name], timed=value in ("sample-hold", BACKWARD))
+            if value not in ("sample-hold", BACKWARD, "none"):
+                self.note(
+                    f'{self.path}: vectors whose interpolationmode is "{value:.60}" are not weighted by time.'
+                )
 
     def _numbers(self, data: bytes, numbers: Array) -> tuple[Array, Array]:
         """A row of floats for each line, and how many of them it has."""
 
         def read(text: bytes, dtype: type[pl.DataType]) -> pl.DataFrame:
             schema, full = {str(i): dtype for i in range(FIELDS + 1)}, b"0\t" * FIELDS + b"0\n"
-            options = {"quote_char": None, "encoding": "utf8-lossy", "truncate_ragged_lines": True}
-            # type: ignore[arg-type]
+            options: dict[str, Any] = {
+                "quote_char": None,
+                "encoding": "utf8-lossy",
+                "truncate_ragged_lines": True,
+            }
             return pl.read_csv(full + text, has_header=False, separator="\t", schema=schema, **options)[1:]
 
         if b" " in data or b"\t\t" in data:
@@ -169,6 +237,7 @@ class VectorTable(Table):
             declared = self._vectors.get(int(words[0][:15])) if words[0].isdecimal() else None
             if len(words) <= len(declared[1] if declared else "TV") or CUT_NUMBER.fullmatch(words[-1]):
                 self.note(dropped(self.path, numbers[-1]))
+                self._cut_short = True
                 data, numbers = data[:start], numbers[:-1]
         if not len(numbers):
             return []
@@ -187,9 +256,18 @@ class VectorTable(Table):
                 )
             if name in wanted:
                 values, times = (Piece(rows[:, 1 + columns.index(c)][own], place=place) for c in "VT")
-                parts.append(Part(name, 0, values, times if self.about[name].timed else None))
+                parts.append(Part(name, 0, values, times))
         return parts
 
+    def _held(
+        self, names: frozenset[str], clocks: dict[str, HoldingClock], advance: Advance | None
+    ) -> Iterator[Part]:
+        for parts in ordered_map(functools.partial(self._parse, names), self._text.lines(advance)):
+            for name, run, values, times, _ in parts:
+                assert times is not None
+                clock = clocks.setdefault(name, HoldingClock(self._modes.get(name) == BACKWARD))
+                values, times = clock.applied(values, times)
+                yield Part(name, run, values, times if self.about[name].timed else None)
+
     def parts(self, names: Sequence[str], advance: Advance | None = None) -> Iterator[Part]:
-        for parts in ordered_map(functools.partial(self._parse, frozenset(names)), self._text.lines(advance)):
-            yield from parts
+        return self._held(frozenset(names), {}, advance)

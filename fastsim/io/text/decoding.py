@@ -2,6 +2,7 @@
 
 import codecs
 import copy
+import io
 import itertools
 import re
 from collections.abc import Callable, Iterator
@@ -14,6 +15,7 @@ from fastsim_kernels.text import census
 from ...runtime.threads import Mapper
 from ...tables.table import Advance
 from ..source import Source
+from . import quoted_rows
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -42,9 +44,13 @@ def _detected(source: Source) -> str:
         ):
             return encoding
     if sum(byte < 9 for byte in head[:4096]) > 2 + len(head[:4096]) / 100:
-        raise ValueError(
-            f"{source.name} is a binary file of no known format. For raw numbers, give their --dtype."
+        may_be_raw = not re.search(rb"[A-Za-z_ ]{10}", head[:1024]) and (source.size or 0) % 2 == 0
+        remedy = (
+            "If it holds nothing but raw numbers, give their --dtype."
+            if may_be_raw
+            else "Export a table from it."
         )
+        raise ValueError(f"{source.name} is a binary file of no known format. {remedy}")
     text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
     bad, foreign = text.count("\ufffd"), len(text) - len(text.encode("ascii", "ignore"))
     return FALLBACK if 4 * bad > foreign else "utf-8"  # a stray byte does not make a code page
@@ -78,6 +84,14 @@ class Text:
         # Of a section: its first byte, its first line, and whether it ends the file.
         self._skip, self._line, self._last = 0, 1, True
         self._sections: list[Text] | None = None
+        self.unquoted = False  # whether each row stood in quotes as one cell, which are taken off
+        self._take_sample()
+        if quoted_rows.are_quoted(self.sample):
+            self.unquoted = True
+            self._take_sample()
+
+    def _take_sample(self) -> None:
+        self.sample, self.is_whole = b"", True
         for block in self.blocks(SAMPLE_BYTES):
             if len(self.sample) >= SAMPLE_BYTES and (
                 self.sample.count(b"\n") > 10 or len(self.sample) > LONGEST_ROW
@@ -88,6 +102,10 @@ class Text:
 
     def blocks(self, size: int, advance: Advance | None = None) -> Iterator[bytes]:
         """Cut anywhere."""
+        decoded = self._decoded(size, advance)
+        return quoted_rows.unquoted(decoded, LONGEST_ROW) if self.unquoted else decoded
+
+    def _decoded(self, size: int, advance: Advance | None) -> Iterator[bytes]:
         decoder = None if self.encoding == "utf-8" else codecs.getincrementaldecoder(self.encoding)("replace")
         held = b""  # a \r that may be the first half of \r\n
         # Blocks that end with a line save `lines` two copies.
@@ -143,6 +161,11 @@ class Text:
                     start, first = stop, line
             self._sections = sections
         return self._sections
+
+    def numbered_lines(self, advance: Advance | None = None) -> Iterator[tuple[int, str]]:
+        """One by one, for formats that are not regular. A last line without its end keeps none."""
+        for lines in self.lines(advance):
+            yield from enumerate(io.StringIO(lines.text.decode(errors="replace"), newline="\n"), lines.first)
 
     def too_long(self, line: int) -> ValueError:
         return ValueError(

@@ -11,6 +11,12 @@ _DIRECTIVE = re.compile(
     r"@\s*(title|[xy]axis|type|s\d+\s|legend|subtitle|with|version|target)", re.IGNORECASE
 )
 _PERIOD = re.compile(r"#! SET (?P<end>min|max)_(?P<name>\S+)\s+(?P<number>[-+.\deE]*)\*?(?P<pi>pi)?\s*")
+# As in "# column 3 --> temperature : what it is", "# cols. 4-6 --> dipole", "# 3: energy" or "# [3] energy".
+_NUMBERED = re.compile(
+    r"\s*#+\s*(?:col(?:umn)?s?\.?\s*)?[\[(]?(?P<first>\d{1,6})(?:\s*-\s*(?P<last>\d{1,6}))?[\])]?"
+    r"(?:\s*(?:-+>|[:=.-])\s*|\s+)(?P<name>[^\s\d].*?)(?:\s+:.*|\s{2,}.*)?\s*",
+    re.IGNORECASE,
+)
 _SECTIONS = re.compile(r"#\s*TimeStep\s+Number-of-(rows|chunks|bins|time-windows)", re.IGNORECASE)
 
 
@@ -39,6 +45,25 @@ def special_names(lines: list[str], width: int) -> list[str]:
             if column < width and (number or not names[column]):
                 names[column] = found[4]
     return names if any(names) else []
+
+
+def numbered_names(lines: list[str], width: int) -> list[str]:
+    """From comments that each name a column by its number, provided that they name them all."""
+    names: dict[int, str] = {}
+    for found in filter(None, map(_NUMBERED.fullmatch, (line[:1000] for line in lines))):
+        first, last = int(found["first"]), min(int(found["last"] or found["first"]), width)
+        for number in range(first, last + 1):
+            names[number] = f"{found['name']}[{number - first}]" if last > first else found["name"]
+    counts_up = sorted(names) in (list(range(width)), list(range(1, width + 1)))
+    return [names[number] for number in sorted(names)] if counts_up and width > 1 else []
+
+
+def spaced_names(line: str, width: int) -> list[str]:
+    """Names that hold single spaces: parted by wider gaps, or made of a word and its unit in brackets."""
+    for gap in (r"\s{2,}|\t", r"\s+(?![\s(\[])(?![^(\[]*[)\]])"):
+        if len(names := re.split(gap, line.strip()[:100_000])) == width > 1:
+            return names
+    return []
 
 
 def periods(lines: list[str]) -> dict[str, tuple[float, float]]:

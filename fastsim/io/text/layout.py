@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 from ...tables.table import (
     BLANKS,
@@ -79,6 +80,8 @@ class Layout:
     grace: bool  # whether lines that begin with @ are passed over
     whole: frozenset[int]  # columns with only integers in the sample
     outcomes: frozenset[int]  # and those with only true and false
+    header: Literal["row", "comment"] | None = None  # where the names stand
+    unmatched: int | None = None  # a line that may be a header, but does not name each column
 
 
 def _sample(lines: list[str], delimiter: str) -> list[FieldRow]:
@@ -111,7 +114,9 @@ def _numeric_columns(rows: list[FieldRow], width: int) -> list[int]:
     return [i for i, cells in enumerate(filled) if 2 * sum(map(is_number, cells)) >= len(cells)]
 
 
-def _header_and_start(rows: list[FieldRow], width: int, numeric: list[int]) -> tuple[int | None, int]:
+def _header_and_start(
+    rows: list[FieldRow], width: int, numeric: list[int], named_above: bool
+) -> tuple[int | None, int]:
     """Which row names the columns, if any, and which is the first of data, however blank or damaged."""
     cells = [
         [fields[i] for i in numeric if i < len(fields) and fields[i] not in BLANKS] for _, fields in rows
@@ -120,7 +125,10 @@ def _header_and_start(rows: list[FieldRow], width: int, numeric: list[int]) -> t
     without_numbers = (i for i in range(clean) if not any(map(is_number, rows[i][1])))
     wordy = [i for i in without_numbers if cells[i] or len(rows[i][1]) < width]
     if not wordy:  # a lone first row of words and numbers, such as time,50,99, is a header
-        return (0, 1) if clean == 1 and cells[0] else (None, 0)
+        has_words = clean == 1 and any(
+            re.search(r"[^\W\d]", cell) and not is_number(cell) for cell in cells[0]
+        )
+        return (0, 1) if has_words and not named_above else (None, 0)
     header, start = wordy.pop(), None
     # A row above that fills every column is no title: it is the header, over units or a damaged value.
     while wordy and sum(map(bool, rows[wordy[-1]][1])) == width:
@@ -132,7 +140,7 @@ def _header_and_start(rows: list[FieldRow], width: int, numeric: list[int]) -> t
     return header, start or header + 1
 
 
-def _names(fields: list[str], width: int) -> list[str]:
+def column_names(fields: list[str], width: int) -> list[str]:
     """Columns without a name go by their number, counted from 1. A repeated name gains that number."""
     given = [" ".join(field.split()) for field in fields] + [""] * (width - len(fields))
     names: dict[str, None] = {}
@@ -144,14 +152,28 @@ def _names(fields: list[str], width: int) -> list[str]:
     return list(names)
 
 
+def _last_comment(lines: list[str]) -> int | None:
+    """The index of the last line that says anything, if it is a comment."""
+    last = next((i for i in reversed(range(len(lines))) if lines[i].strip(" \t#-=*")), None)
+    return last if last is not None and lines[last].lstrip().startswith(COMMENT) else None
+
+
+def names_in_comment(line: str, delimiter: str) -> Iterator[list[str]]:
+    """The ways to read it as a header."""
+    for separator in (delimiter, ",", SPACES):
+        yield from (fields for _, fields in _sample([line.strip().lstrip(COMMENT)], separator))
+
+
 def _commented_names(lines: list[str], delimiter: str, width: int) -> list[str]:
-    """The last comment above the data, if it has a word for each column, as numpy.savetxt writes it."""
-    last = next((line.strip() for line in reversed(lines) if line.strip(" \t#-=*")), "")
-    for separator in (delimiter, ",", SPACES) if last.startswith(COMMENT) else ():
-        for _, fields in _sample([last.lstrip(COMMENT)], separator):
-            if len(fields) == width and (width > 1 or " " not in fields[0]):
-                return fields
-    return []
+    """Those of the comments above the data. The last may have a word for each, as numpy.savetxt writes it."""
+    if (last := _last_comment(lines)) is None:
+        return []
+    if numbered := headings.numbered_names(lines, width):
+        return numbered
+    for fields in names_in_comment(lines[last], delimiter):
+        if len(fields) == width and (width > 1 or " " not in fields[0]):
+            return fields
+    return headings.spaced_names(lines[last].strip().lstrip(COMMENT), width)
 
 
 def _decimal(cells: list[str]) -> str | None:
@@ -183,7 +205,7 @@ def _delimiter(path: str, lines: list[str], decimal: str | None) -> str:
     return ONE_COLUMN if decimal == "," else delimiter
 
 
-def detect_layout(path: str, lines: list[str], decimal: str | None) -> Layout:
+def detect_layout(path: str, lines: list[str], decimal: str | None, delimiter: str | None = None) -> Layout:
     headings.check_not_in_sections(path, lines)
     given, grace = lines, headings.is_grace(lines[:SAMPLE_ROWS])
     lines = ["" if line.startswith("@") else line for line in lines] if grace else lines
@@ -192,7 +214,7 @@ def detect_layout(path: str, lines: list[str], decimal: str | None) -> Layout:
         check_width(path, max(len(longest.split(mark or None)) for mark in ("", *"\t;|")))
     if declared := re.fullmatch(r'"?sep=([\t -!#-~])"?\s*', lines[0]):  # as Excel reads it
         delimiter, lines = declared[1], ["", *lines[1:]]
-    else:
+    elif delimiter is None:
         delimiter = _delimiter(path, lines, decimal)
     rows = _sample(lines, delimiter)
     width = _width(rows)
@@ -200,13 +222,18 @@ def detect_layout(path: str, lines: list[str], decimal: str | None) -> Layout:
         raise ValueError(f"{path} holds no numbers" + (" in its first rows." if rows else ": it is empty."))
     check_width(path, width)
     numeric = _numeric_columns(rows, width)
-    named_by, start = _header_and_start(rows, width, numeric)
+    above = given[: rows[0][0] - 1]
+    if len(from_above := headings.special_names(above, width)) != width:
+        from_above = [] if grace else _commented_names(above, delimiter, width)
+    # A remark may have as many words as there are columns. It yields to a row of whole numbers and words.
+    measured = any(is_number(cell) and "." in cell for cell in rows[0][1])
+    named_by, start = _header_and_start(rows, width, numeric, bool(from_above) and measured)
     if not numeric or start == len(rows):
         raise ValueError(f"{path} has no column of numbers.")
-    above = given[: rows[0][0] - 1]
-    header = rows[named_by][1] if named_by is not None else headings.special_names(above, width)
-    if named_by is None and len(header) != width:
-        header = [] if grace else _commented_names(above, delimiter, width)
+    header = from_above if named_by is None else rows[named_by][1]
+    if named_by is not None and delimiter == SPACES and len(header) > width:
+        header = headings.spaced_names(lines[rows[named_by][0] - 1], width) or header
+    unmatched = _last_comment(above) if width > 1 and not header and not grace else None
     while len(header) > width and not header[-1]:
         header = header[:-1]
     if width == 1 and re.search(r" = [-+.\d]", "".join(header)):
@@ -217,9 +244,14 @@ def detect_layout(path: str, lines: list[str], decimal: str | None) -> Layout:
         if len(header) == 1 or (len(header) > width and (delimiter == SPACES or width == 1)):
             header, named_by = [], None  # a sentence, not names
         elif any(any(fields[len(header) :]) for _, fields in rows[start:]):
+            may_be_split = delimiter != SPACES and (len(numeric) < width or delimiter == ",")
             raise ValueError(
                 f"{path}, line {rows[named_by][0]}: {len(header)} names, but the rows have {width} fields. "
-                "Quote any field that holds the delimiter."
+                + (
+                    "Quote any field that holds the delimiter."
+                    if may_be_split
+                    else "Give each column one name."
+                )
             )
         width = max(width, len(header))
     title = [rows[i][0] for i in range(start) if i != named_by]
@@ -237,5 +269,18 @@ def detect_layout(path: str, lines: list[str], decimal: str | None) -> Layout:
         for i in set(numeric) - set(empty)
         if all(cell in BLANKS or cell.lower() in TRUTH_VALUES for cell in columns[i])
     )
-    names = _names(header, width)
-    return Layout(delimiter, names, numeric, rows[start][0], decimal, title, empty, grace, whole, outcomes)
+    names = column_names(header, width)
+    return Layout(
+        delimiter,
+        names,
+        numeric,
+        rows[start][0],
+        decimal,
+        title,
+        empty,
+        grace,
+        whole,
+        outcomes,
+        None if not header else "comment" if named_by is None else "row",
+        None if unmatched is None else unmatched + 1,
+    )

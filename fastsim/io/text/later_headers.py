@@ -1,0 +1,115 @@
+"""A header that comes again, as when a run is appended to a file. Its columns may then be others."""
+
+import re
+from collections.abc import Iterator
+
+from ...tables.table import SAMPLE_ROWS
+from .decoding import Lines
+from .headings import spaced_names
+from .layout import COMMENT, SPACES, Layout, OpenQuote, column_names, is_number, names_in_comment, records
+
+PROBED_NAMES = 16  # of the first header; a later one is noticed by any of them
+Header = tuple[int, list[str]]  # its line, and its names
+
+
+def _words(line: str) -> list[str]:
+    return re.findall(r'[^\s,;|"#!]+', line.replace("#! FIELDS", ""))
+
+
+def before_any_other(lines: list[str]) -> list[str]:
+    """The lines from which to judge the layout: without repeats of the header, and up to any other header."""
+    above: list[list[str]] = []
+    judged, rows = list[str](), 0
+    for line in lines:
+        if rows > SAMPLE_ROWS:
+            break
+        words = _words(line[:1000])
+        if any(map(is_number, words)) and not line.lstrip().startswith(COMMENT):
+            rows += 1
+        elif not rows:
+            above = [*above[-50:], words]
+        elif words and words in above:
+            line = ""
+        elif len(words) > 1 and any(
+            2 * len(set(words) & set(own)) >= max(len(words), len(own)) for own in above
+        ):
+            return [*judged, ""]
+        judged.append(line)
+    return judged
+
+
+class LaterHeaders:
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._known = layout, set(layout.names)
+        words = [max(_words(name), key=len, default="") for name in layout.names[:PROBED_NAMES]]
+        probes = [re.escape(word.encode()) for word in words if word and not is_number(word)]
+        self._probe = (
+            re.compile(rb"(?<![\w.])(?:%s)(?!\w)|#! FIELDS" % b"|".join(probes))
+            if layout.header and probes
+            else None
+        )
+
+    def _readings(self, line: str) -> Iterator[list[str]]:
+        layout, text = self._layout, line.strip()
+        if not text.startswith(COMMENT):
+            try:
+                yield from (fields for _, fields in records([line], layout.delimiter))
+            except OpenQuote:
+                return
+        elif layout.header == "comment":
+            yield from names_in_comment(text, layout.delimiter)
+        else:
+            return
+        yield spaced_names(text.lstrip(COMMENT), len(layout.names))
+        if layout.delimiter == SPACES:
+            yield re.split(r"\s{2,}", text.lstrip(COMMENT).strip())
+
+    def names_in(self, line: str) -> list[str] | None:
+        """If it is a header: at least half of its names are known, and the others are no numbers."""
+        if (words := line.split())[:2] == ["#!", "FIELDS"]:
+            return column_names(words[2:], len(words) - 2)
+        best, most = None, 0
+        for fields in self._readings(line):
+            names = column_names(fields, len(fields))
+            known = sum(name in self._known for name, field in zip(names, fields, strict=True) if field)
+            strange = any(is_number(field) and field not in self._known for field in fields)
+            lone = len(names) == 1 < len(self._known)
+            if 2 * known >= len(names) and known > most and not (strange or lone or "" in fields[1:-1]):
+                best, most = names, known
+        return best
+
+    def _found(self, text: bytes) -> Iterator[tuple[int, int, list[str]]]:
+        """Where each header's line starts and ends, and its names."""
+        end = 0
+        while self._probe and (found := self._probe.search(text, end)):
+            start = text.rfind(b"\n", 0, found.start()) + 1
+            end = text.find(b"\n", found.end()) + 1 or len(text)
+            if names := self.names_in(text[start:end].decode(errors="replace")):
+                yield start, end, names
+
+    def occur_in(self, text: bytes) -> bool:
+        return any(self._found(text))
+
+    def stretches(self, lines: Lines, names: list[str]) -> Iterator[tuple[Header | None, Lines]]:
+        """The text without its headers, cut where the names change, each part with its first header."""
+        text, kept, first, position = lines.text, list[bytes](), lines.first, 0
+        header: Header | None = None
+        line = first
+
+        def stretch(final: bool) -> Lines:
+            joined = b"".join(kept)
+            return Lines(
+                first, joined, joined.count(b"\n"), joined.count(self._layout.delimiter.encode()), final
+            )
+
+        for start, end, found in self._found(text):
+            kept += [text[position:start], b"\n"]
+            line += text.count(b"\n", position, start)
+            if found != names:
+                yield header, stretch(False)
+                header, names, kept, first = (line, found), found, [], line + 1
+            elif header is None:
+                header = line, found
+            position, line = end, line + 1
+        kept.append(text[position:])
+        yield header, stretch(lines.final)

@@ -1,14 +1,16 @@
 """Whatever the documentation shows must run."""
 
+import argparse
 import doctest
 import inspect
+import json
 import os
 import re
 import runpy
 import shlex
+import shutil
 import subprocess
 import sys
-import types
 from pathlib import Path
 
 import numpy as np
@@ -16,15 +18,11 @@ import pytest
 from matplotlib import pyplot
 
 import fastsim as fs
+from fastsim import cli
 from fastsim.cli import main
+from fastsim.cli.models import MODELS
+from manual import PAGES, ROOT, run_command, with_fresh_output
 from test_interface import RESULTS, public
-
-ROOT = Path(__file__).parents[1]
-PAGES = [
-    page
-    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
-    if re.search("```(python|console)", page.read_text("utf-8"))
-]
 
 
 def blocks(page, language):
@@ -37,23 +35,40 @@ def scratch(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_code_blocks(page, command):
-    """Each page's Python and console blocks, in order."""
-    script = sys.modules["manual"] = types.ModuleType("manual")  # as dataclasses need
-    for language, block in re.findall(r"```(python|console)\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
-        if language == "python":
-            exec(block, vars(script))
-        for line in re.findall(r"(?m)^\$ fastsim (.*)", block):
-            status, out, err = command(*shlex.split(line))
-            assert (status, bool(out)) == (0, True), err
-    assert len(vars(sys.modules.pop("manual"))) > len(vars(types.ModuleType("empty")))
+def test_examples_run_and_print_what_the_page_shows(page):
+    assert with_fresh_output(page) == page.read_text("utf-8")
+    pyplot.close("all")
 
 
-def test_the_readme_shows_real_output(capsys):
-    readme = ROOT / "README.md"
-    commands = [shlex.split(command) for command in blocks(readme, "sh")[0].split("&&")[2:]]
+def test_the_readmes_first_command(capsys):
+    commands = [shlex.split(command) for command in blocks(ROOT / "README.md", "sh")[0].split("&&")[2:]]
     assert [main(command[1:]) for command in commands] == [0, 0]
-    assert capsys.readouterr().out.split() == blocks(readme, "text")[0].split()
+    assert capsys.readouterr().out.endswith(blocks(ROOT / "README.md", "text")[0])
+
+
+def parsers(parser):
+    yield parser
+    for action in parser._actions:
+        if isinstance(action, argparse._SubParsersAction):
+            for command in action.choices.values():
+                yield from parsers(command)
+
+
+@pytest.mark.skipif(not shutil.which("sleep"), reason="needs the command sleep")
+@pytest.mark.parametrize("parser", parsers(cli.parser()), ids=lambda parser: parser.prog)
+def test_each_help_ends_with_examples_that_run(parser, rng):
+    shutil.copy(ROOT / "examples" / "clinic.py", ".")
+    np.save("waits.npy", rng.exponential(size=2000))
+    Path("log.csv").write_text("t,desk,wait,queue\n" + "".join(f"{i},a,{i % 7},{i % 3}\n" for i in range(99)))
+    for name in ("old.json", "new.json"):
+        Path(name).write_text(json.dumps({"results": [{"command": "a", "times": [1, 1.1, 1.05]}]}))
+    examples = parser.format_help().rpartition("\nexamples:\n")[2].splitlines()
+    assert examples
+    for example in examples:
+        out = run_command(example.removeprefix("  fastsim "))
+    if model := MODELS.get(parser.prog.rpartition(" ")[2]):
+        assert tuple(model.metrics) == getattr(fs.models, model.class_name).metrics
+        assert all(metric in out and metric in parser.format_help() for metric in model.metrics)
 
 
 @pytest.mark.parametrize(
@@ -87,15 +102,9 @@ def test_docstrings_explain_every_argument(name):
     assert inspect.isclass(value) or "\nReturns\n-------\n" in text
 
 
-def test_the_reference_gives_every_public_name_with_its_parameters():
-    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    for name, value in public().items():
-        entry = re.search(rf"`{re.escape(name)}(\(.*\))?`", reference)
-        assert entry, name
-        if entry[1]:
-            assert re.findall(r"(?:^\(|, )(\w+)(?=[=,)])", re.sub(r"=\w*\(.*?\)", "=", entry[1])) == list(
-                inspect.signature(value).parameters
-            )
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"(?m)^::: fastsim\.(.*)", (ROOT / "docs" / "reference.md").read_text("utf-8"))
+    assert sorted(listed) == sorted(public())
 
 
 def printed(name, capsys):

@@ -97,6 +97,7 @@ def test_stans_saved_warmup_is_left_out(means, analysed, refused):
     assert analysed("file", "--warmup", 3)["mu"]["mean"]["value"] == 3  # as those who knew have given it
     assert fs.analyze(fs.read("file")["mu"], warmup=4).mean.value == 4
     assert means(tool_files.STAN.replace("# Adaptation terminated\n", ""))["mu"] == 3
+    assert means(tool_files.STAN.replace("mu\n", "mu\nnats,cm\n"))["mu"] == 3
     assert means(tool_files.STAN.replace("true", "false"))["mu"] == 129 / 6
     Path("file").write_text(tool_files.STAN.split("-7.5")[0])
     assert "ends within Stan's warm-up" in refused("analyze", "file")

@@ -10,7 +10,8 @@ from typing import Any
 
 import pytest
 
-from test_docs import PAGES, ROOT, blocks
+from manual import PAGES, ROOT
+from test_docs import blocks
 from test_interface import public
 
 PRELUDE = "from pathlib import Path\nimport numpy as np\nimport fastsim as fs\n"

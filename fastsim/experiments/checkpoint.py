@@ -7,6 +7,7 @@ import time
 from typing import Any
 
 from ..arguments.types import FilePath
+from ..models.protocol import BuiltIn
 from ..runtime.alerts import warn_user
 from ..runtime.seeds import chosen_seed
 from ..simulation.simulation import Simulation, restored_simulation, saved_simulation
@@ -18,6 +19,9 @@ WRITING_SHARE = 0.1  # of a sweep's time, at most, since each write repeats ever
 
 
 def _source_digest(maker: Any) -> str | None:
+    """None for one of our own classes, whose results an upgrade does not change."""
+    if isinstance(maker, type) and issubclass(maker, BuiltIn):
+        return None
     try:
         return hashlib.sha256(inspect.getsource(maker).encode()).hexdigest()
     except (OSError, TypeError):  # typed at a prompt, or compiled
@@ -30,9 +34,7 @@ class Checkpoint:
     def __init__(self, path: FilePath | None, maker: Any, options: dict[str, Any], seed: int | None) -> None:
         self._path, self._due, self._changed = path, 0.0, False
         self._options = {name: as_key(value) for name, value in options.items()}
-        self._source = (
-            None if getattr(maker, "__module__", "").startswith("fastsim.") else _source_digest(maker)
-        )
+        self._source = None if path is None else _source_digest(maker)
         self._entries: dict[DesignKey, dict[str, Any]] = {}
         self.seed = chosen_seed(seed)
         if path is not None and os.path.exists(path):

@@ -86,7 +86,10 @@ def _uneven_clock(split: SplitTable) -> str | None:
 
 def _looks_like_replications(analyses: Mapping[str, Analysis], chosen: Sequence[Chosen]) -> bool:
     splits = splits_among(chosen)
-    stepped = any(named(CLOCK_NAME, split.roles.clocks) or split.roles.time for split in splits)
+    stepped = any(
+        named(CLOCK_NAME, split.roles.clocks) or split.roles.time or split.table.declared.steps
+        for split in splits
+    )
     too_short = any(w.code == "too_short" for analysis in analyses.values() for w in analysis.mean.warnings)
     if not splits or stepped or splits[0].nameless or not too_short:
         return False

@@ -29,7 +29,7 @@ def diagnostic_plots(name: str, analysis: Analysis) -> str:
     rows = 2 if study.details else 1
     figure = Figure(figsize=(13, 3.3 * rows))
     grid = figure.add_gridspec(
-        rows, 3, left=0.07, right=0.98, top=1 - 0.1 / rows, bottom=0.17 / rows, hspace=0.45, wspace=0.3
+        rows, 3, left=0.08, right=0.98, top=1 - 0.1 / rows, bottom=0.17 / rows, hspace=0.5, wspace=0.42
     )
     drawing.trace(analysis, figure.add_subplot(grid[0, :2]))
     plots = [drawing.histogram, drawing.running_mean, drawing.correlogram, drawing.batch_sizes]

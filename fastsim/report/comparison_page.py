@@ -93,7 +93,9 @@ def _rounds(change: Change) -> str:
     """The two sides of one comparison, round by round."""
     figure = Figure(figsize=(10, 2.8), layout="constrained")
     factor, unit = handy_unit(change.estimates[0].value, change.unit)
-    ax = drawing.labelled_axes(figure.subplots(), "round", f"{drawing.short_label(change.name, 30)} ({unit})")
+    quantity = "time" if change.name == change.file else drawing.short_label(change.name, 30)
+    ax = drawing.labelled_axes(figure.subplots(), "round", f"{quantity} ({unit})" if unit else quantity)
+    ax.locator_params(axis="x", integer=True)
     for side, colour in ((change.match.before, drawing.LINE), (change.match.after, drawing.ACCENT)):
         rounds = study_of(side.analysis).runs[0]
         label = drawing.short_label(side.file)

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 LINE, ACCENT, FAINT, ALARM = "#0072b2", "#d55e00", "#8c8c8c", "#cc3311"  # told apart with colour blindness
 MOST_RUNS = 8  # drawn one by one
 BARS, FEWEST_PLOTTED_BATCHES = 60, 4
-LONGEST_LABEL, LONGEST_AXIS_LABEL = 60, 32
+LONGEST_LABEL, LONGEST_AXIS_LABEL = 60, 26
 
 
 def require_matplotlib() -> None:
@@ -39,7 +39,8 @@ def labelled_axes(ax: "Axes | None", x: str, y: str) -> "Axes":
         ax = pyplot.subplots(figsize=(7, 3.8), layout="constrained")[1]
     ax.set_xlabel(x, parse_math=False)
     ax.set_ylabel(y, parse_math=False)
-    ax.ticklabel_format(scilimits=(-4, 7), useOffset=False)
+    ax.ticklabel_format(axis="x", scilimits=(-4, 6))
+    ax.yaxis.set_major_formatter("{x:.10g}")  # a common factor would stand where the legend does
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
@@ -120,7 +121,7 @@ def running_mean(analysis: Analysis, ax: "Axes | None") -> "Axes":
     ax = labelled_axes(
         ax,
         _position(analysis) + (", runs end to end" if several else ""),
-        f"{_quantity(analysis)}, mean so far",
+        f"{_quantity(analysis)}\nmean so far",
     )
     weights = _ends(cells)
     sums = np.cumsum(cells.weights * cells.deviations(cells))[weights > 0]
@@ -128,10 +129,10 @@ def running_mean(analysis: Analysis, ax: "Axes | None") -> "Axes":
     means, wider = cells.mean + sums / weights, np.sqrt(weights[-1] / weights)
     low, high = means - (mean.value - mean.low) * wider, means + (mean.high - mean.value) * wider
     x = weights + (0.0 if several else _cut_at(analysis, study.runs[0]))
-    ax.plot(x, means, color=LINE, label="running mean")
+    ax.plot(x, means, color=LINE, label="mean")
     label = f"{100 * mean.confidence:g}% band" + ("" if mean.reliable else " (unreliable)")
     ax.fill_between(x, low, high, color=LINE, alpha=0.2, linewidth=0, label=label)
-    ax.axhline(mean.value, color="black", linewidth=1, linestyle="--", label="final mean")
+    ax.axhline(mean.value, color="black", linewidth=1, linestyle="--", label="final")
     shown = weights >= weights[-1] / 20  # the band's start would flatten all the rest
     if math.inf > high[shown].max() > low[shown].min():
         ax.set_ylim(low[shown].min(), high[shown].max())
@@ -149,7 +150,7 @@ def welch(analysis: Analysis, half_window: int | None, ax: "Axes | None") -> "Ax
     if 2 * half >= count:
         raise ValueError(f"half_window must be at most {(count - 1) // 2 * size:,.0f}, not {half_window:,}.")
     ax, x = (
-        labelled_axes(ax, "observation", f"{_quantity(analysis)}, average of {len(means):,} runs"),
+        labelled_axes(ax, "observation", f"{_quantity(analysis)}\naverage of {len(means):,} runs"),
         (edges[1:] + edges[:-1] + 1) / 2,
     )
     ax.plot(x, ensemble_average(means), color=FAINT, linewidth=0.6)
@@ -164,7 +165,7 @@ def _say(ax: "Axes", text: str) -> "Axes":
 
 
 def correlogram(analysis: Analysis, ax: "Axes | None") -> "Axes":
-    ax = labelled_axes(ax, "lag, in observations", f"autocorrelation of {_quantity(analysis)}")
+    ax = labelled_axes(ax, "lag, in observations", f"{_quantity(analysis)}\nautocorrelation")
     sums = [detail.lags for detail in study_of(analysis).details]
     products = np.sum([lags.about(lags.total / lags.n) for lags in sums], axis=0)[: max(s.n for s in sums)]
     if products[0] <= 0:
@@ -180,7 +181,7 @@ def correlogram(analysis: Analysis, ax: "Axes | None") -> "Axes":
 
 
 def batch_sizes(analysis: Analysis, ax: "Axes | None") -> "Axes":
-    ax = labelled_axes(ax, "batch size, in observations", f"standard error of {_quantity(analysis)}")
+    ax = labelled_axes(ax, "batch size, in observations", f"{_quantity(analysis)}\nstandard error")
     if analysis.std == 0:
         return _say(ax, "constant")
     runs = [detail.cells for detail in study_of(analysis).details]
@@ -220,7 +221,7 @@ def histogram(analysis: Analysis, ax: "Axes | None") -> "Axes":
     below = np.array([bins.sides(edge)[0] for edge in edges]) / total
     outside = 1 - (below[-1] - below[0])
     ax = labelled_axes(
-        ax, _quantity(analysis) + (f" ({outside:.2%} lie outside)" if outside > 5e-5 else ""), "share"
+        ax, _quantity(analysis) + (f"\n({outside:.2%} lie outside)" if outside > 5e-5 else ""), "share"
     )
     ax.stairs(np.diff(below), edges, fill=True, color=LINE, alpha=0.5)
     for i, (p, estimate) in enumerate(analysis.quantiles.items()):

@@ -1,4 +1,4 @@
-"""Saved state: a zip file of one JSON document and its arrays. docs/saved-state.md gives the format."""
+"""Saved state: a zip file of one JSON document and its arrays. docs/streams.md gives the format."""
 
 import dataclasses
 import io

@@ -58,7 +58,8 @@ class Declared:
 
     group_by: Sequence[str] = ()  # rows that differ in these are never pooled
     run_by: Sequence[str] | None = None
-    independent: bool = False
+    independent: bool = False  # whether each row is a replication
+    steps: bool = False  # whether the rows are known to be the steps of one run
     not_series: Collection[str] = ()  # settings and coordinates, unless they are asked for
     # Of a format with stages, which are its first group: the columns of each, and any warning about it.
     stages: Mapping[str, tuple[Collection[str], Caveat | None]] | None = None

@@ -75,7 +75,8 @@ class TextTable(Columns):
             raise text.too_long(len(sample))
         judged = before_any_other([""] * preamble + sample[preamble:])
         self._text, self._layout = text, (layout := detect_layout(path, judged, decimal, delimiter))
-        self._first_line, self._later_headers = layout.first_line, LaterHeaders(layout)
+        self.first_line = layout.first_line  # of the rows that are read
+        self._later_headers = LaterHeaders(layout)
         self._is_section = False
         self._index = {name: i for i, name in enumerate(layout.names)}
         numeric = dict.fromkeys(layout.names[i] for i in layout.numeric)
@@ -105,10 +106,6 @@ class TextTable(Columns):
         self._may_sum = sum(1 for line in body if _SUMMARY.match(line)) <= (1 if at_end else 0)
         self._whole = layout.whole
 
-    def begin_at(self, line: int) -> None:
-        """Leave out the rows before that line."""
-        self._first_line = line
-
     def sections(self, mapper: Mapper) -> Sequence[Self]:
         return [
             self.copy_as_section(_text=text, _sample_rows=[], _is_section=True)
@@ -128,7 +125,7 @@ class TextTable(Columns):
             assumed = current
             return lines, assumed, assumed.quick_block(names, raw, lines)
 
-        all_lines = self._text.lines(advance, self._first_line, self._layout.delimiter, _last_break)
+        all_lines = self._text.lines(advance, self.first_line, self._layout.delimiter, _last_break)
         for lines, assumed, block in ordered_map(parse, all_lines):
             if block is not None and assumed is current:
                 yield _completed(block, names, raw, self.failed)

@@ -8,7 +8,7 @@ from ...tables.table import Declared, quoted
 from ..text.decoding import Text
 from .delimited import TextTable
 
-BEHAVIORSPACE = re.compile(rb'\s*"?BehaviorSpace results')
+BEHAVIORSPACE = re.compile(rb'(.*\n){0,3}\s*"?BehaviorSpace results')
 RUN_NUMBER, STEP = "[run number]", "[step]"
 
 

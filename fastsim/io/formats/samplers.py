@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from ...tables.table import About, Advance, Part, Table, check_count, distinct
+from ...tables.table import About, Advance, Declared, Part, Table, check_count, distinct
 from ..source import Source
 from ..text.decoding import Text
 from .delimited import TextTable
@@ -18,6 +18,8 @@ _INDEX_LINE = re.compile(r"\s*(\S+)\s+(\d{1,15})\s+(\d{1,15})\s*")
 
 def leave_out_saved_warmup(table: TextTable, text: Text) -> None:
     """CmdStan marks its end with a comment. Without adaptation, the settings give its length."""
+    if "lp__" in table:
+        table.declared = Declared(steps=True)
     settings = {found[1]: found[2] for found in map(_SETTING.match, reversed(table.comments)) if found}
     if (
         settings.get("save_warmup", "").lower() not in ("1", "true")
@@ -27,11 +29,11 @@ def leave_out_saved_warmup(table: TextTable, text: Text) -> None:
     draws, thin = settings.get("num_warmup") or settings.get("warmup", ""), settings.get("thin", "1")
     if not (draws.isdecimal() and thin.isdecimal() and int(thin)) or any(map(_ADAPTED.match, table.comments)):
         return
-    expected, rows = math.ceil(int(draws[:15]) / int(thin)), -1  # the header is no draw
+    expected, rows = math.ceil(int(draws[:15]) / int(thin)), 0
     for number, line in text.numbered_lines():
-        is_row = bool(line.strip()) and not line.startswith("#")
+        is_row = number >= table.first_line and bool(line.strip(" \t\n,;")) and not line.startswith("#")
         if _ADAPTED.match(line) or (is_row and rows == expected):
-            table.begin_at(number)
+            table.first_line = number
             table.about = {name: replace(about, marked_warmup=rows) for name, about in table.about.items()}
             table.note(f"left out the first {rows:,} draws of each file, which Stan marks as warm-up.")
             return

@@ -41,10 +41,11 @@ def before_any_other(lines: list[str]) -> list[str]:
 class LaterHeaders:
     def __init__(self, layout: Layout) -> None:
         self._layout, self._known = layout, set(layout.names)
+        self._by_folded = {name.casefold(): name for name in layout.names}
         words = [max(_words(name), key=len, default="") for name in layout.names[:PROBED_NAMES]]
         probes = [re.escape(word.encode()) for word in words if word and not is_number(word)]
         self._probe = (
-            re.compile(rb"(?<![\w.])(?:%s)(?!\w)|#! FIELDS" % b"|".join(probes))
+            re.compile(rb"(?i)(?<![\w.])(?:%s)(?!\w)|#! FIELDS" % b"|".join(probes))
             if layout.header and probes
             else None
         )
@@ -64,13 +65,17 @@ class LaterHeaders:
         if layout.delimiter == SPACES:
             yield re.split(r"\s{2,}", text.lstrip(COMMENT).strip())
 
+    def _spelling(self, name: str) -> str:
+        """That of the first header, if only the case differs."""
+        return name if name in self._known else self._by_folded.get(name.casefold(), name)
+
     def names_in(self, line: str) -> list[str] | None:
         """If it is a header: at least half of its names are known, and the others are no numbers."""
         if (words := line.split())[:2] == ["#!", "FIELDS"]:
             return column_names(words[2:], len(words) - 2)
         best, most = None, 0
         for fields in self._readings(line):
-            names = column_names(fields, len(fields))
+            names = [self._spelling(name) for name in column_names(fields, len(fields))]
             known = sum(name in self._known for name, field in zip(names, fields, strict=True) if field)
             strange = any(is_number(field) and field not in self._known for field in fields)
             lone = len(names) == 1 < len(self._known)

@@ -1,10 +1,8 @@
 site_name: fastsim
 site_description: Confidence intervals for simulation output
 use_directory_urls: false # so that the built pages also open from a folder
-exclude_docs: "*.py"
 
 theme:
-  name: material
   font: false
   features: [navigation.sections, navigation.footer, content.code.copy]
 

@@ -115,3 +115,31 @@ def test_damaged_and_newer_files_are_refused(tmp_path, monkeypatch):
         fs.Moments().save(path)
     with pytest.raises(ValueError, match="newer fastsim"):
         fs.load(path)
+
+
+def gappy(rng):
+    return value if (value := rng.random()) < 0.8 else None
+
+
+def later_results():
+    """Kinds of result that are newer than the first files of their format."""
+    queue = models.MG1(0.5, models.Triangular(0, 1, 2))
+    shifted = {shift: lambda rng, shift=shift: rng.random() + shift for shift in (0, 1)}
+    return {
+        "controlled.fastsim": fs.simulate(queue, 600, metrics="wait", method="control_variates", seed=1),
+        "gaps.fastsim": fs.simulate(gappy, 50, nan_policy="omit", seed=1),
+        "sweep.pickle": fs.sweep(models.AR1, {"phi": [0, 0.5]}, 100, seed=1),
+        "choice.pickle": fs.select_best(shifted, best="lowest", indifference=0.5, seed=1),
+        "table.pickle": fs.analyze_table({"kind": ["a", "b"] * 4, "x": [1, 7, 3, 9] * 2}, group_by="kind"),
+    }
+
+
+def test_later_kinds_of_result_still_open():
+    for name, expected in later_results().items():
+        path = FOLDER.with_name("later-kinds") / name
+        found = pickle.loads(path.read_bytes()) if path.suffix == ".pickle" else fs.load(path)
+        assert repr(found) == repr(expected)
+        if name == "controlled.fastsim":
+            assert repr(found.extend(10_000)) == repr(expected.extend(10_000))
+    timed = pickle.loads(path.with_name("bench.pickle").read_bytes())
+    assert (timed["slow"].verdict, timed.to_dict()["rounds"]) == ("higher", len(timed.timings["slow"]))

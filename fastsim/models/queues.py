@@ -143,16 +143,16 @@ class _Queue(BuiltIn):
         gone = int(np.searchsorted(departures[:size], arrivals[n], side="right"))
         if over_time:
             departures[size] = np.inf
-            times, arrived = _events(streams, arrivals, departures[: size + 1])
-            # float32 is exact to 16 million, at half the traffic.
-            waiting, busy = (vectors.buffer(name, len(arrived), np.float32) for name in ("waiting", "busy"))
-            joiners = arrived if joined is None else np.append(0, np.cumsum(joined)).astype(np.int32)[arrived]
-            queues.waiting_and_busy(arrived, joiners, len(present), servers, waiting, busy)
+            times, waiting, busy = _levels(
+                streams, arrivals, departures[: size + 1], joined, len(present), servers
+            )
             markers = np.append(len(present) == 0, busy[:-1] == 0) if WANT_MARKERS in wanted else None
-            found["queue_length"] = Series(waiting, times, markers)
             if servers > 1:
                 busy = np.divide(busy, np.float64(servers), out=vectors.buffer("share", len(busy)))
-            found["utilisation"] = Series(busy, times, markers)
+            found |= {
+                "queue_length": Series(waiting, times, markers),
+                "utilisation": Series(busy, times, markers),
+            }
         return (work, np.maximum(departures[gone:size] - arrivals[n], 0.0)), found | controls
 
     def _balking(self, streams: Streams, n: int, most: int) -> tuple[int, Any]:
@@ -169,8 +169,10 @@ def _customers(waits: Floats, services: Floats, alone: Any, wanted: Collection[s
     return found
 
 
-def _events(streams: Streams, arrivals: Floats, departures: Floats) -> tuple[Floats, Array]:
-    """The time of each event, and the arrivals by then. The last arrival only ends the trace."""
+def _levels(
+    streams: Streams, arrivals: Floats, departures: Floats, joined: Array | None, present: int, servers: int
+) -> tuple[Floats, Array, Array]:
+    """The time of each event, and the numbers waiting and in service after it."""
     came = np.arange(queues.MERGES + 1) * (len(arrivals) - 1) // queues.MERGES
     events = came + np.searchsorted(departures, arrivals[came], side="right")
     events[0] = 0
@@ -178,7 +180,14 @@ def _events(streams: Streams, arrivals: Floats, departures: Floats) -> tuple[Flo
     arrived = vectors_of(streams).buffer("arrived", events[-1], np.int32)
     queues.merge_events(arrivals, departures, np.column_stack((came, events)), times, arrived)
     times[-1] = arrivals[-1]
-    return times, arrived
+
+    # float32 is exact to 16 million, at half the traffic.
+    waiting, busy = (
+        vectors_of(streams).buffer(name, len(arrived), np.float32) for name in ("waiting", "busy")
+    )
+    joiners = arrived if joined is None else np.append(0, np.cumsum(joined)).astype(np.int32)[arrived]
+    queues.waiting_and_busy(arrived, joiners, present, servers, waiting, busy)
+    return times, waiting, busy
 
 
 @storable("MM1")

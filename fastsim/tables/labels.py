@@ -14,7 +14,6 @@ from fastsim_kernels.jit import Indices
 from ..inputs.sources import Array, Piece
 
 Codes = NDArray[np.uint32]
-Labels = tuple[str, ...]  # of one row, in several columns
 
 
 def as_polars(piece: Piece) -> pl.Series:

@@ -21,7 +21,8 @@ from ...tables.table import BLANKS, SAMPLE_ROWS, About, Advance, Block, Columns,
 from ..text.decoding import LONGEST_ROW, Lines, Text
 from ..text.headings import periods
 from ..text.later_headers import LaterHeaders, before_any_other
-from ..text.layout import CELL_ERROR, GROUPING, SPACES, FieldRow, OpenQuote, detect_layout, records
+from ..text.layout import CELL_ERROR, SPACES, FieldRow, OpenQuote, detect_layout, records
+from ..text.numbers import numbers_in, points_in_doubt
 
 SLOW_ROWS = 2**15  # rows held as Python strings at a time
 FEWEST_TIDIED = 2**16  # bytes; fewer are split sooner than the kernel loads
@@ -210,7 +211,7 @@ class TextTable(Columns):
     ) -> tuple[pl.DataFrame, Any] | None:
         """The rows by Polars and their line numbers, if they are regular or can be tidied to be."""
         text, ends, layout, width = lines.text, lines.ends, self._layout, len(self._layout.names)
-        if (self._points_in_doubt() and b"." in text) or set(names) & set(raw):
+        if (points_in_doubt(layout) and b"." in text) or set(names) & set(raw):
             return None
         if lines.final:  # its last line may be at fault in a column that Polars is not asked to parse
             last = text.rstrip().rpartition(b"\n")[2].decode("latin-1")
@@ -235,10 +236,6 @@ class TextTable(Columns):
     def _piece(self, name: str, cells: pl.Series, lines: Sequence[int]) -> Piece:
         place = functools.partial(self._on_line, name, lines)
         return raw_piece(cells, place) if cells.dtype == pl.String else piece_of(cells, place)
-
-    def _points_in_doubt(self) -> bool:
-        """Polars would take a point for a decimal mark, but it may separate thousands."""
-        return self._layout.decimal == "," or (self._layout.decimal is None and self._layout.delimiter == ";")
 
     def _read(
         self, text: bytes, rows: int, names: Sequence[str], raw: Sequence[str], tidied: bool
@@ -331,28 +328,8 @@ class TextTable(Columns):
         return pl.Series([fields[column] for _, fields in rows], dtype=pl.String)
 
     def _parse_cells(self, rows: list[FieldRow], name: str) -> Piece:
-        layout, lines, cells = self._layout, [line for line, _ in rows], self._cells(rows, name)
-        if self._index[name] in layout.outcomes:
+        lines, cells = [line for line, _ in rows], self._cells(rows, name)
+        if self._index[name] in self._layout.outcomes:
             cells = as_digits(cells)
-        if not self._points_in_doubt() and not (plain := cells.cast(pl.Float64, strict=False)).has_nulls():
-            return self._piece(name, plain, lines)
-        mark = layout.decimal or "."
-        other_mark = {None: "", ".": ",", ",": "."}[layout.decimal]
-        separators = f"[{GROUPING}{other_mark}]"
-        text = cells.str.replace_all("\u2212", "-", literal=True).str.replace(
-            r"(\d)[dD]([-+]?\d+)$", "${1}e${2}"
-        )
-        grouped = text.str.contains(rf"^[-+]?[1-9]\d{{0,2}}({separators}\d{{3}})+([{mark}]\d*)?$")
-        text = text.str.replace_all(separators, "").zip_with(grouped, text)
-        unsure = text.str.contains(".", literal=True) & self._points_in_doubt()
-        numbers = (text.str.replace(",", ".", literal=True) if mark == "," else text).cast(
-            pl.Float64, strict=False
-        )
-        bad = (numbers.is_null() & ~cells.is_in(list(BLANKS))) | unsure
-        if bad.any():
-            row = int(bad.arg_true()[0])
-            cell, problem = cells[row], "is not a number."
-            if re.fullmatch(r"[-+]?\d+([.,]\d+)+", cell):
-                problem = 'depends on the decimal mark. Give it: --decimal "." or --decimal ",".'
-            raise ValueError(f'{self._on_line(name, lines, row)}: "{cell[:60]}" {problem}')
-        return self._piece(name, numbers, lines)
+        place = functools.partial(self._on_line, name, lines)
+        return piece_of(numbers_in(cells, self._layout, place), place)

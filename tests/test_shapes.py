@@ -64,8 +64,9 @@ def test_slow_decays_are_covered_or_flagged(name):
     assert reference.at_most(sum(misses(a) and a.reliable for a in analyses), RUNS, 0.1)
 
 
-def test_an_early_visit_is_not_cut_in_silence():
-    analyses = list(map(fs.analyze, drawn("visit", shapes.early_visit(0.02, 10), 5000)))
+@pytest.mark.parametrize(("lead_in", "height", "n"), [(0.02, 10, 5000), (0.08, 4, 30_000)])
+def test_an_early_visit_is_not_cut_in_silence(lead_in, height, n):
+    analyses = list(map(fs.analyze, drawn("visit", shapes.early_visit(lead_in, height), n)))
     assert reference.at_most(sum(a.reliable for a in analyses), RUNS, 0.1)
 
 

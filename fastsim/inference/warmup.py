@@ -154,12 +154,15 @@ def _on_to_crossing(half: _FirstHalf, cell: int, offset: float) -> int:
 def _visit(half: _FirstHalf, cut: int) -> Visit | None:
     """A stay in another state within the first `cut` cells, after a start at the steady level."""
     offsets, edges, std = half.offsets[:cut], half.edges, math.sqrt(half.variance)
-    level = float(offsets[np.argmax(half.weights[:cut] * offsets**2)])
-    away = np.flatnonzero(offsets / (level or 1.0) > 0.5)
-    if not len(away) or std == 0:
-        return None
-    start, stop = int(away[0]), int(away[-1]) + 1
-    if edges[start] < SHORTEST or len(away) < FEWEST_VISITED:
+    weights = half.weights[:cut]
+    peak = int(np.argmax(weights * offsets**2))
+    # The stay is the stretch around that peak which lies, on the whole, nearer to its level than to the
+    # steady
+    # one. A single observation out there is only noise.
+    nearness = offsets / (float(offsets[peak]) or 1.0) - 0.5
+    gathered = np.append(0.0, np.cumsum(weights * nearness))
+    start, stop = int(np.argmin(gathered[: peak + 1])), peak + 1 + int(np.argmax(gathered[peak + 1 :]))
+    if std == 0 or edges[start] < SHORTEST or np.count_nonzero(nearness[start:stop] > 0) < FEWEST_VISITED:
         return None
     height = float(np.average(offsets[start:stop], weights=half.weights[start:stop] + 1e-300))
     lead_in = half.stretches_from(0)

@@ -254,7 +254,7 @@ def test_the_command_has_every_parameter_of_every_model():
     }
     listed = {
         kind: {name: not flag.required for name, flag in parameters.items()}
-        for kind, _, parameters in command.MODELS.values()
+        for kind, _, parameters, *_ in command.MODELS.values()
     }
     assert listed == expected
 

@@ -79,7 +79,7 @@ MODELS = {
             **_QUEUE,
         },
         _OF_QUEUES,
-        "--arrival-rate 0.8 --relative-precision 1% --quantiles 0.99",
+        "--arrival-rate 0.8 --relative-precision 5% --quantiles 0.99",
     ),
     "mg1": ModelCommand(
         "MG1",

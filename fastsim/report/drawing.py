@@ -129,7 +129,7 @@ def running_mean(analysis: Analysis, ax: "Axes | None") -> "Axes":
     means, wider = cells.mean + sums / weights, np.sqrt(weights[-1] / weights)
     low, high = means - (mean.value - mean.low) * wider, means + (mean.high - mean.value) * wider
     x = weights + (0.0 if several else _cut_at(analysis, study.runs[0]))
-    ax.plot(x, means, color=LINE, label="mean")
+    ax.plot(x, means, color=LINE, label="running mean")
     label = f"{100 * mean.confidence:g}% band" + ("" if mean.reliable else " (unreliable)")
     ax.fill_between(x, low, high, color=LINE, alpha=0.2, linewidth=0, label=label)
     ax.axhline(mean.value, color="black", linewidth=1, linestyle="--", label="final")

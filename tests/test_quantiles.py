@@ -160,3 +160,11 @@ def test_every_way_to_the_sketch_gives_the_bins_of_their_definition(rng, kind):
         assert np.array_equal(found.lows[order], ordered[edges[:-1]])
         assert np.array_equal(found.highs[order], ordered[edges[1:] - 1])
         assert np.array_equal(found.weights[order], np.diff(edges))
+
+
+@pytest.mark.parametrize("kind", ["waits", "both signs", "whole", "rising", "in step with the sample"])
+def test_quantiles_of_runs_that_are_sorted_only_in_part(rng, kind):
+    x = SKETCHED[kind](rng, 40_000) if kind in SKETCHED else np.arange(40_000) % 61 + rng.random(40_000)
+    ps = (0.00001, 0.01, 0.5, 0.99, 0.99999)
+    found = fs.analyze(x, quantiles=ps, warmup=0).quantiles
+    assert [found[p].value for p in ps] == list(np.quantile(x, ps, method="inverted_cdf"))

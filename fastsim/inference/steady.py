@@ -222,6 +222,7 @@ class SteadyState:
         thresholds: Sequence[float],
         quantiles: Mapping[float, Estimate],
         omitted: int,
+        label: str | None = None,
     ) -> Analysis:
         return Analysis(
             n=self.n,
@@ -239,5 +240,5 @@ class SteadyState:
             rhat=self._rhat,
             notes=self._notes(),
             run_means=tuple(self.batching.totals.means.tolist()),
-            _study=Study.of([profile.cells for profile in self.profiles], self.cut, self.weighted),
+            _study=Study.of([profile.cells for profile in self.profiles], self.cut, self.weighted, label),
         )

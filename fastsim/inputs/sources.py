@@ -44,7 +44,7 @@ class Piece:
     def take(self, rows: Array) -> "Piece":
         place = self.place
         return Piece(
-            self.values[rows],
+            self.values.take(rows) if isinstance(self.values, np.ndarray) else self.values[rows],
             None if self.blank is None else self.blank[rows],
             None if place is None else lambda index: place(int(rows[index])),
         )

@@ -139,7 +139,9 @@ def analysis_plan(
         quantiles = yield from _exact_quantiles(rereading, ps, confidence, options.independent)
     else:
         quantiles = sketched(steady, ps, confidence)
-    analysis = steady.analysis(confidence, thresholds, quantiles, sum(run.state.omitted for run in runs))
+    analysis = steady.analysis(
+        confidence, thresholds, quantiles, sum(run.state.omitted for run in runs), kind.label
+    )
 
     outcomes = kind.outcomes or (options.independent and steady.is_binary)
     evidence = Evidence(steady, rereading, None, kind.in_process, options.independent, outcomes)
@@ -155,16 +157,10 @@ def analysis_plan(
     if by_weights and (dominant := weights.dominant_weights(steady.batching)):
         analysis = with_caveat(analysis, dominant)
 
-    if not (options.detailed or by_weights or options.independent or kind.label):
+    if not (options.detailed or by_weights or options.independent):
         return analysis
     found = (yield from details(rereading, options.max_lag)) if options.detailed else ()
-    study = replace(
-        study_of(analysis),
-        details=found,
-        by_weights=by_weights,
-        independent=options.independent,
-        label=kind.label,
-    )
+    study = replace(study_of(analysis), details=found, by_weights=by_weights, independent=options.independent)
     return with_study(analysis, study)
 
 

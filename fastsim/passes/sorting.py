@@ -12,9 +12,11 @@ from ..inference.quantiles import RankInterval, rank_of
 from ..inputs.chunks import Chunk, changed, for_kernel
 from ..results.estimate import Estimate
 from ..streaming.summariser import Summariser
+from ..summaries.caching import cached
 from .rereading import Passes, Rereading
 
 MOST_SORTED = 2**18  # observations; from about here on, selection by passes is faster
+FEWEST_WINDOWED, SAMPLE_STEP = 2**14, 61  # a prime, so that few cycles keep step with the sample
 
 Weighted = tuple[Floats, Floats | None]  # values, and their weights unless all are 1
 
@@ -35,20 +37,47 @@ class _Collector(Summariser[Weighted]):
 
 
 class _OrderStatistics:
+    """Of many unweighted values, only those near each wanted rank are sorted.
+
+    A sample says where they lie.
+    """
+
     def __init__(self, values: Floats, weights: Floats | None) -> None:
-        if weights is None:
-            self._ordered, self._reached = np.sort(values), None
-        else:
+        self._values, self._reached = values, None
+        self._windows: list[tuple[int, Floats]] = []  # sorted values, after so many smaller ones
+        if weights is not None:
             order = np.argsort(values)
             order = order[weights[order] > 0]
-            self._ordered, self._reached = values[order], np.cumsum(weights[order])
+            self._values, self._reached = values[order], np.cumsum(weights[order])
+            self._windows.append((0, self._values))
+        elif len(values) < FEWEST_WINDOWED:
+            self._windows.append((0, np.sort(values)))
+
+    @cached
+    def _sample(self) -> Floats:
+        return np.concatenate(([-np.inf], np.sort(self._values[::SAMPLE_STEP]), [np.inf]))
+
+    def _window_around(self, index: int) -> tuple[int, Floats]:
+        values, sample, place = self._values, self._sample, index // SAMPLE_STEP + 1
+        reach = 4 + round(3 * math.sqrt(place * (1 - index / len(values))))  # three standard deviations
+        low, high = sample[max(place - reach, 0)], sample[min(place + reach, len(sample) - 1)]
+        reached = values >= low
+        before, inside = len(values) - int(np.count_nonzero(reached)), values[reached & (values <= high)]
+        if before <= index < before + len(inside):
+            return before, np.sort(inside)
+        return 0, np.sort(values)  # the sample has misled
 
     def at(self, rank: float) -> float:
         """The least value by which the weight reaches `rank`. An infinite rank has an infinite value."""
         if math.isinf(rank):
             return rank
         index = int(rank) - 1 if self._reached is None else int(self._reached.searchsorted(rank))
-        return float(self._ordered[min(max(index, 0), len(self._ordered) - 1)]) + 0.0  # never -0.0
+        index = min(max(index, 0), len(self._values) - 1)
+        for before, window in self._windows:
+            if before <= index < before + len(window):
+                return float(window[index - before]) + 0.0  # never -0.0
+        self._windows.append(self._window_around(index))
+        return self.at(rank)
 
 
 def _collected(runs: Rereading) -> Passes[Weighted]:

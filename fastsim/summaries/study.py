@@ -75,8 +75,8 @@ class Study:
     label: str | None = None  # the name of the series, with its unit, for an axis
 
     @classmethod
-    def of(cls, runs: Sequence[Cells], cut: int, weighted: bool) -> "Study":
-        return Study([PackedCells.of(run, weighted) for run in runs], cut, weighted)
+    def of(cls, runs: Sequence[Cells], cut: int, weighted: bool, label: str | None = None) -> "Study":
+        return Study([PackedCells.of(run, weighted) for run in runs], cut, weighted, label=label)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Study, tuple(getattr(self, known.name) for known in dataclasses.fields(self))

@@ -1,4 +1,4 @@
-"""Control variates, the choice of the best, and workers: the tables of docs/coverage.md and performance.md.
+"""Control variates, the choice of the best, and workers: their tables in docs/coverage.md and performance.md.
 
 Run it with nothing else running, since it also times.
 """

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 __all__ = ["Watch", "watch"]
 
 LEVELS = ("queue_length", "utilisation")
+MOST_PENDING = 4096  # observations that wait for their Monitor; a short run that asks for means needs none
 
 
 class Watch(Mapping[str, Analysis]):
@@ -45,6 +46,7 @@ class Watch(Mapping[str, Analysis]):
         self._env = vars(resource)["_env"]  # SimPy gives no public way from a resource to its clock
         self._since, self._levels = self._env.now, self._present_levels()
         self._sums = dict.fromkeys(monitors, 0.0)
+        self._pending: dict[str, list[tuple[float, float | None]]] = {name: [] for name in monitors}
         self._served = self.abandoned = 0
         self._request, self._release = resource.request, resource.release
         resource.request, resource.release = self._requested, self._released
@@ -55,12 +57,24 @@ class Watch(Mapping[str, Analysis]):
         resource = self._resource
         return len(resource.queue), resource.count / resource.capacity
 
+    def _record(self, metric: str, value: float, time: float | None) -> None:
+        self._pending[metric].append((value, time))
+        if len(self._pending[metric]) >= MOST_PENDING:
+            self._up_to_date(metric)
+
+    def _up_to_date(self, metric: str) -> Monitor:
+        monitor, pending = self._monitors[metric], self._pending[metric]
+        for value, time in pending:
+            monitor.add(value, time)
+        pending.clear()
+        return monitor
+
     def _look(self) -> None:
         """After any change. Levels are recorded once time has moved on, so fleeting ones never are."""
         now, begin = self._env.now, max(self._since, self._start)
         if now > begin:
             for name, level in zip(LEVELS, self._levels, strict=True):
-                self._monitors[name].add(level, begin)
+                self._record(name, level, begin)
                 self._sums[name] += level * (now - begin)
         self._since, self._levels = now, self._present_levels()
 
@@ -79,7 +93,7 @@ class Watch(Mapping[str, Analysis]):
     def _granted(self, asked_at: float, _: Any) -> None:
         if asked_at >= self._start:
             wait = self._env.now - asked_at
-            self._monitors["wait"].add(wait)
+            self._record("wait", wait, None)
             self._sums["wait"] += wait
             self._served += 1
         self._look()
@@ -106,7 +120,7 @@ class Watch(Mapping[str, Analysis]):
         if metric not in self._monitors:
             raise KeyError(f"There is no metric {metric!r}, only {list(self)}.")
         self._look()
-        monitor = copy.copy(self._monitors[metric])
+        monitor = copy.copy(self._up_to_date(metric))
         if metric in LEVELS and monitor.n:
             monitor.add(self._levels[LEVELS.index(metric)], self._env.now)
         return monitor
@@ -134,7 +148,7 @@ class Watch(Mapping[str, Analysis]):
         bool
             Whether the run may stop.
         """
-        monitor = self._monitors[arguments.choice("metric", metric, self._monitors)]
+        monitor = self._up_to_date(arguments.choice("metric", metric, self._monitors))
         return monitor.is_precise(half_width=half_width, relative_precision=relative_precision)
 
     def __getitem__(self, metric: str) -> Analysis:

@@ -55,7 +55,7 @@ def parsers(parser):
 
 
 @pytest.mark.skipif(not shutil.which("sleep"), reason="needs the command sleep")
-@pytest.mark.parametrize("parser", parsers(cli.parser()), ids=lambda parser: parser.prog)
+@pytest.mark.parametrize("parser", list(parsers(cli.parser())), ids=lambda parser: parser.prog)
 def test_each_help_ends_with_examples_that_run(parser, rng):
     shutil.copy(ROOT / "examples" / "clinic.py", ".")
     np.save("waits.npy", rng.exponential(size=2000))

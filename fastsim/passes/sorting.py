@@ -16,7 +16,7 @@ from ..summaries.caching import cached
 from .rereading import Passes, Rereading
 
 MOST_SORTED = 2**18  # observations; from about here on, selection by passes is faster
-FEWEST_WINDOWED, SAMPLE_STEP = 2**14, 61  # a prime, so that few cycles keep step with the sample
+FEWEST_WINDOWED, SAMPLED_EVERY = 2**14, 61  # a prime, so that few cycles keep step with the sample
 
 Weighted = tuple[Floats, Floats | None]  # values, and their weights unless all are 1
 
@@ -55,10 +55,10 @@ class _OrderStatistics:
 
     @cached
     def _sample(self) -> Floats:
-        return np.concatenate(([-np.inf], np.sort(self._values[::SAMPLE_STEP]), [np.inf]))
+        return np.concatenate(([-np.inf], np.sort(self._values[::SAMPLED_EVERY]), [np.inf]))
 
     def _window_around(self, index: int) -> tuple[int, Floats]:
-        values, sample, place = self._values, self._sample, index // SAMPLE_STEP + 1
+        values, sample, place = self._values, self._sample, index // SAMPLED_EVERY + 1
         reach = 4 + round(3 * math.sqrt(place * (1 - index / len(values))))  # three standard deviations
         low, high = sample[max(place - reach, 0)], sample[min(place + reach, len(sample) - 1)]
         reached = values >= low

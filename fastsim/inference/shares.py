@@ -11,8 +11,6 @@ from .batching import Batching
 from .precision import Precision
 
 FEWEST_EVENTS = 10  # the usual least count for a normal approximation to a binomial
-
-
 ROUNDING = 1e-9  # two sums of the same times may differ by this share
 
 

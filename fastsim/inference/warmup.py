@@ -5,8 +5,8 @@ further from that than such a stretch could stray by chance, and if it is off fr
 The second condition spares a queue's natural peaks, whose removal would bias the mean. The search repeats
 from each cut, so a wild first value does not hide a transient behind it.
 
-The steps are those of docs/method.md, under "Warm-up". The thresholds were set
-on the development processes of benchmarks/processes.py.
+The steps are those of docs/method.md, under "Warm-up". The thresholds were set on the development processes
+of benchmarks/processes.py.
 """
 
 import functools
@@ -157,8 +157,7 @@ def _visit(half: _FirstHalf, cut: int) -> Visit | None:
     weights = half.weights[:cut]
     peak = int(np.argmax(weights * offsets**2))
     # The stay is the stretch around that peak which lies, on the whole, nearer to its level than to the
-    # steady
-    # one. A single observation out there is only noise.
+    # steady one. A single observation out there is only noise.
     nearness = offsets / (float(offsets[peak]) or 1.0) - 0.5
     gathered = np.append(0.0, np.cumsum(weights * nearness))
     start, stop = int(np.argmin(gathered[: peak + 1])), peak + 1 + int(np.argmax(gathered[peak + 1 :]))

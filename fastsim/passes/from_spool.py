@@ -25,8 +25,6 @@ from .series import Analysed, kind_of
 from .spool import Spool
 
 MOST_LOADED = 2**22  # observations of one series that are joined in memory
-
-
 SHORT_COPY = 2**12  # observations; the copy that was made to check so few is worth keeping
 
 
@@ -153,10 +151,10 @@ class Spooled:
     ) -> dict[str, Analysed]:
         jobs = (self._job(location, options[name]) for name, location in series.items())
         executor = next(iter(options.values())).executor
-        lengths = [
+        lengths = (
             self._spool.length((slot, VALUES) for run in each.runs for slot in run)
             for each in series.values()
-        ]
+        )
         if executor is None or max(lengths) > SHIPPED:
             return dict(zip(series, map(_done, jobs), strict=True))
         # Short series travel whole, one to a worker.

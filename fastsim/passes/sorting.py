@@ -7,65 +7,54 @@ import numpy as np
 
 from fastsim_kernels.jit import Floats
 from fastsim_kernels.ranks import weigh_sides
+from fastsim_kernels.scatter import order_by_size
 
 from ..inference.quantiles import RankInterval, rank_of
 from ..inputs.chunks import Chunk, changed, for_kernel
 from ..results.estimate import Estimate
 from ..streaming.summariser import Summariser
-from ..summaries.caching import cached
+from ..summaries.cells import Cells
 from .rereading import Passes, Rereading
 
 MOST_SORTED = 2**18  # observations; from about here on, selection by passes is faster
-FEWEST_WINDOWED, SAMPLED_EVERY = 2**14, 61  # a prime, so that few cycles keep step with the sample
+BUCKETS, BUCKETED_STDS = 512, 4  # they reach so far from the mean, so that an outlier cannot stretch them
 
 Weighted = tuple[Floats, Floats | None]  # values, and their weights unless all are 1
 
 
 class _Collector(Summariser[Weighted]):
     def summarise(self, chunk: Chunk, first_time: float) -> Weighted:
-        return chunk.values.astype(np.float64, copy=False), None if chunk.times is None else np.diff(
-            chunk.times
-        )
+        weights = None if chunk.times is None else np.diff(chunk.times)
+        return chunk.values.astype(np.float64, copy=False), weights
 
     def join(self, summaries: Sequence[Weighted]) -> Weighted:
         if len(summaries) == 1:
             return summaries[0]
         weights = [weights for _, weights in summaries if weights is not None]
-        return np.concatenate([values for values, _ in summaries]), np.concatenate(
-            weights
-        ) if weights else None
+        values = np.concatenate([values for values, _ in summaries])
+        return values, np.concatenate(weights) if weights else None
 
 
 class _OrderStatistics:
-    """Of many unweighted values, only those near each wanted rank are sorted.
+    """Unweighted values go into buckets by size, and only those that hold a wanted rank are sorted."""
 
-    A sample says where they lie.
-    """
-
-    def __init__(self, values: Floats, weights: Floats | None) -> None:
-        self._values, self._reached = values, None
-        self._windows: list[tuple[int, Floats]] = []  # sorted values, after so many smaller ones
+    def __init__(self, values: Floats, weights: Floats | None, whole: Cells) -> None:
+        self._reached, self._sorted_buckets = None, set[int]()
         if weights is not None:
             order = np.argsort(values)
             order = order[weights[order] > 0]
             self._values, self._reached = values[order], np.cumsum(weights[order])
-            self._windows.append((0, self._values))
-        elif len(values) < FEWEST_WINDOWED:
-            self._windows.append((0, np.sort(values)))
+            return
+        reach = BUCKETED_STDS * whole.population_std
+        low, high = max(whole.min, whole.mean - reach), min(whole.max, whole.mean + reach)
+        self._values, self._starts = np.empty(len(values)), np.zeros(BUCKETS + 2, np.int64)
+        order_by_size(values, low, high, self._starts, self._values)
 
-    @cached
-    def _sample(self) -> Floats:
-        return np.concatenate(([-np.inf], np.sort(self._values[::SAMPLED_EVERY]), [np.inf]))
-
-    def _window_around(self, index: int) -> tuple[int, Floats]:
-        values, sample, place = self._values, self._sample, index // SAMPLED_EVERY + 1
-        reach = 4 + round(3 * math.sqrt(place * (1 - index / len(values))))  # three standard deviations
-        low, high = sample[max(place - reach, 0)], sample[min(place + reach, len(sample) - 1)]
-        reached = values >= low
-        before, inside = len(values) - int(np.count_nonzero(reached)), values[reached & (values <= high)]
-        if before <= index < before + len(inside):
-            return before, np.sort(inside)
-        return 0, np.sort(values)  # the sample has misled
+    def _sort_bucket_of(self, index: int) -> None:
+        bucket = int(self._starts.searchsorted(index, "right")) - 1
+        if bucket not in self._sorted_buckets:
+            self._values[self._starts[bucket] : self._starts[bucket + 1]].sort()
+            self._sorted_buckets.add(bucket)
 
     def at(self, rank: float) -> float:
         """The least value by which the weight reaches `rank`. An infinite rank has an infinite value."""
@@ -73,11 +62,9 @@ class _OrderStatistics:
             return rank
         index = int(rank) - 1 if self._reached is None else int(self._reached.searchsorted(rank))
         index = min(max(index, 0), len(self._values) - 1)
-        for before, window in self._windows:
-            if before <= index < before + len(window):
-                return float(window[index - before]) + 0.0  # never -0.0
-        self._windows.append(self._window_around(index))
-        return self.at(rank)
+        if self._reached is None:
+            self._sort_bucket_of(index)
+        return float(self._values[index]) + 0.0  # never -0.0
 
 
 def _collected(runs: Rereading) -> Passes[Weighted]:
@@ -85,11 +72,12 @@ def _collected(runs: Rereading) -> Passes[Weighted]:
     values, weights = collector.join((yield from runs.after_cut(collector)))
     if (values.min(), values.max()) != (whole.min, whole.max):
         raise changed()
-    return values, weights
+    return for_kernel(values), weights
 
 
 def order_statistics(runs: Rereading, ranks: Iterable[float]) -> Passes[dict[float, float]]:
-    statistics = _OrderStatistics(*(yield from _collected(runs)))
+    values, weights = yield from _collected(runs)
+    statistics = _OrderStatistics(values, weights, runs.steady.whole)
     return {rank: statistics.at(rank) for rank in ranks}
 
 
@@ -98,7 +86,7 @@ def sorted_quantiles(
 ) -> Passes[dict[float, Estimate]]:
     steady = runs.steady
     values, weights = yield from _collected(runs)
-    statistics = _OrderStatistics(values, weights)
+    statistics = _OrderStatistics(values, weights, steady.whole)
     if len(values) != steady.whole.length:
         raise changed()
     lengths = np.concatenate([run.lengths for run in steady.kept])
@@ -106,7 +94,7 @@ def sorted_quantiles(
     estimates = {}
     for p in ps:
         value, sides = statistics.at(rank_of(p, steady)), np.empty((2, len(lengths)))
-        weigh_sides(for_kernel(values), weights, lengths, value, sides)
+        weigh_sides(values, weights, lengths, value, sides)
         interval = RankInterval.of(p, steady.batching, sides.T, steady, confidence)
         low, high = statistics.at(interval.low), statistics.at(interval.high)
         estimates[p] = interval.estimate(value, low, high, "order statistic")

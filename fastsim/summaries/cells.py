@@ -111,7 +111,9 @@ class Cells:
 
     def index_of(self, position: float) -> int:
         """The first cell that starts at or after `position`."""
-        return min(int(self.edges.searchsorted(position)), len(self)) if position > 0 else 0
+        if position <= 0:
+            return 0
+        return min(int(self.edges.searchsorted(position)), len(self.table))
 
     @property
     def lengths(self) -> Floats:

@@ -3,7 +3,7 @@
 import math
 
 from .batch_series import COSINES
-from .jit import Floats, kernel
+from .jit import Floats, inlined, kernel
 from .simd import LANES, fma, load, splat, total
 
 
@@ -23,6 +23,21 @@ def _normalise(weights: Floats, values: Floats) -> tuple[float, float]:
     for i in range(weights.size):
         variance += weights[i] * (values[i] - mean) * (values[i] - mean)
     return mean, variance
+
+
+@inlined
+def _level(powers: Floats, count: int, bumps: Floats, first: int, height: float) -> float:
+    """The likeliest value at frequency 0 of the spectrum with the bump that begins at `first`."""
+    sums, h, one = splat(0.0), splat(height), splat(1.0)
+    for k in range(0, count, 4 * LANES):  # four fractions share one division
+        at = first + k
+        a, b = fma(h, load(bumps, at), one), fma(h, load(bumps, at + LANES), one)
+        c, d = fma(h, load(bumps, at + 2 * LANES), one), fma(h, load(bumps, at + 3 * LANES), one)
+        over_ab = fma(load(powers, k), b, load(powers, k + LANES) * a)
+        over_cd = fma(load(powers, k + 2 * LANES), d, load(powers, k + 3 * LANES) * c)
+        sums = sums + fma(over_ab, c * d, over_cd * (a * b)) / (a * b * (c * d))
+    level: float = (1 + height) * total(sums) / count
+    return level
 
 
 @kernel
@@ -46,21 +61,10 @@ def whittle(
     posterior, logs, padded = room[:count], room[count : 2 * count], room[2 * count :]
     for k in range(powers.size):
         padded[k] = powers[k] + 1e-200
-    one = splat(1.0)
-    for m in range(count):
-        is_flat = m == count - 1
-        first, height = (0, 0.0) if is_flat else (m // heights.size * COSINES, heights[m % heights.size])
-        sums, h = splat(0.0), splat(height)
-        for k in range(0, powers.size, 4 * LANES):  # four fractions share one division
-            a, b = fma(h, load(bumps, first + k), one), fma(h, load(bumps, first + k + LANES), one)
-            c, d = (
-                fma(h, load(bumps, first + k + 2 * LANES), one),
-                fma(h, load(bumps, first + k + 3 * LANES), one),
-            )
-            over_ab = fma(load(padded, k), b, load(padded, k + LANES) * a)
-            over_cd = fma(load(padded, k + 2 * LANES), d, load(padded, k + 3 * LANES) * c)
-            sums = sums + fma(over_ab, c * d, over_cd * (a * b)) / (a * b * (c * d))
-        logs[m] = (1 + height) * total(sums) / powers.size
+    for bump in range(bumps.size // COSINES):
+        for j in range(heights.size):
+            logs[bump * heights.size + j] = _level(padded, powers.size, bumps, bump * COSINES, heights[j])
+    logs[count - 1] = _level(padded, powers.size, bumps, 0, 0.0)
     for m in range(count):
         logs[m] = math.log(logs[m])
         posterior[m] = log_priors[m] + runs / 2 * (log_falls[m] - powers.size * logs[m])

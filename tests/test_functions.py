@@ -11,6 +11,7 @@ import pytest
 import fastsim as fs
 import reference
 import score_functions
+import shapes
 from processes import ar1_values
 from scoring import generators
 
@@ -129,3 +130,40 @@ def test_derive_on_the_command_line(command, losses):
 def test_expressions_are_never_run(refused, losses, expression, message):
     assert message in refused("analyze", "losses.csv", "--derive", expression)
     assert not Path("made").exists()
+
+
+SLOW_DECAYS = ["faint decay, 15 over 20%", "power law 1, 1200", "power law 0.7, 200"]
+
+
+@pytest.mark.parametrize("name", SLOW_DECAYS)
+def test_a_function_of_one_mean_allows_for_a_slow_decay_as_the_mean_does(name):
+    for rng in generators(name, 20_000, 10):
+        table = fs.analyze_table({"x": shapes.decaying(name)(rng, 20_000)})
+        mean, negated = table["x"].mean, table.derive(lambda m: -3 * m["x"])
+        # Only the floor of the variance differs: 1 / n^2 of that of the observations, or of the cells.
+        expected = pytest.approx(
+            (-3 * mean.high, -3 * mean.low), abs=negated.half_width * 10 / table["x"].kept
+        )
+        assert (negated.low, negated.high) == expected
+
+
+@pytest.mark.parametrize("name", SLOW_DECAYS)
+def test_a_ratio_with_a_slow_decay_is_covered_or_flagged(name):
+    silent = 0
+    for rng in generators(name, 20_000, RUNS):
+        lost, arrived = 5 + shapes.decaying(name)(rng, 20_000), 50 + rng.normal(size=20_000)
+        ratio = fs.analyze_table({"lost": lost, "arrived": arrived}).derive(
+            lambda m: m["lost"] / m["arrived"]
+        )
+        silent += ratio.reliable and not ratio.low <= 0.1 <= ratio.high
+    assert reference.at_most(silent, RUNS, 0.1)
+
+
+def test_a_decay_that_cancels_does_not_widen_a_difference():
+    widths = []
+    for rng in generators("cancels", 20_000, 30):
+        level = shapes.decaying("power law 1, 1200")(rng, 20_000)
+        table = fs.analyze_table({"a": level + 0.1 * rng.normal(size=20_000), "b": level})
+        gap = table.derive(lambda m: m["a"] - m["b"])
+        widths.append(gap.half_width / (1.96 * 0.1 / math.sqrt(gap.n)))
+    assert np.median(widths) <= 1.3

@@ -57,7 +57,14 @@ def test_an_effective_n_above_n_is_explained(rng):
 
 
 @pytest.mark.parametrize(
-    "name", ["faint decay, 35 over 20%", "fast, then slow decay, 25", "power law 1, 1200"]
+    "name",
+    [
+        "faint decay, 15 over 20%",
+        "faint decay, 35 over 20%",
+        "fast, then slow decay, 25",
+        "power law 1, 1200",
+        "power law 0.7, 200",
+    ],
 )
 def test_slow_decays_are_covered_or_flagged(name):
     analyses = map(fs.analyze, drawn(name, shapes.decaying(name), 20_000))

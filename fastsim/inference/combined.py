@@ -13,10 +13,11 @@ from .. import arguments
 from ..inputs.sources import as_number
 from ..results.analysis import Analysis, known_study, study_of
 from ..results.estimate import Caveat, Estimate
+from ..summaries.cells import Cells
 from .caveats import with_one_figure
 from .controls import controlled_estimate
 from .delta import derived_estimate, variance_estimate
-from .joint import JointMeans, Sampling
+from .joint import JointMeans, Sampling, Uncut
 from .long_run import BY_RUN_MEANS
 
 # These are about one estimate's own error, which the combination judges anew.
@@ -36,7 +37,12 @@ def _sampling(analyses: Sequence[Analysis]) -> Sampling:
     return "runs" if all(analysis.mean.method == BY_RUN_MEANS for analysis in analyses) else "trace"
 
 
-def _joint(analyses: Mapping[str, Analysis], terms: Sequence[Term]) -> JointMeans:
+def _have_the_same_cells(series: Sequence[Sequence[Cells]]) -> bool:
+    layouts = [[run.lengths.tobytes() for run in runs] for runs in series]
+    return all(layout == layouts[0] for layout in layouts)
+
+
+def _joint(analyses: Mapping[str, Analysis], terms: Sequence[Term], sampling: Sampling) -> JointMeans:
     """After the longest of their cuts, as a share of the run where the series differ in length."""
     studies = {term.name: study_of(analyses[term.name]) for term in terms}
     runs = {name: study.runs for name, study in studies.items()}
@@ -44,7 +50,10 @@ def _joint(analyses: Mapping[str, Analysis], terms: Sequence[Term]) -> JointMean
     longest = max(studies, key=lambda name: studies[name].cut / lengths[name])
     cuts = {name: studies[longest].cut * lengths[name] // lengths[longest] for name in runs}
     quantities = [([run.after(cuts[name]) for run in runs[name]], is_variance) for name, is_variance in terms]
-    return JointMeans.of(quantities, _sampling([analyses[name] for name in studies]))
+    uncut = None
+    if all(study.may_fade for study in studies.values()) and _have_the_same_cells(list(runs.values())):
+        uncut = Uncut([(runs[name], is_variance) for name, is_variance in terms], studies[longest].cut)
+    return JointMeans.of(quantities, sampling, uncut)
 
 
 def _with_their_warnings(
@@ -70,7 +79,9 @@ def variance_of(analysis: Analysis) -> Estimate:
             "Extend it, or run it again.",
         )
         return Estimate(variance, 0.0, math.inf, math.inf, mean.confidence, "variance", (gone,))
-    estimate = variance_estimate(study_of(analysis).kept, variance, mean, _sampling([analysis]))
+    sampling: Sampling = "rows" if study_of(analysis).independent else "trace"
+    joint = _joint({"": analysis}, [Term("", is_variance=True)], sampling)
+    estimate = variance_estimate(joint, variance, mean)
     # Squares have a longer tail than the values, so here the mean's own warnings hold too.
     return replace(estimate, warnings=with_one_figure([*mean.warnings, *estimate.warnings]))
 
@@ -109,7 +120,7 @@ def derived(analyses: Mapping[str, Analysis], function: Callable[[Any], Supports
     if not (terms := list(first.asked)):
         raise ValueError("The function uses the mean of no series.")
     names = [term.name for term in terms]
-    joint = _joint(analyses, terms)
+    joint = _joint(analyses, terms, _sampling([analyses[name] for name in names]))
     # The deviations are taken from an estimated mean, and so fall short by that mean's own variance.
     shortfalls = [analyses[name].mean.stderr ** 2 if is_variance else 0.0 for name, is_variance in terms]
 
@@ -131,7 +142,8 @@ def controlled(analyses: Mapping[str, Analysis], name: str, controls: Mapping[st
         control: arguments.finite(f'The mean of "{control}"', mean) for control, mean in controls.items()
     }
     names = [name, *known]
-    joint, effective = _joint(analyses, list(map(Term, names))), min(analyses[each].ess for each in names)
+    joint = _joint(analyses, list(map(Term, names)), _sampling([analyses[each] for each in names]))
+    effective = min(analyses[each].ess for each in names)
     estimate = controlled_estimate(joint, known, effective, analyses[name].mean.confidence)
     # Controls correct the error that a run shows. They cannot make up for one that is too short to show it.
     too_short = [warning for warning in analyses[name].mean.warnings if warning.code == "too_short"]

@@ -42,9 +42,8 @@ def controlled_estimate(
         )
     slopes = inverse.dot(design.T.dot(target)) / scales
 
-    residuals = joint.offsets[0] - slopes.dot(joint.offsets[1:])
     estimate = joint.estimate(
-        float(joint.values[0] - slopes.dot(misses)), residuals, confidence, CONTROL_VARIATES
+        float(joint.values[0] - slopes.dot(misses)), np.append(1.0, -slopes), confidence, CONTROL_VARIATES
     )
     distance = float((misses / scales).dot(inverse).dot(misses / scales))
     factor = math.sqrt((count - 1) / (count - 1 - used) * (1 + distance / count))

@@ -9,8 +9,7 @@ import numpy as np
 from fastsim_kernels.jit import Floats
 
 from ..results.estimate import Caveat, Estimate
-from ..summaries.cells import Cells
-from .joint import JointMeans, Sampling
+from .joint import JointMeans
 
 # Of a run; each gives one likely error of all the means together, to judge a function's bend by.
 BEND_BLOCKS = 32
@@ -77,7 +76,7 @@ def derived_estimate(
 
     rounding = 1e-12 * abs(value)
     if math.hypot(*bends) > MOST_BEND * math.hypot(*rises) + rounding:
-        estimate = joint.estimate(value, slopes.dot(joint.offsets), confidence, "delta")
+        estimate = joint.estimate(value, slopes, confidence, "delta")
         low, high = min(estimate.low, *up, *down), max(estimate.high, *up, *down)
         warnings = (
             _too_curved(names, joint, stderrs),
@@ -85,22 +84,19 @@ def derived_estimate(
         )
         return replace(estimate, low=low, high=high, warnings=warnings)
     bias = float(np.mean(bends)) / 4  # a bend grows with the square of the distance
-    return joint.estimate(
-        value - bias if abs(bias) > rounding else value, slopes.dot(joint.offsets), confidence, "delta"
-    )
+    return joint.estimate(value - bias if abs(bias) > rounding else value, slopes, confidence, "delta")
 
 
-def variance_estimate(runs: Sequence[Cells], variance: float, mean: Estimate, sampling: Sampling) -> Estimate:
+def variance_estimate(joint: JointMeans, variance: float, mean: Estimate) -> Estimate:
     """`variance` is that of all the observations.
 
     Its interval is symmetric in the logarithm, as far as it leans.
     """
-    joint = JointMeans.of([(runs, True)], "trace" if sampling == "runs" else sampling)
     if variance == 0:
         return Estimate(0.0, 0.0, 0.0, 0.0, mean.confidence, "variance")
-    relative = joint.estimate(0.0, joint.offsets[0] / joint.values[0], mean.confidence, "variance")
+    relative = joint.estimate(0.0, 1 / joint.values, mean.confidence, "variance")
     low, high = relative.low, relative.high
-    if sampling == "rows":  # Student's interval knows nothing of the skew of squares
+    if joint.sampling == "rows":  # Student's interval knows nothing of the skew of squares
         low, high = math.expm1(low), math.expm1(min(high, 700.0)) * (1 + SMALL_SAMPLE / joint.batching.length)
     # The deviations are taken from an estimated mean, and so fall short by that mean's own variance.
     ends = variance * max(1 + low, 0.0), variance * (1 + high) + mean.stderr**2

@@ -14,7 +14,9 @@ import numpy as np
 
 from fastsim_kernels.jit import Floats
 
+from ..results.estimate import Caveat
 from ..summaries.cells import Cells
+from . import caveats
 from .precision import Precision
 
 BLOCKS_PER_DOUBLING, LONGEST_BLOCK = 3, 1 / 16  # the latter as a share of the run
@@ -29,8 +31,9 @@ SLOW_SCALES, SLOW_CHANCE_AFTER_CUT, SLOW_BIAS = (0.05, 0.1, 0.2, 0.4), 0.25, 1.5
 # Without a cut, a faint decay is allowed for only where the start stands out by so many standard errors.
 FAINT_Z, SLOW_CHANCE_WITHOUT_CUT = 1.8, 0.25
 # Standard errors that the interval's own margin covers. They are taken off each of the two estimates.
-IGNORED_CONTINUED, IGNORED_FOLLOWED = 0.7, 0.35
-LASTING_BIAS = 4.0  # standard errors; more than this is too uncertain to allow for
+IGNORED_CONTINUED, IGNORED_FOLLOWED = 1.0, 0.35
+ALLOWANCE = 2.0  # times the estimate, which is about as uncertain as it is large
+LASTING_BIAS = 5.0  # standard errors; a larger allowance becomes a warning
 
 
 class _Blocks(NamedTuple):
@@ -120,15 +123,15 @@ def _followed(blocks: _Blocks, side: float, chance: float) -> float:
     return float(chances.dot(biases) / (chances.sum() + 1 - chance)) - IGNORED_FOLLOWED
 
 
-def remaining_bias(runs: Sequence[Cells], cut: float, whole: Cells, stderr: float) -> float:
-    """Of the mean of `whole`, which is what the runs keep, in standard errors, beyond what is ignored."""
+def _remaining_bias(runs: Sequence[Cells], cut: float, whole: Cells, stderr: float) -> float:
+    """What to allow for in the mean of `whole`, which is what the runs keep, in standard errors."""
     blocks = _Blocks.of(runs, cut, whole, stderr)
     before = blocks.kept_shares == 0
     if before.sum() < 2 or len(before) - before.sum() < 3:
         return 0.0
     side = math.copysign(1.0, float(np.sum(blocks.offsets[before] / blocks.variances[before])))
     bias = max(_continued(blocks, cut, side), _followed(blocks, side, SLOW_CHANCE_AFTER_CUT))
-    return side * max(bias, 0.0)
+    return side * ALLOWANCE * max(bias, 0.0)
 
 
 @functools.lru_cache(maxsize=8)
@@ -139,8 +142,8 @@ def _faint_decay(batches: int) -> Floats:
     return contrast
 
 
-def uncut_bias(run: Cells, precision: Precision) -> float:
-    """As `remaining_bias`, for one run of which nothing was cut."""
+def _uncut_bias(run: Cells, precision: Precision) -> float:
+    """Likewise for one run of which nothing was cut."""
     errors = precision.errors
     if len(errors) < 4 / LONGEST_BLOCK:
         return 0.0
@@ -149,4 +152,22 @@ def uncut_bias(run: Cells, precision: Precision) -> float:
         return 0.0
     side = math.copysign(1.0, z)
     bias = _followed(_Blocks.of([run], 0.0, run, precision.stderr), side, SLOW_CHANCE_WITHOUT_CUT)
-    return side * min(max(bias, 0.0), LASTING_BIAS)
+    return side * min(ALLOWANCE * max(bias, 0.0), LASTING_BIAS)
+
+
+def allowance(runs: Sequence[Cells], cut: float, whole: Cells, precision: Precision) -> float:
+    """What an automatic cut may have left in the mean, in standard errors. The runs are from their start."""
+    if cut:
+        return _remaining_bias(runs, cut, whole, precision.stderr)
+    return _uncut_bias(runs[0], precision) if len(runs) == 1 else 0.0
+
+
+def widened(reach: tuple[float, float], bias: float) -> tuple[float, float]:
+    """How far below and above the mean an interval goes. The truth lies on the other side from the bias."""
+    return reach[0] + max(bias, 0.0), reach[1] - min(bias, 0.0)
+
+
+def lasting(bias: float) -> Caveat | None:
+    return (
+        caveats.not_stationary("the warm-up fades too slowly to be cut") if abs(bias) > LASTING_BIAS else None
+    )

@@ -9,7 +9,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from fastsim_kernels.moments import SQUARES
 
 from ..results.estimate import Estimate
 from ..summaries.cells import Cells
-from . import caveats
+from . import caveats, fading
 from .batching import Batching
 from .precision import FEWEST_BEHIND_MEAN, Precision
 from .shares import FEWEST_EVENTS
@@ -30,14 +30,40 @@ Sampling = Literal["trace", "rows", "runs"]  # what is independent: nothing, eac
 Quantity = tuple[Sequence[Cells], bool]  # the cells of a series' runs, and whether its mean square is meant
 
 
-def _batch_values(batching: Batching, squared: bool) -> tuple[float, Floats]:
-    """The mean, or the mean squared deviation; and each batch's less that."""
-    cells, totals = batching.cells, batching.totals
+def _offsets(cells: Cells, totals: Cells, squared: bool) -> Floats:
+    """Each cell's mean, or mean squared deviation, less that of `totals`."""
     offsets = cells.deviations(totals)
     if not squared:
-        return totals.mean, offsets
-    mean_square = totals.squares / totals.weight
-    return mean_square, cells.table[:, SQUARES] / np.maximum(cells.weights, 1e-300) + offsets**2 - mean_square
+        return offsets
+    within = cells.table[:, SQUARES] / np.maximum(cells.weights, 1e-300)
+    return within + offsets**2 - totals.squares / totals.weight
+
+
+def _batch_values(batching: Batching, squared: bool) -> tuple[float, Floats]:
+    """The mean, or the mean squared deviation; and each batch's less that."""
+    totals = batching.totals
+    value = totals.squares / totals.weight if squared else totals.mean
+    return value, _offsets(batching.cells, totals, squared)
+
+
+class Uncut(NamedTuple):
+    """Series on the same cells from their start, and the cut that was found for them."""
+
+    quantities: Sequence[Quantity]
+    cut: int
+
+    def allowance(self, slopes: Floats, precision: Precision) -> float:
+        """For what the warm-up leaves in their combination, in which it may cancel or add up."""
+        kept = [Cells.chain([run.after(self.cut) for run in runs]) for runs, _ in self.quantities]
+        combined = []
+        for number, first in enumerate(self.quantities[0][0]):
+            offsets = [
+                _offsets(runs[number], totals, squared)
+                for (runs, squared), totals in zip(self.quantities, kept, strict=True)
+            ]
+            combined.append(Cells.of_weights(first.lengths, first.weights, slopes.dot(offsets)))
+        whole = Cells.chain([run.after(self.cut) for run in combined])
+        return fading.allowance(combined, self.cut, whole, precision)
 
 
 def _on_common_batches(batching: Batching, offsets: Floats, count: int) -> Floats:
@@ -59,9 +85,12 @@ class JointMeans:
     values: Floats
     offsets: Floats  # a row for each mean, with each batch's less that
     sampling: Sampling
+    uncut: Uncut | None = None  # if a warm-up may outlast the cut
 
     @classmethod
-    def of(cls, quantities: Sequence[Quantity], sampling: Sampling) -> "JointMeans":
+    def of(
+        cls, quantities: Sequence[Quantity], sampling: Sampling, uncut: Uncut | None = None
+    ) -> "JointMeans":
         batchings = [Batching(runs) for runs, _ in quantities]
         values, offsets = zip(
             *(_batch_values(own, squared) for own, (_, squared) in zip(batchings, quantities, strict=True)),
@@ -83,7 +112,7 @@ class JointMeans:
             other.counts == first.counts and np.allclose(other.shares, first.shares, 1e-9, 0)
             for other in batchings
         ):
-            return cls(first, np.array(values), np.array(offsets), sampling)
+            return cls(first, np.array(values), np.array(offsets), sampling, uncut)
         # With missing values, or across groups, rows are matched by how far along its run each lies.
         count = min(COMMON_BATCHES, *(min(own.counts) for own in batchings))
         common = Batching([_equal_cells(count)] * first.runs)
@@ -98,9 +127,9 @@ class JointMeans:
         size = errors.shape[1]
         return np.add.reduceat(errors, np.arange(min(count, size)) * size // min(count, size), axis=1)
 
-    def estimate(self, value: float, series: Floats, confidence: float, method: str) -> Estimate:
-        """`value`, whose error is that of the mean of `series`."""
-        batching = self.batching
+    def estimate(self, value: float, slopes: Floats, confidence: float, method: str) -> Estimate:
+        """`value`, whose error is the sum of the means' errors times their `slopes`."""
+        batching, series = self.batching, slopes.dot(self.offsets)
         series = series - batching.shares.dot(series)
         if (std := math.sqrt(batching.shares.dot(series * series))) == 0:
             return Estimate(value, value, value, 0.0, confidence, method, (caveats.constant(value),))
@@ -112,7 +141,10 @@ class JointMeans:
             warnings.append(caveats.too_short((std / precision.stderr) ** 2, 1.5 * precision.shortfall))
         elif precision.events < FEWEST_BEHIND_MEAN:
             warnings.append(caveats.few_tail_observations(precision.events, 2 * FEWEST_EVENTS))
-        below, above = precision.reach(confidence)
+        bias = 0.0 if self.uncut is None else self.uncut.allowance(slopes, precision)
+        if lasting := fading.lasting(bias):
+            warnings.append(lasting)
+        below, above = fading.widened(precision.reach(confidence), bias * precision.stderr)
         return Estimate(
             value,
             value - below,

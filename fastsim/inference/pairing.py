@@ -68,10 +68,10 @@ def _of_replications(baseline: Cells, candidate: Cells) -> DesignPair:
 def _of_traces(baseline: Cells, candidate: Cells, confidence: float) -> DesignPair:
     joint = JointMeans.of([([baseline], False), ([candidate], False)], "trace")
     x, y = (
-        SkewedEstimate.of(joint.estimate(float(value), offsets, confidence, ""))
-        for value, offsets in zip(joint.values, joint.offsets, strict=True)
+        SkewedEstimate.of(joint.estimate(float(value), slopes, confidence, ""))
+        for value, slopes in zip(joint.values, np.eye(2), strict=True)
     )
-    gap = joint.estimate(y.value - x.value, joint.offsets[1] - joint.offsets[0], confidence, "")
+    gap = joint.estimate(y.value - x.value, np.array([-1.0, 1.0]), confidence, "")
     df = gap.df or math.inf
     longer_side = max(gap.high - gap.value, gap.value - gap.low)
     return DesignPair(x, y, "paired spectral", gap.warnings, df, longer_side / t_quantile(confidence, df))

@@ -15,7 +15,6 @@ from ..summaries.profile import Profile
 from ..summaries.study import Study
 from . import caveats, diagnostics, fading, warmup
 from .batching import Batching
-from .fading import remaining_bias, uncut_bias
 from .many_runs import MANY_RUNS
 from .odd_runs import frozen_run, odd_spread
 from .periodic import HIDDEN_POWER, HIDDEN_POWER_OF_RUNS, Rhythm, cycle_note, slowest_cycle
@@ -111,16 +110,16 @@ class SteadyState:
             return None
         return slowest_cycle(precision.errors[batching.telling_starts[0] : batching.telling_stops[0]])
 
+    @property
+    def _may_fade(self) -> bool:
+        return self._found is not None and self.allows_for_fading
+
     @cached
     def _bias(self) -> float:
-        """What an automatic cut is likely to have left in the mean, in standard errors."""
-        if self._found is None or self._precision is None or not self.allows_for_fading:
+        if self._precision is None or not self._may_fade:
             return 0.0
-        if not self.cut:
-            return uncut_bias(self.kept[0], self._precision) if len(self.kept) == 1 else 0.0
-        return remaining_bias(
-            [profile.cells for profile in self.profiles], self.cut, self.whole, self._precision.stderr
-        )
+        runs = [profile.cells for profile in self.profiles]
+        return fading.allowance(runs, self.cut, self.whole, self._precision)
 
     def _matters(self, visit: warmup.Visit, precision: Precision) -> bool:
         """Not if the run reaches that level again, and is so long that the visit would not move its mean."""
@@ -137,9 +136,7 @@ class SteadyState:
             return caveats.hidden_visit(visit.start, visit.stop)
         if self._found and self._found.unsettled:
             return caveats.not_stationary("the warm-up lasts for half the run or more")
-        if abs(self._bias) > fading.LASTING_BIAS:
-            return caveats.not_stationary("the warm-up fades too slowly to be cut")
-        return None
+        return fading.lasting(self._bias)
 
     def _run_name(self, run: int) -> str:
         number = self.batching.run_numbers[run]
@@ -196,13 +193,11 @@ class SteadyState:
             warnings.append(caveats.heavy_tails(index))
         elif precision.events < FEWEST_BEHIND_MEAN and not self.warnings:
             warnings.append(caveats.few_tail_observations(precision.events, 2 * FEWEST_EVENTS))
-        below, above = precision.reach(confidence)
-        bias = self._bias * precision.stderr  # the truth lies that far on the other side
-        low, high = whole.mean - below - max(bias, 0.0), whole.mean + above - min(bias, 0.0)
+        below, above = fading.widened(precision.reach(confidence), self._bias * precision.stderr)
         return Estimate(
             whole.mean,
-            low,
-            high,
+            whole.mean - below,
+            whole.mean + above,
             precision.stderr,
             confidence,
             METHOD,
@@ -240,5 +235,7 @@ class SteadyState:
             rhat=self._rhat,
             notes=self._notes(),
             run_means=tuple(self.batching.totals.means.tolist()),
-            _study=Study.of([profile.cells for profile in self.profiles], self.cut, self.weighted, label),
+            _study=Study.of(
+                [profile.cells for profile in self.profiles], self.cut, self.weighted, label, self._may_fade
+            ),
         )

@@ -111,9 +111,8 @@ class Traits:
     stretches: tuple[int, int] = (2**9, 2**19)
     compiled: bool = True  # whether threads can run it side by side
     budget: int = 10**10  # steps that take about a minute
-    forgets: bool = (
-        True  # whether runs from different states soon become identical, on the same random numbers
-    )
+    # Whether runs from different states soon become identical, on the same random numbers.
+    forgets: bool = True
     mixes_fast: bool = True  # whether its correlation is known to die away exponentially
     cold_state: Any = None  # one that is soon forgotten; None for the model's start
     # How many observations of a metric a run has given, when it is in a state after some steps.

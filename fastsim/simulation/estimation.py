@@ -58,10 +58,8 @@ class Estimator:
             )
         except ValueError as error:
             raise TooFew(f'"{name}": {error}') from error
-        if self._sequential:
-            steady.allows_for_fading = (
-                False  # the width decides where a seeded run stops, which must not move
-            )
+        if self._sequential:  # the width decides where a seeded run stops, which must not move
+            steady.allows_for_fading = False
         if self._sequential and traits.mixes_fast:
             steady.sharpen()
         return steady

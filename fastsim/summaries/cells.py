@@ -56,10 +56,10 @@ class Cells:
         return cls(table)
 
     @classmethod
-    def of_weights(cls, lengths: Floats, weights: Floats) -> "Cells":
-        """Those of a series that is always 0."""
+    def of_weights(cls, lengths: Floats, weights: Floats, means: Floats | float = 0.0) -> "Cells":
+        """With no spread and no extremes."""
         table = np.zeros((len(lengths), COLUMNS))
-        table[:, LENGTH], table[:, WEIGHT] = lengths, weights
+        table[:, LENGTH], table[:, WEIGHT], table[:, MEAN] = lengths, weights, means
         return cls(table)
 
     @classmethod

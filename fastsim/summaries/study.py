@@ -73,10 +73,15 @@ class Study:
     # Of a simulation, whose steps line up with those of another: the indices of those that were skipped.
     skipped: Array | None = None
     label: str | None = None  # the name of the series, with its unit, for an axis
+    may_fade: bool = False  # whether the cut was found automatically, so that some warm-up may outlast it
 
     @classmethod
-    def of(cls, runs: Sequence[Cells], cut: int, weighted: bool, label: str | None = None) -> "Study":
-        return Study([PackedCells.of(run, weighted) for run in runs], cut, weighted, label=label)
+    def of(
+        cls, runs: Sequence[Cells], cut: int, weighted: bool, label: str | None = None, may_fade: bool = False
+    ) -> "Study":
+        return Study(
+            [PackedCells.of(run, weighted) for run in runs], cut, weighted, label=label, may_fade=may_fade
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Study, tuple(getattr(self, known.name) for known in dataclasses.fields(self))

@@ -134,3 +134,13 @@ def test_an_early_peak_is_no_other_state_once_the_run_has_seen_many(rng):
     waits[200:1000] += 8
     assert fs.analyze(waits).reliable
     assert not fs.analyze(waits[:20_000]).reliable
+
+
+def test_a_gently_rising_spectrum_gets_a_narrow_interval_that_holds():
+    """The mean of e[t] - 0.8 e[t - 1] has the variance (0.2^2 + 1.6 / n) / n."""
+    n = 1000
+    noises = (rng.standard_normal(n + 1) for rng in generators("rising", n, RUNS))
+    analyses = [fs.analyze(noise[1:] - 0.8 * noise[:-1]) for noise in noises]
+    assert reference.at_most(sum(map(misses, analyses)), RUNS, 0.05)
+    oracle = 1.96 * np.sqrt((0.2**2 + 1.6 / n) / n)
+    assert np.median([a.mean.half_width for a in analyses]) <= 1.3 * oracle

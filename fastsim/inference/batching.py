@@ -15,10 +15,10 @@ SHORT_RUN = 8  # times fewer batches than the longest run has
 
 
 class Batching:
-    """Runs without any weight are left out."""
+    """Runs without any weight are left out. The flags say what to look for in their spectrum."""
 
-    def __init__(self, runs: Sequence[Cells], may_cycle: bool = True) -> None:
-        self.may_cycle = may_cycle
+    def __init__(self, runs: Sequence[Cells], may_cycle: bool = True, may_rise: bool = True) -> None:
+        self.may_cycle, self.may_rise = may_cycle, may_cycle and may_rise
         lasting, firsts, cell = [], [], 0
         self.run_numbers: list[int] = []  # among those given
         for number, run in enumerate(runs):

@@ -5,6 +5,7 @@ nothing of the mean, and would widen its interval many times over. So only the b
 of a period adds to the mean leaks into that band too, and so stays in the interval.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,10 @@ from .batching import Batching
 # Log likelihood ratios. With the first two, under 1% of white series are said to have a cycle.
 LINE_BAR, RISE_BAR, FURTHER_RISE_BAR = 6.5, 7.5, 2.0
 FEWEST_COSINES = 6
+RISES_BEYOND = 1.5  # the batches' variance over the band's mean power, from which a spectrum plainly rises
+# How far it may rise within the band, as a share of its value at 0. A third of the prior is on no rise.
+RISES = np.append(0.0, 2.0 ** np.arange(-2, 5, 0.5))
+RISE_PRIORS = np.where(RISES == 0, (len(RISES) - 1) / 2, 1.0)
 # A cycle too fast for the fitted cosines is looked for only where the batches vary this much beside those
 # cosines. Strong correlation would hide it anyway, and with several runs only a strong one is worth the time.
 HIDDEN_POWER, HIDDEN_POWER_OF_RUNS = 0.4, 1.3
@@ -32,6 +37,22 @@ class Band(NamedTuple):
 def band_of(powers: Floats, runs: float = 1.0) -> Band:
     bars = LINE_BAR, RISE_BAR, FURTHER_RISE_BAR
     return Band(*bands.flat_band(powers, float(runs), bars, FEWEST_COSINES, np.empty(len(powers) + 1)))
+
+
+def levelled(powers: Floats, runs: float) -> Floats:
+    """Without a gentle rise, which would widen the interval though it is too faint to end the band.
+
+    Any smooth spectrum begins as 1 + rise * frequency^2. The rises are averaged by their posterior.
+    """
+    squares = np.linspace(0, 1, len(powers) + 1)[1:] ** 2
+    shapes = 1 + np.outer(RISES, squares)
+    log_likelihoods = (
+        -runs / 2 * (np.log(shapes).sum(axis=1) + len(powers) * np.log((powers / shapes).mean(axis=1)))
+    )
+    posterior = RISE_PRIORS * np.exp(log_likelihoods - log_likelihoods.max())
+    rise = math.expm1(np.average(np.log1p(RISES), weights=posterior))
+    flat: Floats = powers / (1 + rise * squares)
+    return flat
 
 
 class Rhythm(NamedTuple):

@@ -11,7 +11,7 @@ from fastsim_kernels.jit import Floats
 from ..summaries.cells import Cells
 from . import spectral
 from .batching import Batching
-from .periodic import Band, band_of
+from .periodic import FEWEST_COSINES, RISES_BEYOND, Band, band_of, levelled
 from .spectral import StandardError
 from .student import f_quantile, t_quantile
 
@@ -42,6 +42,15 @@ def batch_errors(batches: Cells, scale: float, weight: float) -> Floats:
 
 def _skewness(second: float, third: float) -> float:
     return third / second**1.5 if second > 1e-100 else 0.0
+
+
+def _usable(power: Floats, band: Band, overall: float, runs: float, batching: Batching) -> Floats:
+    """The powers within the band. `overall` is the mean power of all frequencies that the batches have."""
+    within = power[: band.cosines]
+    may_rise = batching.may_rise and not band.line and band.cosines >= FEWEST_COSINES
+    return (
+        levelled(within, runs) if may_rise and overall > RISES_BEYOND * within.sum() / len(within) else within
+    )
 
 
 def _with_run_means(
@@ -95,7 +104,7 @@ class Precision:
         The numbered steps are those of docs/method.md, under "The interval for the mean".
         """
         if not batching.telling_counts:  # runs of single values are the batches of one series
-            return cls.of(Batching([batching.totals], batching.may_cycle), means, std)
+            return cls.of(Batching([batching.totals], batching.may_cycle, batching.may_rise), means, std)
         telling, effective_runs = (batching.telling_starts, batching.telling_stops), batching.effective_runs
 
         # 1. What each batch adds to the error of the mean, and the spectrum of that. The unit is `std`.
@@ -110,7 +119,9 @@ class Precision:
         # 2. The spectrum at frequency 0, averaged over the family of fits to the band below any cycle.
         summed_runs = min(effective_runs, len(batching.telling_counts))
         band = band_of(power, summed_runs) if batching.may_cycle else Band(0.0, len(power))
-        fit = spectral.fit(power[: band.cosines], summed_runs)
+        uncorrelated_variance, third = batch_series.window_moments(errors, *telling, math.inf)
+        overall_power = uncorrelated_variance / batching.telling_share + least_variance
+        fit = spectral.fit(_usable(power, band, overall_power, summed_runs, batching), summed_runs)
 
         # 3. What the means of the runs add to that.
         error, between_ratio = fit.error, 0.0
@@ -120,15 +131,12 @@ class Precision:
         # 4. The skewness of the mean: allowing for correlation, and as if the batches were independent.
         windows = float(max(SKEW_WINDOWS / effective_runs, FEWEST_WINDOWS))
         skew = _skewness(*batch_series.window_moments(errors, *telling, windows))
-        uncorrelated_variance, third = batch_series.window_moments(errors, *telling, math.inf)
         batch_skew = abs(_skewness(uncorrelated_variance, third))
         events = max(abs(skew), batch_skew, 1e-9) ** -2
 
         # 5. Whether the runs are long enough for all this to hold.
         batches = sum(batching.telling_counts)
-        effective_batches = (
-            batches * (uncorrelated_variance / batching.telling_share + least_variance) / fit.error.stderr**2
-        )
+        effective_batches = batches * overall_power / fit.error.stderr**2
         needed = _effective_batches_needed(batch_skew, batches, batching.length)
         shortfall = max(
             needed / max(effective_batches, 1.0),

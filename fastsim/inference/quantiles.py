@@ -112,7 +112,9 @@ def sketched(steady: SteadyState, ps: Sequence[float], confidence: float) -> dic
         return {}
     coarse = [run.coarse.after(steady.cut) for run in steady.profiles if run.coarse]
     batching = Batching(
-        [Cells.of_weights(run.lengths, run.weights) for run in coarse], steady.batching.may_cycle
+        [Cells.of_weights(run.lengths, run.weights) for run in coarse],
+        steady.batching.may_cycle,
+        steady.batching.may_rise,
     )
     histogram, estimates = fine_histogram(steady), {}
     for p in ps:

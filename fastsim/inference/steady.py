@@ -42,7 +42,9 @@ def within_range(estimate: Estimate, values: Cells) -> Estimate:
 class SteadyState:
     """The runs after their cut. `cut` is a number of observations, or None to find it.
 
-    A `plain` process is known to have no cycle, no second state, no slow transient and no odd run.
+    A `plain` process is known to have no cycle, no second state, no slow transient and no odd run. One that
+    `stops_itself` gets no allowance for fading or for a rising spectrum: the width decides where a seeded
+    run stops, which must not move.
     """
 
     def __init__(
@@ -52,13 +54,14 @@ class SteadyState:
         weighted: bool,
         run_names: Sequence[str] = (),
         plain: bool = False,
+        stops_itself: bool = False,
     ) -> None:
         self.profiles, self.weighted, self._run_names = profiles, weighted, run_names
         runs = [profile.cells for profile in profiles]
         self.n = round(sum(run.length for run in runs))
         longest = max(profiles, key=lambda profile: profile.cells.length)
         self._found: warmup.Cut | None = None
-        self._plain, self.allows_for_fading = plain, not plain
+        self._plain, self._may_fade = plain, cut is None and not (plain or stops_itself)
         if cut is None:
             self._found = warmup.find_cut(runs, may_cycle=not plain)
             cut = self._found.position
@@ -72,7 +75,7 @@ class SteadyState:
         if sum(run.length for run in self.kept) < 2:
             raise ValueError(f"warmup={self.cut:,} leaves fewer than two of the {self.n:,} observations.")
         self.whole = Cells.totals_of([run for run in self.kept if len(run)]).lasting()
-        self.batching = Batching(self.kept, may_cycle=not plain)
+        self.batching = Batching(self.kept, may_cycle=not plain, may_rise=not stops_itself)
         self._variance, self._precision = self.whole.variance(weighted), None
         if self._variance:
             offsets = self.batching.cells.deviations(self.whole)
@@ -109,10 +112,6 @@ class SteadyState:
         ):
             return None
         return slowest_cycle(precision.errors[batching.telling_starts[0] : batching.telling_stops[0]])
-
-    @property
-    def _may_fade(self) -> bool:
-        return self._found is not None and self.allows_for_fading
 
     @cached
     def _bias(self) -> float:

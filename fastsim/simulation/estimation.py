@@ -54,12 +54,14 @@ class Estimator:
         traits, profiles = self._engine.traits, [tally.profile for tally in tallies]
         try:
             steady = SteadyState(
-                profiles, self._engine.settings.warmup, tallies[0].timed, plain=traits.compiled
+                profiles,
+                self._engine.settings.warmup,
+                tallies[0].timed,
+                plain=traits.compiled,
+                stops_itself=self._sequential,
             )
         except ValueError as error:
             raise TooFew(f'"{name}": {error}') from error
-        if self._sequential:  # the width decides where a seeded run stops, which must not move
-            steady.allows_for_fading = False
         if self._sequential and traits.mixes_fast:
             steady.sharpen()
         return steady

@@ -77,7 +77,8 @@ def derived_estimate(
     rounding = 1e-12 * abs(value)
     if math.hypot(*bends) > MOST_BEND * math.hypot(*rises) + rounding:
         estimate = joint.estimate(value, slopes, confidence, "delta")
-        low, high = min(estimate.low, *up, *down), max(estimate.high, *up, *down)
+        reached = [*up.tolist(), *down.tolist()]
+        low, high = min(estimate.low, *reached), max(estimate.high, *reached)
         warnings = (
             _too_curved(names, joint, stderrs),
             *(w for w in estimate.warnings if w.code != "constant"),

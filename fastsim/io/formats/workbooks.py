@@ -54,9 +54,8 @@ def _sheet_table(source: Source, sheet: str, rows: list[list[Any]], decimal: str
 
 def workbook_table(source: Source, sheet: str | None, decimal: str | None) -> "TextTable":
     """The sheet of that name, or else the first that holds a table."""
-    calamine = extras.require(
-        "python_calamine", "excel", f"{source.name} is a workbook. Unless you save its sheet as CSV, reading it"
-    )
+    purpose = f"{source.name} is a workbook. Unless you save its sheet as CSV, reading it"
+    calamine = extras.require("python_calamine", "excel", purpose)
     try:
         with open(source.local(), "rb") as file:  # by its content, whatever its extension
             book = calamine.CalamineWorkbook.from_filelike(file)

@@ -109,6 +109,11 @@ def test_a_title_is_passed_over_with_a_note(read):
     assert "passed over line 1," in read.notes[0]
 
 
+def test_a_long_title_gets_a_short_note(read):
+    assert read("Results\nSecond\nThird\nx\n1\n2\n") == {"x": [1, 2]}
+    assert "passed over 3 lines from line 1 to 3," in read.notes[0]
+
+
 def test_an_option_settles_what_is_ambiguous(read):
     for content, point, comma in [
         ("1,5\n2,5\n", {"1": [1, 2], "2": [5, 5]}, {"1": [1.5, 2.5]}),

@@ -163,6 +163,21 @@ def test_an_unused_weight_gets_a_note(analysed):
     assert analysed("x.csv", "--weights", "weight")["x"]["mean"]["value"] == 3
 
 
+@pytest.mark.parametrize("name", ["responseCode", "http_status", "exit code"])
+def test_an_averaged_code_gets_a_note(analysed, name):
+    analysed(save({name: [200, 500, 200, 500], "x": [1, 10, 3, 30]}))
+    assert f"--group-by {shlex.quote(name)}" in analysed.notes
+    apart = analysed("x.csv", "--group-by", name)
+    assert [series["mean"]["value"] for series in apart.values()] == [2, 20]
+    assert "like a code" not in analysed.notes
+
+
+@pytest.mark.parametrize("odd", ["timeout", "", "inf"])
+def test_an_odd_code_stops_no_other_series(analysed, odd):
+    found = analysed(save({"status": ["200", "500", odd, "200"], "x": [1, 10, 3, 30]}), "--warmup", 0)
+    assert found["x"]["mean"]["value"] == 11
+
+
 def test_one_row_for_each_replication(analysed, rng):
     x = rng.normal(10, 1, 10)
     expected = pytest.approx(stats.ttest_1samp(x, 0).confidence_interval().high)

@@ -52,6 +52,7 @@ PERHAPS_METRIC_NAME = re.compile(
 )
 VALUE_NAME = re.compile(r"((metric|data|variable|attribute) )?(value|val)")
 WEIGHT_NAME = re.compile(r"((log|sample|importance|stat) ?)?(weights?|wt|wgt|w)|multiplicity")
+CODE_NAME = re.compile(r"(http )?((response|status|exit|error|return) ?code|status)")
 
 
 def named(pattern: re.Pattern[str], names: Iterable[str]) -> list[str]:

@@ -13,6 +13,7 @@ from ..inputs.sources import Piece
 from .clocks import is_clock, is_loose
 from .names import (
     CLOCK_NAME,
+    CODE_NAME,
     EVENT_TIME_NAME,
     GROUP_NAME,
     IDENTIFIER_NAME,
@@ -238,6 +239,22 @@ class _Assignment:
             table.note(f"left out {quoted(text)}, as text.")
         return series
 
+    def note_unused_weight(self) -> None:
+        if self.roles.weights is not None or not (names := self.free(WEIGHT_NAME, self.table)):
+            return
+        name = names[0]
+        how = "give their exponentials as weights" if "log" in plain(name) else f'give weights="{name}"'
+        self.table.note(
+            f'"{name}" is named like a weight, but every row counts alike. If it holds weights, {how}.'
+        )
+
+    def note_averaged_code(self, series: Sequence[str]) -> None:
+        if codes := [name for name in self.labelling(CODE_NAME) if name in series]:
+            self.table.note(
+                f'"{codes[0]}" is named like a code, whose mean says little. '
+                f'To keep its values apart, give group_by="{codes[0]}".'
+            )
+
 
 def with_declared(table: Columns, given: Roles) -> Roles:
     """With what the format says of its columns. Only run_by can pool what it would keep apart."""
@@ -265,14 +282,9 @@ def assigned(table: Columns, given: Roles) -> Roles:
     if not series:
         raise ValueError(f"{table.path} has no numeric column besides {quoted(table)}.")
     check_count(table.path, len(series), "series", 'Choose some, as with columns="theta*".')
-    if given.weights is None and len(table) > 1:
-        for name in step.free(WEIGHT_NAME, table)[:1]:
-            how = (
-                f'give weights="{name}"' if "log" not in plain(name) else "give their exponentials as weights"
-            )
-            table.note(
-                f'"{name}" is named like a weight, but every row counts alike. If it holds weights, {how}.'
-            )
+    if len(table) > 1:
+        step.note_unused_weight()
+        step.note_averaged_code(series)
     if roles.time is not None:
         clocks = (
             [roles.time] if roles.restarts in ("runs", "drop") else []

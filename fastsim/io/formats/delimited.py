@@ -36,6 +36,12 @@ def dropped(path: str, line: int) -> str:
     return f"{path}, line {line}: dropped this incomplete last line."
 
 
+def _lines(numbers: Sequence[int]) -> str:
+    if len(numbers) == 1:
+        return f"line {numbers[0]}"
+    return f"{len(numbers):,} lines from line {numbers[0]} to {numbers[-1]}"
+
+
 def _last_break(text: bytes, limit: int) -> int:
     """The length of the longest run of whole rows at the start of `text`."""
     end = text.rfind(b"\n", 0, limit) + 1
@@ -91,7 +97,7 @@ class TextTable(Columns):
                 self.about[name] = About(period=period)
         self.nameless = list(numeric) == ["1"]
         if layout.title:
-            self.note(f"{path}: passed over line {', '.join(map(str, layout.title))}, as a title or units.")
+            self.note(f"{path}: passed over {_lines(layout.title)}, as a title or units.")
         if layout.unmatched:
             self.note(
                 f"{path}: line {layout.unmatched} does not name each of the {len(layout.names):,} "

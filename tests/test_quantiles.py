@@ -45,7 +45,7 @@ def strained(request, small_chunks, monkeypatch):
 
 
 @every_shape
-@pytest.mark.parametrize("n", [100, 30_001])
+@pytest.mark.parametrize("n", [100, 3001, 30_001])
 def test_values_and_interval_ends_are_exact_order_statistics(strained, rng, shape, n):
     x = shape(rng, n)
     result = fs.analyze(x, quantiles=PS)
@@ -115,20 +115,34 @@ def test_a_threshold_never_crossed_gets_the_rule_of_three(rng):
     assert never.high == pytest.approx(3 / min(result.ess, 10_000), rel=0.01)
 
 
+class Unrepeatable:
+    """Other values at each reading."""
+
+    def __init__(self, rng, n):
+        self.rng, self.n, self.readings = rng, n, []
+
+    def __len__(self):
+        return self.n
+
+    def __array__(self):
+        raise NotImplementedError
+
+    def __getitem__(self, _):
+        self.readings.append(self.rng.normal(100 * len(self.readings), size=self.n))
+        return self.readings[-1]
+
+
 def test_data_that_change_between_passes_are_an_error(rng):
-    class Unrepeatable:
-        def __len__(self):
-            return 1000
-
-        def __array__(self):
-            raise NotImplementedError
-
-        def __getitem__(self, _):
-            self.reads = getattr(self, "reads", 0) + 1
-            return rng.normal(100 * self.reads, size=1000)
-
     with pytest.raises(ValueError, match="changed between two passes"):
-        fs.analyze(Unrepeatable(), quantiles=0.5)
+        fs.analyze(Unrepeatable(rng, 10_000), quantiles=0.5)
+
+
+@pytest.mark.parametrize("warmup", [0, 100])
+def test_quantiles_of_a_short_run_take_one_pass(rng, warmup):
+    source = Unrepeatable(rng, 1000)
+    result = fs.analyze(source, quantiles=PS, warmup=warmup)
+    (only,) = source.readings
+    assert [e.value for e in result.quantiles.values()] == order_statistics(only[warmup:])
 
 
 SKETCHED = {

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from fastsim_kernels.jit import Floats
+from fastsim_kernels.jit import Floats, Indices
 from fastsim_kernels.ranks import weigh_sides
 from fastsim_kernels.scatter import order_by_size
 
@@ -17,6 +17,7 @@ from ..summaries.cells import Cells
 from .rereading import Passes, Rereading
 
 MOST_SORTED = 2**18  # observations; from about here on, selection by passes is faster
+FEWEST_BUCKETED = 2**13  # fewer observations are sorted faster whole
 BUCKETS, BUCKETED_STDS = 512, 4  # they reach so far from the mean, so that an outlier cannot stretch them
 
 Weighted = tuple[Floats, Floats | None]  # values, and their weights unless all are 1
@@ -36,24 +37,28 @@ class _Collector(Summariser[Weighted]):
 
 
 class _OrderStatistics:
-    """Unweighted values go into buckets by size, and only those that hold a wanted rank are sorted."""
+    """Many unweighted values go into buckets by size, and only those that hold a wanted rank are sorted."""
 
     def __init__(self, values: Floats, weights: Floats | None, whole: Cells) -> None:
-        self._reached, self._sorted_buckets = None, set[int]()
+        self._reached: Floats | None = None  # the weight up to each value, unless all are 1
+        self._starts: Indices | None = None  # of the buckets, unless all values are sorted
+        self._sorted_buckets: set[int] = set()
         if weights is not None:
             order = np.argsort(values)
             order = order[weights[order] > 0]
             self._values, self._reached = values[order], np.cumsum(weights[order])
-            return
-        reach = BUCKETED_STDS * whole.population_std
-        low, high = max(whole.min, whole.mean - reach), min(whole.max, whole.mean + reach)
-        self._values, self._starts = np.empty(len(values)), np.zeros(BUCKETS + 2, np.int64)
-        order_by_size(values, low, high, self._starts, self._values)
+        elif len(values) < FEWEST_BUCKETED:
+            self._values = np.sort(values)
+        else:
+            reach = BUCKETED_STDS * whole.population_std
+            low, high = max(whole.min, whole.mean - reach), min(whole.max, whole.mean + reach)
+            self._values, self._starts = np.empty(len(values)), np.zeros(BUCKETS + 2, np.int64)
+            order_by_size(values, low, high, self._starts, self._values)
 
-    def _sort_bucket_of(self, index: int) -> None:
-        bucket = int(self._starts.searchsorted(index, "right")) - 1
+    def _sort_bucket_of(self, index: int, starts: Indices) -> None:
+        bucket = int(starts.searchsorted(index, "right")) - 1
         if bucket not in self._sorted_buckets:
-            self._values[self._starts[bucket] : self._starts[bucket + 1]].sort()
+            self._values[starts[bucket] : starts[bucket + 1]].sort()
             self._sorted_buckets.add(bucket)
 
     def at(self, rank: float) -> float:
@@ -62,13 +67,16 @@ class _OrderStatistics:
             return rank
         index = int(rank) - 1 if self._reached is None else int(self._reached.searchsorted(rank))
         index = min(max(index, 0), len(self._values) - 1)
-        if self._reached is None:
-            self._sort_bucket_of(index)
+        if self._starts is not None:
+            self._sort_bucket_of(index, self._starts)
         return float(self._values[index]) + 0.0  # never -0.0
 
 
 def _collected(runs: Rereading) -> Passes[Weighted]:
-    collector, whole = _Collector(), runs.steady.whole
+    collector, whole, batches = _Collector(), runs.steady.whole, runs.steady.batching.cells
+    if not runs.steady.weighted and len(batches) == whole.length:
+        # Each batch is one observation, so the first pass has kept them all.
+        return for_kernel(batches.minima), None
     values, weights = collector.join((yield from runs.after_cut(collector)))
     if (values.min(), values.max()) != (whole.min, whole.max):
         raise changed()

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -30,6 +30,7 @@ from .state import LOOSE, StreamState
 Summary = TypeVar("Summary")
 
 LARGEST_CHUNK = sources.IN_PLACE * sources.CHUNK
+NOTHING_YET = StreamState()
 
 
 class Summariser(ABC, Generic[Summary]):
@@ -60,7 +61,7 @@ class Reduction(Generic[Summary]):
 
     summariser: Summariser[Summary]
     omit: bool  # whether values that are not finite are skipped
-    state: StreamState = field(default_factory=StreamState)
+    state: StreamState = NOTHING_YET
 
     def feed(self, inputs: NamedInputs) -> None:
         self.state = self._of_one_array(inputs) or self._extended(inputs, on_worker=False)

@@ -94,6 +94,11 @@ def sift(
 @kernel
 def weigh_sides(x: Floats, weights: Floats | None, lengths: Floats, value: float, sides: Floats) -> None:
     """The two rows of `sides` take each cell's weight below `value`, and above it."""
+    if weights is None and lengths.size == x.size:  # single observations, in a loop that vectorises
+        for cell in range(x.size):
+            sides[0, cell] = 1.0 if x[cell] < value else 0.0
+            sides[1, cell] = 1.0 if x[cell] > value else 0.0
+        return
     stop = np.uint64(0)
     for cell in range(lengths.size):
         start, stop = stop, stop + np.uint64(lengths[cell])

@@ -19,20 +19,18 @@ class Batching:
 
     def __init__(self, runs: Sequence[Cells], may_cycle: bool = True, may_rise: bool = True) -> None:
         self.may_cycle, self.may_rise = may_cycle, may_cycle and may_rise
-        lasting, first_cells, cell = [], [], 0
+        lasting, firsts, cell = [], [], 0
         self.run_numbers: list[int] = []  # among those given
         for number, run in enumerate(runs):
             if len(run) and run.weight > 0:
                 self.run_numbers.append(number)
                 lasting.append(run)
-                first_cells.append(cell)
+                firsts.append(cell + run.batch_bounds()[:-1])
             cell += len(run)
-        own_bounds = [run.batch_bounds() for run in lasting]
-        counts = self.counts = [len(own) - 1 for own in own_bounds]  # of each run's batches
+        counts = self.counts = list(map(len, firsts))  # of each run's batches
         self.cells = Cells.chain(runs)
         self._firsts: Indices | None = None  # the first cell of each batch, unless each cell is one
         if sum(counts) < cell:  # a weightless run joins the batch before it, to which it adds nothing
-            firsts = [first + own[:-1] for first, own in zip(first_cells, own_bounds, strict=True)]
             bounds = np.concatenate((*firsts, [cell]))
             self._firsts, self.cells = bounds[:-1], self.cells.pool(bounds)
         self.starts = np.array([0, *itertools.accumulate(counts)])  # of each run's batches, and their end

@@ -131,7 +131,7 @@ def split_rhat(batching: Batching) -> float | None:
     halves, least = batches.pool(bounds), max(4, batching.longest / 8)
     if batching.shortest < least:
         halves = Cells(halves.table[(lengths >= least).repeat(2)])
-    if not len(halves) or not halves.weights.all():
+    if not len(halves) or not all(halves.weights):
         return None
     variances, offsets, count = (
         halves.table[:, SQUARES] / halves.weights,

@@ -92,12 +92,11 @@ class _FirstHalf(NamedTuple):
     @classmethod
     def of_average(cls, halves: Sequence[_Halves], edges: Floats, length: float) -> "_FirstHalf":
         """The average of the runs, as in Welch's plot."""
-        if len(halves) == 1:
-            (only,) = halves
-            return cls(edges, only.weights, only.offsets, only.variance, only.level_variance, length)
-        weights = functools.reduce(np.add, (half.weights for half in halves))
-        sums = functools.reduce(np.add, (half.weights * half.offsets for half in halves))
-        offsets = sums / np.maximum(weights, 1e-300)
+        weights, offsets = halves[0].weights, halves[0].offsets
+        if len(halves) > 1:
+            weights = functools.reduce(np.add, (half.weights for half in halves))
+            sums = functools.reduce(np.add, (half.weights * half.offsets for half in halves))
+            offsets = sums / np.maximum(weights, 1e-300)
         variance = sum(half.variance for half in halves) / len(halves) ** 2
         level_variance = sum(half.level_variance for half in halves) / len(halves) ** 2
         return cls(edges, weights, offsets, variance, level_variance, length)
@@ -190,12 +189,10 @@ def _search(half: _FirstHalf) -> Cut:
         first_offset = first_offset or stretches.means[stretches.openings(EARLY)[likeliest]]
         last_offset = stretches.means[likeliest]
         cell = _on_to_crossing(half, cell + likeliest + 1, last_offset)
-    if cell == 0:
-        return Cut(0.0)
     # 3. Add a margin.
     margin = MARGIN_DECAY if abs(first_offset) > FADING * abs(last_offset) else MARGIN_STEP
     position = min(math.floor(margin * half.edges[cell]), half.edges[-1])
-    return Cut(position, cell >= len(half.offsets), _visit(half, cell))
+    return Cut(position, cell >= len(half.offsets), _visit(half, cell) if cell else None)
 
 
 def _cut_of_average(

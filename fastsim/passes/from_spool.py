@@ -126,8 +126,7 @@ class Spooled:
         try:
             StreamState(n=sum(lengths), omitted=omitted).require_observations()
             for run in runs:
-                if len(run) > 1:
-                    self._check_seams(run)
+                self._check_seams(run)
         except ValueError as error:
             return error
         names = next(self._inputs[slot[:2]] for slot in slots if slot[:2] in self._inputs)

@@ -78,12 +78,9 @@ class Cells:
         return Cells(self.table[rows])
 
     def pool(self, bounds: Indices) -> "Cells":
-        return Cells(self._pooled_table(bounds))
-
-    def _pooled_table(self, bounds: Indices) -> Floats:
         pooled = np.zeros((len(bounds) - 1, self.table.shape[1]))
         moments.pool(self.table, bounds, pooled)
-        return pooled
+        return Cells(pooled)
 
     def after(self, cut: float) -> "Cells":
         """The cells that start at or after `cut`."""
@@ -158,8 +155,8 @@ class Cells:
 
     @cached
     def whole_row(self) -> list[float]:
-        table = self.table if len(self.table) == 1 else self._pooled_table(np.array([0, len(self.table)]))
-        row: list[float] = table[0].tolist()
+        count = len(self.table)
+        row: list[float] = (self if count == 1 else self.pool(np.array([0, count]))).table[0].tolist()
         if not math.isfinite(row[SQUARES]):
             raise too_large()
         return row

@@ -2,10 +2,10 @@
 
 import math
 
-from .jit import Floats, kernel
+from .jit import Floats, lean_kernel, lean_step
 
 
-@kernel
+@lean_step
 def _evidence(low: float, lows: int, high: float, highs: int) -> float:
     """The log likelihood ratio for two levels against one, from two sums of so many squared normals."""
     ratio = (high / highs) / (low / lows + 1e-300)
@@ -14,7 +14,7 @@ def _evidence(low: float, lows: int, high: float, highs: int) -> float:
     return ((lows + highs) * math.log((lows + highs * ratio) / (lows + highs)) - highs * math.log(ratio)) / 2
 
 
-@kernel
+@lean_kernel
 def flat_band(
     powers: Floats, runs: float, bars: tuple[float, float, float], fewest: int, sums: Floats
 ) -> tuple[float, int]:

@@ -2,13 +2,13 @@
 
 import math
 
-from .jit import Floats, Values, kernel
+from .jit import Floats, Values, lean_kernel
 from .simd import LANES, fma, load, prefetch, splat, total
 
 CHECK_BLOCK = 1024
 
 
-@kernel
+@lean_kernel
 def first_not_finite(x: Values) -> int:
     """Index of the first NaN or infinity, or -1."""
     zero = splat(0.0)
@@ -27,7 +27,7 @@ def first_not_finite(x: Values) -> int:
     return -1
 
 
-@kernel
+@lean_kernel
 def first_backwards(times: Floats) -> int:
     """Index of the first time that is earlier than the one before it, or -1."""
     for i in range(1, times.size):

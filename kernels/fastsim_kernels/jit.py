@@ -1,4 +1,4 @@
-"""The one decorator that compiles a kernel, and the array types that kernels take."""
+"""The decorators that compile kernels, and the array types that kernels take."""
 
 import functools
 import hashlib
@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Bytes = NDArray[np.uint8]
@@ -36,6 +37,9 @@ _FINGERPRINT = _fingerprint()
 # say so with the vectors of simd.py.
 _OPTIONS = {"error_model": "numpy", "fastmath": False}
 
+# The code that counts references to arrays takes a seventh of a small kernel's time to compile.
+_LEAN = {"_nrt": False, "no_cfunc_wrapper": True}
+
 
 def _compiled(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
     # Numba checks only a function's own file, but names the cache after the function. With the whole
@@ -52,6 +56,16 @@ def kernel(function: Function) -> Function:
     return cast(
         Function, _compiled(functools.partial(numba.njit, nogil=True, no_cfunc_wrapper=True), function)
     )
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that compiles sooner, for those that every first run needs. It cannot make an array."""
+    return cast(Function, _compiled(functools.partial(numba.njit, nogil=True, **_LEAN), function))
+
+
+def lean_step(function: Function) -> Function:
+    """A part of lean kernels. It is compiled into them, and has no entry from Python to compile."""
+    return cast(Function, register_jitable(**_OPTIONS, **_LEAN)(function))
 
 
 def inlined(function: Function) -> Function:

@@ -10,7 +10,7 @@ A NaN, an infinity or a step back in time leaves SQUARES not finite.
 
 import numpy as np
 
-from .jit import Floats, Indices, Values, kernel
+from .jit import Floats, Indices, Values, lean_kernel, lean_step
 from .simd import LANES, fma, highest, load, lowest, maximum, minimum, prefetch, splat, total
 
 # LENGTH is the cell's extent on its grid. Columns from COLUMNS on are weights of tails, which simply add.
@@ -24,7 +24,7 @@ Cell = tuple[float, float, float, float, float, float]  # WEIGHT to MAX
 EMPTY: Cell = (0.0, 0.0, 0.0, 0.0, np.inf, -np.inf)
 
 
-@kernel
+@lean_kernel
 def two_sum(a: float, b: float) -> tuple[float, float]:
     """a + b, and what rounding took from it (Knuth)."""
     rounded = a + b
@@ -32,7 +32,7 @@ def two_sum(a: float, b: float) -> tuple[float, float]:
     return rounded, (a - (rounded - part)) + (b - part)
 
 
-@kernel
+@lean_kernel
 def _join(a: Cell, b: Cell) -> Cell:
     low, high = min(a[4], b[4]), max(a[5], b[5])
     if b[0] > a[0]:
@@ -46,7 +46,7 @@ def _join(a: Cell, b: Cell) -> Cell:
     return weight, mean, mean_low, a[3] + b[3] + gap * step * a[0], low, high
 
 
-@kernel
+@lean_step
 def _sums(x: Values, times: Floats | None, start: int, stop: int, shift: float) -> Cell:
     """Weight, shift, sum and sum of squares about the shift, and extremes."""
     weight = first = second = shortest = 0.0
@@ -80,7 +80,7 @@ def _sums(x: Values, times: Floats | None, start: int, stop: int, shift: float) 
     return weight, shift, first, np.nan if shortest < 0.0 else second, low, high
 
 
-@kernel
+@lean_step
 def _stretch(x: Values, times: Floats | None, start: int, stop: int) -> Cell:
     cell = EMPTY
     begin = start
@@ -107,20 +107,20 @@ def _stretch(x: Values, times: Floats | None, start: int, stop: int) -> Cell:
     return cell
 
 
-@kernel
+@lean_step
 def _read(table: Floats, row: int) -> Cell:
     mean, mean_low, squares = table[row, MEAN], table[row, MEAN_LOW], table[row, SQUARES]
     return table[row, WEIGHT], mean, mean_low, squares, table[row, MIN], table[row, MAX]
 
 
-@kernel
+@lean_step
 def _write(table: Floats, row: int, length: float, cell: Cell) -> None:
     table[row, LENGTH] = length
-    table[row, WEIGHT], table[row, MEAN], table[row, MEAN_LOW] = cell[:3]
-    table[row, SQUARES], table[row, MIN], table[row, MAX] = cell[3:]
+    table[row, WEIGHT], table[row, MEAN], table[row, MEAN_LOW] = cell[0], cell[1], cell[2]
+    table[row, SQUARES], table[row, MIN], table[row, MAX] = cell[3], cell[4], cell[5]
 
 
-@kernel
+@lean_kernel
 def fill_by_count(x: Values, times: Floats | None, bounds: Indices, table: Floats) -> bool:
     """Row j summarises x[bounds[j] : bounds[j + 1]]. Returns whether every row is finite."""
     probe, cell = 0.0, EMPTY
@@ -144,7 +144,7 @@ def fill_by_count(x: Values, times: Floats | None, bounds: Indices, table: Float
     return probe == 0.0
 
 
-@kernel
+@lean_kernel
 def fill_by_time(x: Values, times: Floats, edges: Floats, table: Floats) -> None:
     """Row j summarises the time from edges[j] to edges[j + 1], which lie within ordered `times`."""
     for row in range(edges.size - 1):
@@ -160,7 +160,7 @@ def fill_by_time(x: Values, times: Floats, edges: Floats, table: Floats) -> None
         _write(table, row, end - begin, cell)
 
 
-@kernel
+@lean_kernel
 def pool(table: Floats, bounds: Indices, pooled: Floats) -> None:
     """Row j of `pooled`, which starts as zeros, joins the rows from bounds[j] to bounds[j + 1]."""
     for row in range(bounds.size - 1):
@@ -173,7 +173,7 @@ def pool(table: Floats, bounds: Indices, pooled: Floats) -> None:
         _write(pooled, row, length, cell)
 
 
-@kernel
+@lean_kernel
 def extend(x: Values, times: Floats | None, count: int, table: Floats, row: int) -> None:
     """Add the first `count` observations to a row, which starts as zeros."""
     cell = _stretch(x, times, 0, count)
@@ -182,14 +182,14 @@ def extend(x: Values, times: Floats | None, count: int, table: Floats, row: int)
     _write(table, row, table[row, LENGTH] + count, cell)
 
 
-@kernel
+@lean_kernel
 def deviations(table: Floats, mean: float, mean_low: float, out: Floats) -> None:
     """Each cell's mean less another, without cancellation."""
     for row in range(out.size):
         out[row] = (table[row, MEAN] - mean) + (table[row, MEAN_LOW] - mean_low)
 
 
-@kernel
+@lean_kernel
 def group(table: Floats, size: float, origin: float, bounds: Indices) -> int:
     """Gather cells into spans of `size` from `origin`, each where its middle lies.
 
@@ -205,7 +205,7 @@ def group(table: Floats, size: float, origin: float, bounds: Indices) -> int:
     return count + 1
 
 
-@kernel
+@lean_kernel
 def cell_edges(table: Floats, out: Floats) -> None:
     """Where each cell starts on its grid, and where the last ends."""
     out[0] = end = 0.0
@@ -214,7 +214,7 @@ def cell_edges(table: Floats, out: Floats) -> None:
         out[row + 1] = end
 
 
-@kernel
+@lean_kernel
 def longest_constant(table: Floats, starts: Indices, out: Floats) -> None:
     """For each run of cells, the longest stretch of them in which the value never changes."""
     for run in range(starts.size - 1):

@@ -3,11 +3,11 @@
 import math
 
 from .batch_series import COSINES
-from .jit import Floats, inlined, kernel
+from .jit import Floats, lean_kernel, lean_step
 from .simd import LANES, fma, load, splat, total
 
 
-@kernel
+@lean_step
 def _normalise(weights: Floats, values: Floats) -> tuple[float, float]:
     """Turn log weights into probabilities. Returns the mean and the variance of `values` under them."""
     largest, summed, mean, variance = -math.inf, 0.0, 0.0, 0.0
@@ -25,7 +25,7 @@ def _normalise(weights: Floats, values: Floats) -> tuple[float, float]:
     return mean, variance
 
 
-@inlined
+@lean_step
 def _level(powers: Floats, count: int, bumps: Floats, first: int, height: float) -> float:
     """The likeliest value at frequency 0 of the spectrum with the bump that begins at `first`."""
     sums, h, one = splat(0.0), splat(height), splat(1.0)
@@ -40,7 +40,7 @@ def _level(powers: Floats, count: int, bumps: Floats, first: int, height: float)
     return level
 
 
-@kernel
+@lean_kernel
 def whittle(
     powers: Floats,
     runs: float,
@@ -71,7 +71,7 @@ def whittle(
     return _normalise(posterior, logs)
 
 
-@kernel
+@lean_kernel
 def run_effect(
     near: Floats,
     wide: Floats,

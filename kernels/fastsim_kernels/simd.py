@@ -11,7 +11,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
 ROW_WIDTH = 4  # of the one shorter vector, that of `tally_in_row`
@@ -143,8 +143,9 @@ def _within(builder: Any, low: Any, value: Any, high: Any) -> Any:
 
 
 def _overload(symbol: Any, emit: Callable[..., Any]) -> None:
-    apply = _binary(emit)
-    overload(symbol)(lambda a, b: (lambda a, b: apply(a, b)) if a == b == _vector else None)
+    """Emit the instruction in place. Numba's `overload` would compile a function for each operator."""
+    type_callable(symbol)(lambda _: lambda a, b: _vector if a == b == _vector else None)
+    lower_builtin(symbol, _vector, _vector)(lambda _, builder, __, args: emit(builder, *args))
 
 
 load = intrinsic(_load)  # load(array, i): array[i : i + LANES], widened to float64

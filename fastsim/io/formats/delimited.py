@@ -19,8 +19,9 @@ from ...runtime.threads import Mapper, ordered_map
 from ...tables.pieces import as_digits, blank_piece, piece_of, pieces_of, raw_piece
 from ...tables.table import BLANKS, SAMPLE_ROWS, About, Advance, Block, Columns, quoted
 from ..text.decoding import LONGEST_ROW, Lines, Text
+from ..text.first_table import first_table
 from ..text.headings import periods
-from ..text.later_headers import LaterHeaders, before_any_other
+from ..text.later_headers import LaterHeaders
 from ..text.layout import CELL_ERROR, SPACES, FieldRow, OpenQuote, detect_layout, records
 from ..text.numbers import numbers_in, points_in_doubt
 
@@ -80,8 +81,9 @@ class TextTable(Columns):
         path, sample = text.source.name, text.sample.decode(errors="replace").split("\n")
         if len(sample) <= 10 and len(text.sample) > LONGEST_ROW and not text.is_whole:
             raise text.too_long(len(sample))
-        judged = before_any_other([""] * preamble + sample[preamble:])
-        self._text, self._layout = text, (layout := detect_layout(path, judged, decimal, delimiter))
+        layout_of = functools.partial(detect_layout, path, decimal=decimal, delimiter=delimiter)
+        judged = first_table([""] * preamble + sample[preamble:], layout_of)
+        self._text, self._layout = text, (layout := layout_of(judged))
         self.first_line = layout.first_line  # of the rows that are read
         self._later_headers = LaterHeaders(layout)
         self._is_section = False

@@ -3,46 +3,24 @@
 import re
 from collections.abc import Iterator
 
-from ...tables.table import SAMPLE_ROWS
 from .decoding import Lines
 from .headings import spaced_names
 from .layout import COMMENT, SPACES, Layout, OpenQuote, column_names, is_number, names_in_comment, records
 
 PROBED_NAMES = 16  # of the first header; a later one is noticed by any of them
+_ROW = re.compile(rb"^[ \t]*[^\s#].*", re.MULTILINE)
 Header = tuple[int, list[str]]  # its line, and its names
 
 
-def _words(line: str) -> list[str]:
+def words_of(line: str) -> list[str]:
     return re.findall(r'[^\s,;|"#!]+', line.replace("#! FIELDS", ""))
-
-
-def before_any_other(lines: list[str]) -> list[str]:
-    """The lines from which to judge the layout: without repeats of the header, and up to any other header."""
-    above: list[list[str]] = []
-    judged, rows = list[str](), 0
-    for line in lines:
-        if rows > SAMPLE_ROWS:
-            break
-        words = _words(line[:1000])
-        if any(map(is_number, words)) and not line.lstrip().startswith(COMMENT):
-            rows += 1
-        elif not rows:
-            above = [*above[-50:], words]
-        elif words and words in above:
-            line = ""
-        elif len(words) > 1 and any(
-            2 * len(set(words) & set(own)) >= max(len(words), len(own)) for own in above
-        ):
-            return [*judged, ""]
-        judged.append(line)
-    return judged
 
 
 class LaterHeaders:
     def __init__(self, layout: Layout) -> None:
         self._layout, self._known = layout, set(layout.names)
         self._by_folded = {name.casefold(): name for name in layout.names}
-        words = [max(_words(name), key=len, default="") for name in layout.names[:PROBED_NAMES]]
+        words = [max(words_of(name), key=len, default="") for name in layout.names[:PROBED_NAMES]]
         probes = [re.escape(word.encode()) for word in words if word and not is_number(word)]
         self._probe = (
             re.compile(rb"(?i)(?<![\w.])(?:%s)(?!\w)|#! FIELDS" % b"|".join(probes))
@@ -83,14 +61,29 @@ class LaterHeaders:
                 best, most = names, known
         return best
 
+    def _is_remark(self, line: str, names: list[str], next_row: str) -> bool:
+        """Whether it is a comment such as "# energy saved", which has a name but does not fit the table."""
+        if not line.lstrip().startswith(COMMENT) or line.startswith("#!"):
+            return False
+        has_other_words = not self._known.issuperset(names)
+        if has_other_words and self._layout.delimited_comment and self._layout.delimiter not in line:
+            return True
+        try:
+            ((_, fields),) = records([next_row], self._layout.delimiter)
+        except (OpenQuote, ValueError):  # without a row to judge by, the reader will say what does not fit
+            return False
+        return len(fields) < len(names) or any(fields[len(names) :])
+
     def _found(self, text: bytes) -> Iterator[tuple[int, int, list[str]]]:
         """Where each header's line starts and ends, and its names."""
         end = 0
         while self._probe and (found := self._probe.search(text, end)):
             start = text.rfind(b"\n", 0, found.start()) + 1
             end = text.find(b"\n", found.end()) + 1 or len(text)
-            if names := self.names_in(text[start:end].decode(errors="replace")):
-                yield start, end, names
+            if names := self.names_in(line := text[start:end].decode(errors="replace")):
+                row = _ROW.search(text, end)
+                if not self._is_remark(line, names, row[0].decode(errors="replace") if row else ""):
+                    yield start, end, names
 
     def occur_in(self, text: bytes) -> bool:
         return any(self._found(text))

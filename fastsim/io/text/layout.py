@@ -21,6 +21,7 @@ SPACES = " "  # as a delimiter: any run of blanks
 DELIMITERS = ("\t", ";", ",", "|", SPACES)  # where two fit equally, the rarer in ordinary text wins
 ONE_COLUMN = "\t"  # any delimiter that a number cannot hold
 COMMENT = "#"
+MOST_SETTINGS = 100  # lines with numbers that may stand above a header
 
 GROUPING = "'\u2019\u00a0\u202f "  # between thousands, besides the point or the comma
 CELL_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)")  # a spreadsheet's, not a comment
@@ -82,6 +83,7 @@ class Layout:
     outcomes: frozenset[int]  # and those with only true and false
     header: Literal["row", "comment"] | None = None  # where the names stand
     unmatched: int | None = None  # a line that may be a header, but does not name each column
+    delimited_comment: bool = False  # whether the names stand in a comment that holds the delimiter
 
 
 def _sample(lines: list[str], delimiter: str) -> list[FieldRow]:
@@ -104,7 +106,7 @@ def _fit(rows: list[FieldRow]) -> tuple[float, ...]:
     width = _width(rows)
     fitting = [fields for _, fields in rows if len(fields) == width]
     cells = [cell for fields in fitting[:100] for cell in fields]
-    glued = sum(any(mark in cell for mark in "\t;") for cell in cells)
+    glued = sum("\t" in cell or ";" in cell or cell.endswith(",") for cell in cells)
     return width > 1, glued <= len(cells) / 10, len(fitting), sum(map(is_number, cells)) >= len(cells) / 4
 
 
@@ -114,6 +116,21 @@ def _numeric_columns(rows: list[FieldRow], width: int) -> list[int]:
     return [i for i, cells in enumerate(filled) if 2 * sum(map(is_number, cells)) >= len(cells)]
 
 
+def may_be_setting(fields: list[str]) -> bool:
+    """Whether it begins with a word, and has at most one number."""
+    return not any(map(is_number, fields[:1])) and sum(map(is_number, fields)) <= 1
+
+
+def _settings(rows: list[FieldRow], width: int) -> int:
+    """How many rows are settings such as "seed,42": of another width, and above a complete header."""
+    header = next(i for i, (_, fields) in enumerate(rows) if len(fields) == width)
+    if header > MOST_SETTINGS or any(cell in BLANKS or is_number(cell) for cell in rows[header][1]):
+        return 0
+    if not all(may_be_setting(fields) for _, fields in rows[:header]):
+        return 0
+    return max((i + 1 for i in range(header) if any(map(is_number, rows[i][1]))), default=0)
+
+
 def _header_and_start(
     rows: list[FieldRow], width: int, numeric: list[int], named_above: bool
 ) -> tuple[int | None, int]:
@@ -121,7 +138,8 @@ def _header_and_start(
     cells = [
         [fields[i] for i in numeric if i < len(fields) and fields[i] not in BLANKS] for _, fields in rows
     ]
-    clean = next((i for i, row in enumerate(cells) if row and all(map(is_number, row))), len(rows))
+    candidates = range(_settings(rows, width), len(rows))
+    clean = next((i for i in candidates if cells[i] and all(map(is_number, cells[i]))), len(rows))
     without_numbers = (i for i in range(clean) if not any(map(is_number, rows[i][1])))
     wordy = [i for i in without_numbers if cells[i] or len(rows[i][1]) < width]
     if not wordy:  # a lone first row of words and numbers, such as time,50,99, is a header
@@ -181,10 +199,18 @@ def _decimal(cells: list[str]) -> str | None:
     return max(counts, key=lambda mark: counts[mark]) if any(counts.values()) else None
 
 
+def _is_headed_table(rows: list[FieldRow], width: int) -> bool:
+    """Whether the rows end in a header and its data, all of this width."""
+    last = list(itertools.takewhile(lambda row: len(row[1]) == width, reversed(rows)))
+    return len(last) > 1 and not any(map(is_number, last[-1][1]))
+
+
 def _delimiter(path: str, lines: list[str], decimal: str | None) -> str:
     head = "".join(lines)  # one that does not occur cannot split anything
     samples = {mark: _sample(lines, mark) for mark in DELIMITERS if mark == ONE_COLUMN or mark in head}
     delimiter = max(samples, key=lambda delimiter: _fit(samples[delimiter]))
+    if delimiter == SPACES and _is_headed_table(samples["\t"], _width(samples[SPACES])):
+        delimiter = "\t"  # blanks fit more rows only because a title has as many words as there are columns
     rows, width = samples[delimiter], _width(samples[delimiter])
     if width < 2:
         return ONE_COLUMN
@@ -233,7 +259,8 @@ def detect_layout(path: str, lines: list[str], decimal: str | None, delimiter: s
     header = from_above if named_by is None else rows[named_by][1]
     if named_by is not None and delimiter == SPACES and len(header) > width:
         header = headings.spaced_names(lines[rows[named_by][0] - 1], width) or header
-    unmatched = _last_comment(above) if width > 1 and not header and not grace else None
+    comment = _last_comment(above)
+    unmatched = comment if width > 1 and not header and not grace else None
     while len(header) > width and not header[-1]:
         header = header[:-1]
     if width == 1 and re.search(r" = [-+.\d]", "".join(header)):
@@ -283,4 +310,8 @@ def detect_layout(path: str, lines: list[str], decimal: str | None, delimiter: s
         outcomes,
         None if not header else "comment" if named_by is None else "row",
         None if unmatched is None else unmatched + 1,
+        named_by is None
+        and comment is not None
+        and delimiter != SPACES
+        and delimiter in above[comment].strip(),
     )

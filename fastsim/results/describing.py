@@ -114,7 +114,7 @@ def _explained(found: Mapping[str, Caveat]) -> str:
     worst = found[subject]
     if len({caveat.cause for caveat in found.values()}) == 1:
         return f"{listed_names(list(found))}: {worst}"
-    return f"{listed_names(list(found))}. Of these, {subject}: {worst}"
+    return f"{listed_names(list(found))} (details of {subject}): {worst}"
 
 
 def warnings_once(subjects: Iterable[tuple[str, Caveat]]) -> list[str]:

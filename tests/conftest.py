@@ -16,6 +16,19 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes(config, specs):
+    """Numba does not lock its cache between processes, so each worker gets its own."""
+    for number, spec in enumerate(specs):
+        spec.env["NUMBA_CACHE_DIR"] = str(config.cache.mkdir(f"kernels-{number}"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def children_are_no_workers():
+    """In a pytest that a test starts, pytest-benchmark would otherwise turn itself off."""
+    os.environ.pop("PYTEST_XDIST_WORKER", None)
+
+
 @pytest.fixture(scope="session")
 def shared():
     folder = Path(__file__).parents[2] / "shared"

@@ -142,7 +142,7 @@ def test_an_option_settles_what_is_ambiguous(read):
         ("a,b\n1,2,3\n4,5,6\n", "2 names, but the rows have 3"),
         ("", "empty"),
         ("time,wait\n", "no numbers"),
-        (gzip.compress(CLEAN.encode())[:-9], "truncated"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "truncated"),
         (np.arange(9.0).tobytes(), "binary"),
     ],
 )

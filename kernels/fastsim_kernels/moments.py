@@ -116,8 +116,8 @@ def _read(table: Floats, row: int) -> Cell:
 @lean_step
 def _write(table: Floats, row: int, length: float, cell: Cell) -> None:
     table[row, LENGTH] = length
-    table[row, WEIGHT], table[row, MEAN], table[row, MEAN_LOW] = cell[0], cell[1], cell[2]
-    table[row, SQUARES], table[row, MIN], table[row, MAX] = cell[3], cell[4], cell[5]
+    table[row, WEIGHT], table[row, MEAN], table[row, MEAN_LOW] = cell[:3]
+    table[row, SQUARES], table[row, MIN], table[row, MAX] = cell[3:]
 
 
 @lean_kernel

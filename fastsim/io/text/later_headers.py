@@ -61,16 +61,22 @@ class LaterHeaders:
                 best, most = names, known
         return best
 
-    def _is_remark(self, line: str, names: list[str], next_row: str) -> bool:
-        """Whether it is a comment such as "# energy saved", which has a name but does not fit the table."""
+    def _is_remark(self, line: str, names: list[str], text: bytes, end: int) -> bool:
+        """Whether it is a comment such as "# energy saved", which has a name but does not fit the table.
+
+        The line stops at `end` in `text`.
+        """
         if not line.lstrip().startswith(COMMENT) or line.startswith("#!"):
             return False
         has_other_words = not self._known.issuperset(names)
         if has_other_words and self._layout.delimited_comment and self._layout.delimiter not in line:
             return True
+        # Without a row to judge by, it counts as a header, and the reader will say what does not fit.
+        if (next_row := _ROW.search(text, end)) is None:
+            return False
         try:
-            ((_, fields),) = records([next_row], self._layout.delimiter)
-        except (OpenQuote, ValueError):  # without a row to judge by, the reader will say what does not fit
+            ((_, fields),) = records([next_row[0].decode(errors="replace")], self._layout.delimiter)
+        except (OpenQuote, ValueError):
             return False
         return len(fields) < len(names) or any(fields[len(names) :])
 
@@ -80,10 +86,9 @@ class LaterHeaders:
         while self._probe and (found := self._probe.search(text, end)):
             start = text.rfind(b"\n", 0, found.start()) + 1
             end = text.find(b"\n", found.end()) + 1 or len(text)
-            if names := self.names_in(line := text[start:end].decode(errors="replace")):
-                row = _ROW.search(text, end)
-                if not self._is_remark(line, names, row[0].decode(errors="replace") if row else ""):
-                    yield start, end, names
+            line = text[start:end].decode(errors="replace")
+            if (names := self.names_in(line)) and not self._is_remark(line, names, text, end):
+                yield start, end, names
 
     def occur_in(self, text: bytes) -> bool:
         return any(self._found(text))

@@ -297,6 +297,8 @@ def detect_layout(path: str, lines: list[str], decimal: str | None, delimiter: s
         if all(cell in BLANKS or cell.lower() in TRUTH_VALUES for cell in columns[i])
     )
     names = column_names(header, width)
+    naming_comment = above[comment].strip() if named_by is None and comment is not None else ""
+    delimited_comment = delimiter != SPACES and delimiter in naming_comment
     return Layout(
         delimiter,
         names,
@@ -310,8 +312,5 @@ def detect_layout(path: str, lines: list[str], decimal: str | None, delimiter: s
         outcomes,
         None if not header else "comment" if named_by is None else "row",
         None if unmatched is None else unmatched + 1,
-        named_by is None
-        and comment is not None
-        and delimiter != SPACES
-        and delimiter in above[comment].strip(),
+        delimited_comment,
     )

@@ -260,3 +260,13 @@ def test_a_folder_of_single_samples(compared, rng):
             go_text(f"{side}/{run}.txt", [level + rng.random()], 0)
     status, found = compared("old", "new", *GATE)
     assert (status, found["series"][0]["reliable"]) == (1, True)
+
+
+@pytest.mark.parametrize("name", ["parse[columns=100]", "end_time", 'x run_by="a"'])
+def test_a_name_that_looks_like_an_option_stays_as_it_is(command, name):
+    header = '"' + name.replace('"', '""') + '"'
+    Path("few.csv").write_text(f"{header},other\n" + "".join(f"{5 + i % 3},{i % 4}\n" for i in range(12)))
+    status, out, remarks = command("compare", "few.csv", "few.csv", "--csv")
+    assert status == 0
+    assert name in remarks
+    assert name.partition('"')[0] in out

@@ -65,6 +65,8 @@ def analyze_table(
     sheet: str | None = None,
     progress: bool = True,
     executor: Executor | None = None,
+    paired: bool = False,
+    diagnostics: bool = False,
 ) -> TableAnalysis:
     """Analyse every series of a table, in bounded memory.
 
@@ -136,6 +138,11 @@ def analyze_table(
         Whether to show a bar on a terminal.
     executor : Dask client or concurrent.futures.Executor, optional
         Its workers then do the work.
+    paired : bool
+        As `independent`, with the replications in the order of their labels, so that `compare` can pair
+        them with those of another table.
+    diagnostics : bool
+        Whether to read once more for the histogram and the autocorrelation, which `write_report` then draws.
 
     Returns
     -------
@@ -165,7 +172,8 @@ def analyze_table(
         time_format=time_format,
         weights=weights,
         where=checked_where(where),
-        independent=bool(independent),
+        independent=bool(independent or paired),
+        paired=bool(paired),
         restarts=restarts,
     )
     reading = ReadOptions(None if axes is None else checked_axes(axes), dtype, decimal, encoding, sheet)
@@ -177,6 +185,7 @@ def analyze_table(
         confidence=confidence,
         nan_policy=nan_policy,
         method=Method(method, batches, batch_size, lags, state),
+        detailed=bool(diagnostics),
         executor=executor,
         warmup_time=warmup_time,
     )

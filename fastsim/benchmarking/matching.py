@@ -60,8 +60,8 @@ def _check_named(measured: Measured, name: str) -> None:
 
 def _has_crashed(baseline: Measured, old: str, candidate: Measured, new: str) -> bool:
     """Not a command that ends with one status in every run on both sides, as grep may."""
-    error = candidate.errors.get(new)
-    return error is not None and not (error == baseline.errors.get(old) and error.endswith("all of its runs"))
+    error, always = candidate.errors.get(new), new in candidate.about and candidate.about[new].always_fails
+    return error is not None and not (always and error == baseline.errors.get(old))
 
 
 def _match(name: str, before: Side, after: Side) -> Match:

@@ -13,6 +13,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..arguments.spelling import option
 from ..inference.log_ratios import run_logs
 from ..inputs.chunks import VALUES, make_chunk
 from ..io.benchmarks.table import BenchmarkTable
@@ -86,7 +87,8 @@ def _seconds_of(name: str, line: str | Sequence[str]) -> float:
             )
         except OSError as error:
             raise ValueError(
-                f'"{name}" cannot be started: {error.strerror}. If it needs a shell, give shell=True.'
+                f'"{name}" cannot be started: {error.strerror}. If it needs a shell, give '
+                f"{option('shell', True)}."
             ) from error
         try:
             status = child.wait()
@@ -140,7 +142,9 @@ def command_line(name: str, command: Any, shell: bool) -> str | list[str]:
         if not shell and (
             special := [word for word in command.split() if word in _SHELL_WORDS and word in words]
         ):
-            raise ValueError(f'"{name}" holds {special[0]}, which only a shell understands. Give shell=True.')
+            raise ValueError(
+                f'"{name}" holds {special[0]}, which only a shell understands. Give {option("shell", True)}.'
+            )
     elif isinstance(command, list | tuple) and all(isinstance(word, str | os.PathLike) for word in command):
         words = list(map(os.fspath, command))
     else:

@@ -10,13 +10,13 @@ import traceback
 import warnings
 from collections.abc import Sequence
 
+from ..arguments.spelling import as_flags
 from ..display.markup import printable
 from ..runtime.version import VERSION
 from . import analyze, bench, compare, simulate
 from .help import EXAMPLES, ending_with
 from .models import OWN_MODULE
 from .options import print_notes, say
-from .wording import as_flags
 
 NOT_DONE, INTERRUPTED = 2, 130
 COMPILING = "compiling for this machine. Later runs will start sooner."
@@ -34,7 +34,7 @@ def _message(error: BaseException) -> list[str]:
         return [f"{blamed} failed:", *"".join(traceback.format_exception(error)).splitlines()]
     if isinstance(error, OSError) and error.filename:
         return [f"{error.filename}: {error.strerror}."]
-    return getattr(error, "lines", None) or [as_flags(str(error))]
+    return getattr(error, "lines", None) or [str(error)]
 
 
 def _own_the_process() -> None:
@@ -71,7 +71,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if argv is None:
             _own_the_process()
-        status: int = options.run(options)
+        with as_flags():
+            status: int = options.run(options)
     except KeyboardInterrupt:
         say("fastsim: interrupted.")
         return INTERRUPTED

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 from ..display import markup
 from . import options as shared
-from .wording import as_flags
 
 if TYPE_CHECKING:
     from ..benchmarking.changes import Changes
@@ -96,7 +95,7 @@ def show(
     sheets = verdicts.comparisons(found, shown)
     conclusion, remarks = (
         verdicts.conclusion(found),
-        [*said, *map(as_flags, verdicts.change_remarks(found, len(shown)))],
+        [*said, *verdicts.change_remarks(found, len(shown))],
     )
 
     def report() -> None:

@@ -14,7 +14,6 @@ from .. import arguments
 from ..display.markup import printable
 from ..display.spreadsheet import write_csv
 from ..runtime import extras
-from .wording import as_flags
 
 JSON_FORMAT = 1
 CONNECT_SECONDS, WORKER_SECONDS = 10, 600  # a batch system may take minutes to start a worker
@@ -119,7 +118,7 @@ def print_csv(rows: Sequence[Mapping[str, object]], explanations: Iterable[str])
 
 def print_notes(notes: Iterable[str]) -> None:
     for note in dict.fromkeys(notes):
-        say(f"note: {printable(as_flags(note))}")
+        say(f"note: {printable(note)}")
 
 
 def _discard(stream: TextIO) -> None:

@@ -3,20 +3,25 @@
 import argparse
 import os
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, get_args
 
 from ..arguments.types import Restarts
 from ..runtime import extras
 from . import options as shared
-from .wording import as_flags
 
 if TYPE_CHECKING:
-    from ..results import Analysis, TableAnalysis
+    from ..results import TableAnalysis
 
 METHOD_NAMES = (
     "spectral, batch_means, overlapping_batch_means, lugsail, lag_window, regenerative "
     "or replication_deletion"
+)
+# The flags that are keywords of `analyze_table` as they stand.
+AS_GIVEN = (
+    *("group_by", "time", "weights", "axes", "independent", "concat", "restarts"),
+    *("quantiles", "thresholds", "warmup", "warmup_time", "end_time", "confidence"),
+    *("method", "batches", "batch_size", "lags", "state"),
+    *("nan_policy", "dtype", "decimal", "encoding", "sheet", "time_format"),
 )
 
 
@@ -109,69 +114,20 @@ def check_files(inputs: Sequence[str], report: str | None) -> None:
         raise ValueError(f"{report}: its folder does not exist.")
 
 
-def _reworded(analysis: "Analysis") -> "Analysis":
-    from ..results.analysis import with_each_estimate
-
-    def reworded(estimate: Any) -> Any:
-        return replace(
-            estimate, warnings=tuple(replace(w, remedy=as_flags(w.remedy)) for w in estimate.warnings)
-        )
-
-    if analysis.reliable and not analysis.notes:
-        return analysis
-    return replace(with_each_estimate(analysis, reworded), notes=tuple(map(as_flags, analysis.notes)))
-
-
 def measure(paths: Sequence[str], options: argparse.Namespace, paired: bool = False) -> "TableAnalysis":
-    """As `analyze_table`, with the plots' details for a report, and with messages that name flags."""
-    from ..io.opening import tables_of
-    from ..io.reading import ReadOptions
-    from ..passes.methods import Method
-    from ..passes.over_tables import table_analysis
-    from ..passes.plan import AnalysisOptions
-    from ..passes.series import TableRequest
-    from ..results.table import TableAnalysis, errors_of, info_of
-    from ..tables.axes import checked_axes
-    from ..tables.roles import Roles
+    from ..analysis.analyze_table import analyze_table
 
     where: dict[str, list[str]] = {}
     for name, value in options.where:
         where.setdefault(name, []).append(value)
-    roles = Roles(
-        series=options.column,
-        run_by=None if options.run_by is None else [name for name in options.run_by if name],
-        group_by=options.group_by,
-        time=options.time,
-        time_format=options.time_format,
-        weights=options.weights,
-        where=where,
-        independent=options.independent or paired,
-        paired=paired,
-        restarts=options.restarts,
-    )
-    reading = ReadOptions(
-        options.axes and checked_axes(options.axes),
-        options.dtype,
-        options.decimal,
-        options.encoding,
-        options.sheet,
-    )
-    shared_cut = options.warmup == "shared"
-    settings = AnalysisOptions(
-        quantiles=options.quantiles,
-        thresholds=options.thresholds,
-        warmup="auto" if shared_cut else options.warmup,
-        confidence=options.confidence,
-        nan_policy=options.nan_policy,
-        method=Method(options.method, options.batches, options.batch_size, options.lags, options.state),
-        detailed=options.report is not None,
-        warmup_time=options.warmup_time,
-    )
-    tables = tables_of(list(paths), reading)
     with shared.cluster(options.scheduler) as client:
-        request = TableRequest(
-            roles, replace(settings, executor=client), options.concat, shared_cut, options.end_time
+        return analyze_table(
+            list(paths),
+            columns=options.column,
+            run_by=None if options.run_by is None else [name for name in options.run_by if name],
+            where=where,
+            paired=paired,
+            diagnostics=options.report is not None,
+            executor=client,
+            **{name: getattr(options, name) for name in AS_GIVEN},
         )
-        found = table_analysis(tables, request)
-    analyses = {name: _reworded(analysis) for name, analysis in found.items()}
-    return TableAnalysis(analyses, info_of(found), tuple(map(as_flags, found.notes)), errors_of(found))

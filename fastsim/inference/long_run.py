@@ -10,6 +10,7 @@ import numpy as np
 from fastsim_kernels.jit import Floats
 
 from .. import arguments
+from ..arguments.spelling import option
 from ..arguments.types import Observations
 from ..inputs.chunks import gathered
 from ..results.estimate import Caveat, Estimate
@@ -117,7 +118,9 @@ def replication_estimate(kept: Iterable[Cells], cut: int, confidence: float) -> 
     """The t interval on the means of the runs, each of which counts once."""
     runs = list(kept)
     if len(runs) < 2:
-        raise ValueError('method="replication_deletion" needs at least two runs. Give them to analyze_runs.')
+        raise ValueError(
+            f"{option('method', 'replication_deletion')} needs at least two runs. Give them to analyze_runs."
+        )
     if empty := [i for i, run in enumerate(runs) if not len(run) or run.weight == 0]:
         raise ValueError(f"The warm-up leaves nothing of run {empty[0]}. Cut less, or leave that run out.")
     warnings, shortest = [], min(run.length for run in runs)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..arguments.spelling import option
 from ..results.estimate import Caveat
 from ..summaries.cells import Cells
 from .student import t_quantile
@@ -13,7 +14,6 @@ MANY_RUNS = 8
 COURSE_LEVEL = 0.9995  # of each test for a course
 SEGMENTS = 4  # of the second half of a run
 SLOPE, BEND = np.array([-3.0, -1.0, 1.0, 3.0]), np.array([1.0, -1.0, -1.0, 1.0])  # contrasts among them
-WHOLE_RUNS = 'warmup=0 and method="replication_deletion"'
 
 
 def share_a_course(runs: Sequence[Cells]) -> bool:
@@ -33,19 +33,24 @@ def share_a_course(runs: Sequence[Cells]) -> bool:
     )
 
 
+def _whole_runs() -> str:
+    return f"{option('warmup', 0)} and {option('method', 'replication_deletion')}"
+
+
 def shared_course(runs: int) -> Caveat:
     return Caveat(
         "not_stationary",
         f"Not stationary: the {runs:,} runs share a course to their end.",
-        f"If each is a whole day or job, keep all of it, with {WHOLE_RUNS}. For a steady state, run each "
+        f"If each is a whole day or job, keep all of it, with {_whole_runs()}. For a steady state, run each "
         "much longer.",
     )
 
 
-CUT_NOTE = (
-    "The start of each run was cut as warm-up. If each is a whole day or job, keep all of it, with "
-    f"{WHOLE_RUNS}."
-)
+def cut_note() -> str:
+    return (
+        "The start of each run was cut as warm-up. If each is a whole day or job, keep all of it, with "
+        f"{_whole_runs()}."
+    )
 
 
 WHOLE_RUN_NOTE = "The level changes along the runs, so this describes a whole run, and not a steady state."
@@ -56,9 +61,11 @@ def more_runs_than_steps(runs: int, steps: int) -> Caveat:
         "unclear_rows",
         f"The matrix was read as {runs:,} runs of {steps:,} steps, but its rows may be steps, as in emcee "
         "and in frames.",
-        "If its columns are runs, give its transpose. If they are different series, give it to "
-        "analyze_table with "
-        'axes=("step", "series"). If the rows are runs indeed, give a list of them.',
+        (
+            "If its columns are runs, give its transpose. If they are different series, give it to "
+            f"analyze_table with {option('axes', ('step', 'series'))}. If the rows are runs indeed, give a "
+            "list of them."
+        ),
     )
 
 

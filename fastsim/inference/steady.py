@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arguments.spelling import option
 from ..inputs.chunks import TooFew
 from ..results.analysis import Analysis
 from ..results.estimate import Caveat, Estimate
@@ -73,7 +74,9 @@ class SteadyState:
         if self.n < 2:
             raise TooFew("There is one observation, and an interval needs at least two.")
         if sum(run.length for run in self.kept) < 2:
-            raise ValueError(f"warmup={self.cut:,} leaves fewer than two of the {self.n:,} observations.")
+            raise ValueError(
+                f"{option('warmup', self.cut)} leaves fewer than two of the {self.n:,} observations."
+            )
         self.whole = Cells.totals_of([run for run in self.kept if len(run)]).lasting()
         self.batching = Batching(self.kept, may_cycle=not plain, may_rise=not stops_itself)
         self._variance, self._precision = self.whole.variance(weighted), None

@@ -9,6 +9,7 @@ import numpy as np
 from fastsim_kernels import checks
 from fastsim_kernels.jit import Floats, Values
 
+from ..arguments.spelling import option
 from . import sources
 from .sources import Array, Piece
 
@@ -16,7 +17,6 @@ VALUES, TIMES, WEIGHTS = "values", "times", "weights"  # the names of the inputs
 MARKERS = "markers"  # the name of the input that says where regeneration cycles begin
 UNTIMED, TIMED = (VALUES,), (VALUES, TIMES)
 LARGEST_WEIGHT = 1e150
-OMIT_THEM = 'Fix the source, or skip such values with nan_policy="omit".'
 
 
 class Suspect(Exception):
@@ -35,22 +35,36 @@ def too_large() -> ValueError:
     return ValueError("The values are too large to square in float64. Rescale them to below 1e150.")
 
 
-def not_finite(place: str, value: float, remedy: str = OMIT_THEM) -> ValueError:
-    return ValueError(f"{place} is {'NaN, masked or missing' if np.isnan(value) else 'infinite'}. {remedy}")
+class BadRow(ValueError):
+    """A fault in one row. Its `cause` names the place."""
+
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(cause, remedy)
+        self.cause, self.remedy = cause, remedy
+
+    def __str__(self) -> str:
+        return f"{self.cause} {self.remedy}"
 
 
-class Backwards(ValueError):
+class NotFinite(BadRow):
+    """A value is NaN or infinite."""
+
+
+class Backwards(BadRow):
     """A time is earlier than the one before it."""
 
-    @property
-    def cause(self) -> str:
-        return str(self).rpartition(". If")[0] + "."
+
+def not_finite(place: str, value: float, remedy: str | None = None) -> NotFinite:
+    return NotFinite(
+        f"{place} is {'NaN, masked or missing' if np.isnan(value) else 'infinite'}.",
+        remedy or (f"Fix the source, or skip such values with {option('nan_policy', 'omit')}."),
+    )
 
 
 def backwards(place: str, time: float, before: float) -> Backwards:
     return Backwards(
-        f"Time runs backwards at {place}: {time!r} follows {before!r}. "
-        "If the rows are of one run, put them in time order; several runs must be kept apart."
+        f"Time runs backwards at {place}: {time!r} follows {before!r}.",
+        "If the rows are of one run, put them in time order; several runs must be kept apart.",
     )
 
 
@@ -139,9 +153,9 @@ class Rows:
             gaps += [~np.isfinite(x) for x in floats if checks.first_not_finite(for_kernel(x, True)) >= 0]
         return Rows(self.pieces, self.index, np.flatnonzero(~np.any(gaps, axis=0))) if gaps else self
 
-    def check(self, earliest: float, remedy: str = OMIT_THEM) -> None:
+    def check(self, earliest: float, remedy: str | None = None) -> None:
         """Raise the error that names the first bad row, if there is one."""
-        faults = []
+        faults: list[tuple[int, BadRow]] = []
         for name, column in self.columns().items():
             values = for_kernel(column)
             if (row := checks.first_not_finite(values)) >= 0:
@@ -149,9 +163,7 @@ class Rows:
             if name == WEIGHTS and (negative := np.flatnonzero(values < 0)).size:
                 row = int(negative[0])
                 problem = f"{self.place(name, row)} is {values[row]:g}, but a weight cannot be negative."
-                faults.append(
-                    (row, ValueError(f"{problem} If these are logarithms, give their exponentials."))
-                )
+                faults.append((row, BadRow(problem, "If these are logarithms, give their exponentials.")))
             if name == TIMES:
                 row = 0 if values[0] < earliest else checks.first_backwards(values)
                 if row >= 0:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import arguments
+from ..arguments.spelling import option
 from .chunks import TIMES, Rows, side_by_side
 from .sources import CHUNK, Array, Piece, Streamed, Trace, can_reread, is_dask
 
@@ -52,7 +53,7 @@ def selected_clock(times: Any, where: Any, end_time: float | None) -> tuple[Trac
             yield starts[mask], clock
         if end_time is not None:
             if arguments.finite("end_time", end_time) < time:
-                raise ValueError(f"end_time={end_time!r} is earlier than the last time, {time!r}.")
+                raise ValueError(f"{option('end_time', end_time)} is earlier than the last time, {time!r}.")
             yield np.empty(0), clock + (end_time - time if running else 0.0)
 
     end = max((clock for _, clock in steps()), default=0.0)

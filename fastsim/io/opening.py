@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..arguments.spelling import option
 from ..arguments.types import FilePath
 from ..inputs.sources import is_table
-from ..tables.axes import PLAIN_SERIES, AxesTable, likely_axes, spelled_axes, variable_of, xarray_variables
+from ..tables.axes import PLAIN_SERIES, AxesTable, likely_axes, variable_of, xarray_variables
 from ..tables.fields import flat_fields
 from ..tables.memory import InMemory, MemoryTable, pandas_columns
 from ..tables.table import Columns, Table
@@ -81,7 +82,7 @@ def _of_array(label: str, values: Any, axes: Sequence[str] | None, name: str = "
         return table
     axes = likely_axes(label, values.shape)
     stacked = _of_array(label, values, axes)
-    stacked.note(f"{label} has shape {values.shape}, and was read as with {spelled_axes(axes)}.")
+    stacked.note(f"{label} has shape {values.shape}, and was read as with {option('axes', tuple(axes))}.")
     return stacked
 
 
@@ -122,7 +123,10 @@ def _of_file(path: str, options: ReadOptions, alone: bool) -> Table:
             raise
         return _of_array_file(source, None)
     if isinstance(table, arrays.ArrayTable) and table.rows and len(table) >= 4 * table.rows:
-        table.note(f'each column of {path} is a series. If its rows are runs, give axes=("run", "step").')
+        table.note(
+            f"each column of {path} is a series. If its rows are runs, give "
+            f"{option('axes', ('run', 'step'))}."
+        )
     return table
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..arguments.spelling import option
 from ..results.analysis import Analysis, study_of, with_caveat, without_caveats
 from ..results.estimate import Caveat
 from ..tables.names import plain
@@ -59,7 +60,7 @@ def failed_requests(tables: Sequence[Table], roles: Roles) -> float | None:
             table.note(
                 f"{counts[0]:,} of the {counts[1]:,} requests in {table.path} failed, and their times count "
                 "too. "
-                f'To leave them out, give where={{"{name}": True}}.'
+                f"To leave them out, give {option('where', {name: True})}."
             )
         failed, requests = failed + int(counts[0]), requests + int(counts[1])
     return failed / requests if requests else None

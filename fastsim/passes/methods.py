@@ -11,6 +11,7 @@ from fastsim_kernels.jit import Floats
 from .. import arguments
 from ..accumulators import Autocorrelation, BatchMeans, Regenerative
 from ..accumulators.batch_means import MOST_BATCH_ROWS, SLACK
+from ..arguments.spelling import option
 from ..inference import long_run
 from ..inference.caveats import with_one_figure
 from ..inference.classical import regenerative_estimate
@@ -121,13 +122,13 @@ class Method:
         own: Sequence[str] = (
             () if self.name is None else METHOD_OPTIONS[arguments.choice("method", self.name, METHOD_OPTIONS)]
         )
-        for option, value in vars(self).items():
-            if value is not None and option not in ("name", *own):
+        for keyword, value in vars(self).items():
+            if value is not None and keyword not in ("name", *own):
                 takers = " or ".join(
-                    f'"{name}"' for name, options in METHOD_OPTIONS.items() if option in options
+                    option("method", name) for name, options in METHOD_OPTIONS.items() if keyword in options
                 )
                 raise ValueError(
-                    f'{option} applies to method={takers}, not to "{self.name or DEFAULT_METHOD}".'
+                    f'{option(keyword)} applies to {takers}, not to "{self.name or DEFAULT_METHOD}".'
                 )
         if self.batches is not None and self.batch_size is not None:
             raise ValueError("Give batch_size or batches, not both.")
@@ -167,7 +168,8 @@ class Method:
         assert runs is not None
         if analysis.runs > 1:
             raise ValueError(
-                f'method="{self.name}" takes one run. Several take "spectral" or "replication_deletion".'
+                f'{option("method", self.name)} takes one run. Several take "spectral" or '
+                '"replication_deletion".'
             )
         if self.name == "regenerative":
             return (yield from self._regenerative(analysis, runs))
@@ -227,7 +229,9 @@ class Method:
     def _lag_window(self, runs: Rereading, confidence: float) -> Passes[Estimate]:
         whole = runs.steady.whole
         if runs.steady.weighted:
-            raise ValueError('method="lag_window" takes no times. With times, use "overlapping_batch_means".')
+            raise ValueError(
+                f'{option("method", "lag_window")} takes no times. With times, use "overlapping_batch_means".'
+            )
         n, step = int(whole.length), 1
         lags = max(n // 10, 1) if self.lags is None else arguments.count("lags", self.lags, 1, n - 1)
         if lags <= MOST_EXACT_LAGS:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..arguments.spelling import option
 from ..inputs.chunks import TIMES, WEIGHTS, NamedInputs, named_inputs
 from ..inputs.masks import selected, selected_clock
 from ..inputs.partitions import partitioned
@@ -98,7 +99,7 @@ def analyzed(
             if options.warmup_time is not None:
                 raise ValueError(
                     "where stops the clock between the selected steps, so give warmup in place of "
-                    "warmup_time."
+                    f"{option('warmup_time')}."
                 )
             runs = [_selected(runs[0], where, files)]
         if options.rereads or kind.period:

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 
+from ..arguments.spelling import option
 from ..display.progress import Progress
-from ..inputs.chunks import Backwards, TooFew
+from ..inputs.chunks import Backwards, BadRow, TooFew
 from ..results.analysis import Analysis, with_caveat
 from ..results.describing import listed_names
 from ..results.estimate import Caveat
@@ -20,7 +21,7 @@ from .benchmark_runs import as_processes, failed_requests
 from .from_spool import Spooled
 from .in_step import InStep, goes_in_step
 from .methods import Method
-from .series import Analysed, TableRequest, blamed, given_up
+from .series import Analysed, TableRequest, given_up
 from .table_notes import advice, by_group, differing_cuts, left_out, longest_cut
 
 
@@ -28,9 +29,15 @@ def _settled(request: TableRequest, chosen: Sequence[Chosen]) -> TableRequest:
     """With what the tables say of replications. Raises for options that no series could meet."""
     options, splits = request.options, splits_among(chosen)
     if request.concat and request.roles.restarts == "runs":
-        raise ValueError('restarts="runs" splits each file into runs, so it does not go with concat=True.')
+        raise ValueError(
+            f"{option('restarts', 'runs')} splits each file into runs, so it does not go with "
+            f"{option('concat', True)}."
+        )
     if request.shared_cut and (options.warmup_time is not None or request.roles.independent):
-        raise ValueError('warmup="shared" does not go with warmup_time or independent=True.')
+        raise ValueError(
+            f"{option('warmup', 'shared')} does not go with {option('warmup_time')} or "
+            f"{option('independent', True)}."
+        )
     inferred = bool(splits) and all(split.roles.independent for split in splits)
     overruled = options.warmup not in ("auto", 0) or options.method.name is not None
     if request.roles.independent or (inferred and not overruled):
@@ -40,7 +47,10 @@ def _settled(request: TableRequest, chosen: Sequence[Chosen]) -> TableRequest:
         name for each in chosen for name in each.fixed_names or () if not each.table.keeps_true_time(name)
     ]
     if gapped and (options.warmup_time is not None or request.concat):
-        raise ValueError(f'"{gapped[0]}" has gaps in time, so it takes neither warmup_time nor concat=True.')
+        raise ValueError(
+            f'"{gapped[0]}" has gaps in time, so it takes neither {option("warmup_time")} nor '
+            f"{option('concat', True)}."
+        )
     marked = (about.marked_warmup for split in splits for about in split.table.about.values())
     options = options.after_marked(max(marked, default=0))
     if (
@@ -48,7 +58,9 @@ def _settled(request: TableRequest, chosen: Sequence[Chosen]) -> TableRequest:
         and any(about.timed for table, _ in chosen for about in table.about.values())
         and not any(split.roles.run_by for split in splits)
     ):
-        raise ValueError("independent=True takes one row for each replication, so time does not apply.")
+        raise ValueError(
+            f"{option('independent', True)} takes one row for each replication, so time does not apply."
+        )
     has_runs = any(split.roles.run_by for split in splits) or any(
         about.runs > 1 for table, _ in chosen for about in table.about.values()
     )
@@ -118,16 +130,20 @@ def _doubts(chosen: Sequence[Chosen], joined: bool) -> dict[tuple[int, Group], C
 def _error_of(
     name: str, location: SeriesLocation, outcome: Analysed, chosen: Sequence[Chosen]
 ) -> ValueError | None:
-    homes = dict.fromkeys(slot[:2] for run in location.runs for slot in run)
-    errors = (given_up(chosen[index].table, own) for index, own in homes)
-    error = next(filter(None, errors), outcome if isinstance(outcome, ValueError) else None)
-    if error is None:
+    """With the series' name, unless it has the place of a row."""
+    homes = list(dict.fromkeys(slot[:2] for run in location.runs for slot in run))
+    if of_reader := next(filter(None, (given_up(chosen[index].table, own) for index, own in homes)), None):
+        return of_reader
+    if not isinstance(outcome, ValueError):
         return None
-    paths = [table.path for table, _ in chosen]
-    if isinstance(error, Backwards) and (splits := splits_among(chosen)):
-        split = next((split for split in splits if f"{split.path}, " in str(error)), splits[0])
-        error = Backwards(f"{error.cause} {way_to_separate(split, split.roles.time or '', None)}")
-    return blamed(error, f'{listed_names(paths)}, column "{name}"', paths)
+    if isinstance(outcome, Backwards) and (splits := splits_among([chosen[index] for index, _ in homes])):
+        return Backwards(outcome.cause, way_to_separate(splits[0], splits[0].roles.time or "", None))
+    if isinstance(outcome, BadRow):
+        return outcome
+    kind = TooFew if isinstance(outcome, TooFew) else ValueError
+    named = kind(f'{listed_names([table.path for table, _ in chosen])}, column "{name}": {outcome}')
+    named.__cause__ = outcome
+    return named
 
 
 def table_analysis(tables: Sequence[Table], given: TableRequest) -> TableAnalysis:
@@ -185,4 +201,5 @@ def _info(
         about.in_process,
         about.incidental,
         failed,
+        about.always_fails,
     )

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .. import arguments
+from ..arguments.spelling import option
 from ..arguments.types import Executor, NanPolicy, Numbers, Warmup
 from ..inference import many_runs, weights
 from ..inference.independent import dependence, neighbour_correlation, quantile_ranks, rank_estimate
@@ -55,9 +56,11 @@ class AnalysisOptions:
         """The observations to cut, or None if they are to be found."""
         cut = arguments.warmup(self.warmup)
         if self.warmup_time is not None and cut is not None:
-            raise ValueError("Give warmup or warmup_time, not both.")
+            raise ValueError(f"Give warmup or {option('warmup_time')}, not both.")
         if self.independent and (cut or self.warmup_time is not None or self.method.name is not None):
-            raise ValueError("With independent=True nothing is cut and the method is fixed, so give neither.")
+            raise ValueError(
+                f"With {option('independent', True)} nothing is cut and the method is fixed, so give neither."
+            )
         return 0 if self.independent or self.warmup_time is not None else cut
 
     def after_marked(self, marked: int) -> "AnalysisOptions":
@@ -132,7 +135,7 @@ def analysis_plan(
     rereading, by_weights = Rereading(steady, end_times, omit), WEIGHTS in runs[0].state.columns
     if by_weights:
         if options.method.rereads:
-            raise ValueError(f'method="{options.method.name}" takes no weights. Leave it out.')
+            raise ValueError(f"{option('method', options.method.name)} takes no weights. Leave it out.")
         weights.check_kept_weight(steady)
 
     if ps and can_reread:
@@ -149,7 +152,10 @@ def analysis_plan(
     if options.independent:
         for caveat in dependence(
             steady.batching.cells.means,
-            "If they are the steps of one run, give run_by=(), without independent=True.",
+            (
+                f"If they are the steps of one run, give {option('run_by', ())}, without "
+                f"{option('independent', True)}."
+            ),
         ):
             analysis = with_caveat(analysis, caveat)
     elif len(runs) > 1 and not kind.in_process:
@@ -196,7 +202,7 @@ def with_runs_checked(analysis: Analysis, steady: SteadyState, options: Analysis
         return analysis
     if drifts or many_runs.share_a_course([profile.cells for profile in steady.profiles]):
         return with_caveat(analysis, many_runs.shared_course(analysis.runs))
-    return with_note(analysis, many_runs.CUT_NOTE) if steady.cut and options.warmup == "auto" else analysis
+    return with_note(analysis, many_runs.cut_note()) if steady.cut and options.warmup == "auto" else analysis
 
 
 def drive(

@@ -1,9 +1,7 @@
 """What is asked of a table, and what the two ways to analyse it share: `from_spool` and `in_step`."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..inputs.chunks import Backwards, TooFew
 from ..results.analysis import Analysis
 from ..tables.matching import SeriesLocation
 from ..tables.roles import Roles
@@ -12,19 +10,6 @@ from ..tables.table import Table
 from .plan import AnalysisOptions, SeriesKind
 
 Analysed = Analysis | ValueError  # a series' error does not stop the others
-
-
-def blamed(error: ValueError, where: str, paths: Sequence[str]) -> ValueError:
-    """Say which series an error is about, unless it names its place already."""
-    if any(f"{path}, " in str(error) or str(error).startswith(f"{path} ") for path in paths):
-        return error
-    named = (
-        type(error)(f"{where}: {error}")
-        if type(error) in (TooFew, Backwards)
-        else ValueError(f"{where}: {error}")
-    )
-    named.__cause__ = error
-    return named
 
 
 def kind_of(location: SeriesLocation) -> SeriesKind:
@@ -39,8 +24,7 @@ def kind_of(location: SeriesLocation) -> SeriesKind:
 
 def given_up(table: Table, name: str) -> ValueError | None:
     """Why the table's reader gave up the column of this series, if it did."""
-    reason = table.table.failed.get(table.home(name)[0]) if isinstance(table, SplitTable) else None
-    return None if reason is None else ValueError(reason)
+    return table.table.failed.get(table.home(name)[0]) if isinstance(table, SplitTable) else None
 
 
 class TableRequest(NamedTuple):

@@ -5,8 +5,9 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 
 import numpy as np
 
+from ..arguments.spelling import option
 from ..inference.independent import dependence
-from ..inputs.chunks import OMIT_THEM
+from ..inputs.chunks import NotFinite
 from ..results.analysis import Analysis, study_of
 from ..results.describing import MOST_NAMED, once_each
 from ..tables.matching import Chosen, SeriesLocation, splits_among
@@ -59,11 +60,11 @@ def left_out(errors: Mapping[str, ValueError], chosen: Sequence[Chosen]) -> list
     for name, error in list(errors.items())[:MOST_NAMED]:
         cause = str(error)
         for split in splits_among(chosen)[:1]:
-            if cause.endswith(OMIT_THEM) and name in split:
+            if isinstance(error, NotFinite) and name in split:
                 column = split.home(name)[0]
                 first = split.table.sample([column]).numbers.get(column) if split.origin.can_reread else None
                 if first is not None and not np.isfinite(first.values).any():  # omitting would leave nothing
-                    cause = cause.removesuffix(OMIT_THEM) + "So are the rows that follow."
+                    cause = f"{error.cause} So are the rows that follow."
         notes.append(f'left out "{name}". {cause}')
     if len(errors) > MOST_NAMED:
         notes.append(
@@ -129,12 +130,17 @@ def advice(
         yield f"the groups {quoted(alike)} are reported apart, though they are spelled nearly alike."
     for split in splits_among(chosen)[:1]:
         if clock := _uneven_clock(split):
-            yield f'each row counts alike. If a value holds until the next "{clock}", give time="{clock}".'
+            yield (
+                f'each row counts alike. If a value holds until the next "{clock}", give '
+                f"{option('time', clock)}."
+            )
     if options.independent or options.warmup != "auto" or options.warmup_time is not None:
         return
     if _looks_like_replications(analyses, chosen):
-        yield "if each row is the result of one independent replication, give independent=True."
+        yield (
+            f"if each row is the result of one independent replication, give {option('independent', True)}."
+        )
     elif splits_among(chosen) or not any(table.ragged for table, _ in chosen):
         differing = next(filter(None, map(differing_cuts, by_group(series, analyses))), None)
         if differing and not request.shared_cut:
-            yield f'{differing} If they come from one system, give warmup="shared".'
+            yield (f"{differing} If they come from one system, give {option('warmup', 'shared')}.")

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arguments.spelling import option
 from ..inputs.chunks import TIMES, VALUES, NamedInputs, Rows, side_by_side
 from ..inputs.sources import CHUNK
 from ..results.analysis import Analysis
@@ -31,7 +32,9 @@ class TimeCut:
         latest: dict[Hashable, dict[str, float]] = {}  # the last row so far, of runs that are still in it
         for key, inputs in parts:
             if TIMES not in inputs:
-                raise ValueError("warmup_time needs times. To cut a number of observations, give warmup.")
+                raise ValueError(
+                    f"{option('warmup_time')} needs times. To cut a number of observations, give warmup."
+                )
             for given in side_by_side(inputs, CHUNK):
                 if key in ends and key not in latest:
                     yield key, _placed(given)

@@ -26,6 +26,7 @@ class SeriesInfo:
     in_process: bool = False  # whether each run is the iterations of one benchmark process
     incidental: bool = False  # whether it is neither better nor worse for changing
     failed_requests: float | None = None  # their share, in a load test
+    always_fails: bool = False  # whether it is a command that fails in every run
 
 
 @dataclass(frozen=True, repr=False, eq=False)

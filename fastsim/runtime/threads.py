@@ -9,6 +9,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from .. import arguments
+from ..arguments.spelling import spelling_alike
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -117,7 +118,7 @@ def _ahead(
     jobs: Iterable[Job],
 ) -> Iterator[Result]:
     """Up to `most` jobs are under way. Fewer than `fewest` in all are not worth a hand-over."""
-    source = iter(jobs)
+    source, work = iter(jobs), spelling_alike(work)
     held: list[Job] = []
     running: deque[Future[Result]] = deque()
     failure: Exception | None = None

@@ -1,6 +1,7 @@
 """`simulate`."""
 
 from .. import arguments
+from ..arguments.spelling import option
 from ..arguments.types import Executor, FilePath, Names, NanPolicy, Numbers, SimulationMethod, Warmup
 from ..models.protocol import ModelLike, traits_of
 from ..runtime.seeds import chosen_seed
@@ -131,11 +132,11 @@ def simulate(
     if method == "regenerative" and not traits.regenerates:
         raise ValueError(f'{type(built).__name__} marks no cycles, so method cannot be "regenerative".')
     if method == "replication_deletion" and runs < 2:
-        raise ValueError('method="replication_deletion" needs replications of at least 2.')
+        raise ValueError(f"{option('method', 'replication_deletion')} needs replications of at least 2.")
     if method == BY_CONTROLS and traits.controls is None:
         raise ValueError(
-            'method="control_variates" is for the built-in queues, without balking. For a model of your own, '
-            "give its traces to analyze_table, and call controlled."
+            f"{option('method', 'control_variates')} is for the built-in queues, without balking. For "
+            "a model of your own, give its traces to analyze_table, and call controlled."
         )
     names = None if metrics is None else tuple(dict.fromkeys(arguments.several(metrics)))
     if built.metrics:

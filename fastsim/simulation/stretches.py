@@ -20,7 +20,7 @@ from ..runtime.threads import Mapper
 from ..storage.records import storable
 from .calls import CallPlace
 from .gaps import Skipped, first_skipped, without_gaps
-from .tallies import BY_CONTROLS, OMIT_GAPS, Settings, Tally, checked_series
+from .tallies import BY_CONTROLS, Settings, Tally, checked_series, way_to_omit
 
 STRETCHES_PER_OCTAVE = 8  # stretches before their length doubles; a run then overshoots its stop by about 4%
 STRETCHES_PER_JOB = 16  # for a worker, which runs one more to lead in; also the tallies joined at once
@@ -129,7 +129,7 @@ class Engine:
         elif not found or (at.rows and found.keys() != at.rows.keys()):
             raise ValueError(
                 f"The model must return a number or the same metrics each time, not {list(found) or None}. "
-                f"{OMIT_GAPS}"
+                f"{way_to_omit()}"
             )
         else:
             observed, skipped = {name: checked_series(name, given) for name, given in found.items()}, None

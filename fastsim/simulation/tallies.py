@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arguments.spelling import option
 from ..inputs.chunks import TIMES, Chunk, Rows, Suspect, for_kernel, too_large
 from ..inputs.sources import Piece, as_array
 from ..models.protocol import Series
@@ -16,7 +17,12 @@ from ..summaries.cycles import Cycles
 from ..summaries.profile import Profile, Recipe
 
 BY_CONTROLS = "control_variates"
-OMIT_GAPS = 'If it has nothing to report at times, give nan_policy="omit" to skip and count those.'
+
+
+def way_to_omit() -> str:
+    return (
+        f"If it has nothing to report at times, give {option('nan_policy', 'omit')} to skip and count those."
+    )
 
 
 @storable("Settings")
@@ -79,7 +85,8 @@ class Tally:
             if settings.method == "regenerative":
                 if series.markers is None:
                     raise ValueError(
-                        f'method="regenerative" needs markers, but "{name}" has none. See Series.'
+                        f'{option("method", "regenerative")} needs markers, but "{name}" has none. See '
+                        "Series."
                     )
                 keys = for_kernel(
                     series.markers.astype(bool, copy=False).astype(values.dtype), allow_float32=True
@@ -90,7 +97,7 @@ class Tally:
                 if array is not None:
                     place = functools.partial(_place, name, start)
                     Rows({part: Piece(array, place=place)}, start).check(
-                        -math.inf, f"Fix the model. {OMIT_GAPS}"
+                        -math.inf, f"Fix the model. {way_to_omit()}"
                     )
             raise too_large() from None
         return cls(profile, cycles, series.times is not None, outcomes)

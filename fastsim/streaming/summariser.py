@@ -9,6 +9,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from .. import arguments
+from ..arguments.spelling import option
 from ..inputs import sources
 from ..inputs.chunks import (
     TIMES,
@@ -106,10 +107,12 @@ class Reduction(Generic[Summary]):
         if state.last is not None:
             end = state.last[TIMES] if end_time is None else arguments.finite("end_time", end_time)
             if end < state.last[TIMES]:
-                raise ValueError(f"end_time={end!r} is earlier than the last time, {state.last[TIMES]!r}.")
+                raise ValueError(
+                    f"{option('end_time', end)} is earlier than the last time, {state.last[TIMES]!r}."
+                )
             summaries.append(self._closed_step(state, end))
         elif end_time is not None:
-            raise ValueError("end_time needs times, but the observations came without them.")
+            raise ValueError(f"{option('end_time')} needs times, but the observations came without them.")
         return self.summariser.join(summaries)
 
     def _closed_step(self, state: StreamState, until: float) -> Summary:

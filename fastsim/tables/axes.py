@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import arguments
+from ..arguments.spelling import option
 from ..arguments.types import Axis
 from ..inputs.sources import CHUNK, Array, Piece
 from .memory import InMemory
-from .table import About, Advance, Origin, Part, Table, check_width, distinct, quoted
+from .table import About, Advance, Origin, Part, Table, check_width, distinct
 
 PLAIN_SERIES = "value"  # the name of the one series of an array that has no axis for them
 
@@ -39,9 +40,10 @@ def likely_axes(label: str, shape: Sequence[int]) -> tuple[str, ...]:
     """For three axes, of which the steps are by far the longest. Samplers put the series last."""
     if len(shape) == 2:
         raise ValueError(
-            f'{label} has shape {tuple(shape)}. If its columns are series, give axes=("step", "series"); if '
-            "they are runs, "
-            'axes=("step", "run"); if its rows are runs, axes=("run", "step").'
+            f"{label} has shape {tuple(shape)}. If its columns are series, give "
+            f"{option('axes', ('step', 'series'))}; if they are runs, "
+            f"{option('axes', ('step', 'run'))}; if its rows are runs, "
+            f"{option('axes', ('run', 'step'))}."
         )
     if len(shape) == 3 and shape[1] >= 4 * max(shape[0], shape[2]):
         return "run", "step", "series"
@@ -50,12 +52,8 @@ def likely_axes(label: str, shape: Sequence[int]) -> tuple[str, ...]:
     example = ("run", "step", *["series"] * (len(shape) - 2))
     raise ValueError(
         f"{label} has shape {tuple(shape)}. Say what its axes are, in their order, as in "
-        f"{spelled_axes(example)}."
+        f"{option('axes', tuple(example))}."
     )
-
-
-def spelled_axes(axes: Sequence[str]) -> str:
-    return f"axes=({quoted(axes)})"
 
 
 def variable_of(name: str, values: Array, axes: Sequence[str], more_are_series: bool) -> Variable:
@@ -63,7 +61,8 @@ def variable_of(name: str, values: Array, axes: Sequence[str], more_are_series: 
         raise ValueError(f"{name or 'The array'} must hold real numbers, but has dtype {values.dtype}.")
     if values.ndim < len(axes) or (values.ndim > len(axes) and not more_are_series):
         raise ValueError(
-            f"{name or 'The array'} has shape {values.shape}, but {spelled_axes(axes)} names {len(axes)}."
+            f"{name or 'The array'} has shape {values.shape}, but {option('axes', tuple(axes))} names "
+            f"{len(axes)}."
         )
     if "run" not in axes:
         values, axes = values[np.newaxis], ("run", *axes)

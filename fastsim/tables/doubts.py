@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arguments.spelling import option
 from ..results.estimate import Caveat
 from .clocks import ClockTrack, Fall
 from .findings import Findings, Group
@@ -17,7 +18,10 @@ UNCLEAR = "unclear_rows"
 
 
 def _options_for(column: str) -> str:
-    return f'If "{column}" names replications, give run_by="{column}"; if scenarios, group_by="{column}".'
+    return (
+        f'If "{column}" names replications, give {option("run_by", column)}; if scenarios, '
+        f"{option('group_by', column)}."
+    )
 
 
 def _candidates(split: SplitTable, clock: str) -> list[str]:
@@ -80,20 +84,20 @@ def way_to_separate(split: SplitTable, clock: str, track: ClockTrack | None) -> 
     """The remedy for a clock that runs back. Without a `track`, nothing more is known of how."""
     if clock == "1" and len(split.table) == 2 and track and track.fall and track.starts_over(track.fall):
         return (
-            "If several variables are stacked here, as JAGS writes them, put their index file "
-            "beside it. If a "
-            'new run of one variable begins there, give restarts="runs".'
+            "If several variables are stacked here, as JAGS writes them, put their index file beside "
+            f"it. If a new run of one variable begins there, give {option('restarts', 'runs')}."
         )
     if clock in split.table and (column := _separating_column(split, clock, "falls")):
         return _options_for(column)
-    new_run = 'If a new run begins there, give restarts="runs".'
+    new_run = f"If a new run begins there, give {option('restarts', 'runs')}."
     resumed = (
-        'If the run was resumed from an earlier point, restarts="drop" leaves out the rows that come again.'
+        f"If the run was resumed from an earlier point, {option('restarts', 'drop')} leaves out the "
+        "rows that come again."
     )
     if track is None or track.fall is None:
         return f"{new_run} {resumed} Otherwise put the rows in time order."
     if not track.is_orderly:
-        return "Add a column that names each row's run, and give it as run_by."
+        return f"Add a column that names each row's run, and give it as {option('run_by')}."
     return new_run if track.starts_over(track.fall) else resumed
 
 
@@ -109,10 +113,14 @@ def _restart(split: SplitTable, clock: str, track: ClockTrack, fall: Fall, joine
         and split.findings.tracks
         and not any(own.falls for own in split.findings.tracks.values())
     ):
-        remedy = "If each file is a run of its own, leave out concat=True."
+        remedy = f"If each file is a run of its own, leave out {option('concat', True)}."
     else:
         remedy = way_to_separate(split, clock, track)
-    return Caveat(UNCLEAR, cause, f'{remedy} If the rows are one run all the same, give restarts="ignore".')
+    return Caveat(
+        UNCLEAR,
+        cause,
+        f"{remedy} If the rows are one run all the same, give {option('restarts', 'ignore')}.",
+    )
 
 
 def _interleaved(split: SplitTable) -> Caveat | None:
@@ -122,7 +130,9 @@ def _interleaved(split: SplitTable) -> Caveat | None:
         if rows_each >= 2 and rows_each % 1 == 0 and (column := _separating_column(split, clock, "ties")):
             cause = f'Each value of "{clock}" has {rows_each:.0f} rows, one for each "{column}".'
             return Caveat(
-                UNCLEAR, cause, f'{_options_for(column)} If the rows are one run, give restarts="ignore".'
+                UNCLEAR,
+                cause,
+                f"{_options_for(column)} If the rows are one run, give {option('restarts', 'ignore')}.",
             )
     return None
 
@@ -143,8 +153,8 @@ def doubts(split: SplitTable, findings: Findings, joined: bool) -> dict[Group, C
             f'The rows are of several values of "{mixed[0]}", such as {quoted(findings.labels[mixed[0]], 2)}.'
         )
         remedy = (
-            f'To report each apart, give group_by="{mixed[0]}". To pool them as one run, give '
-            'restarts="ignore".'
+            f"To report each apart, give {option('group_by', mixed[0])}. To pool them as one run, give "
+            f"{option('restarts', 'ignore')}."
         )
         shared = Caveat(UNCLEAR, cause, remedy)
     elif not found:

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from ..arguments.spelling import option
 from .findings import RunLabel
 from .roles import Roles, apply_to_separate_series, assigned
 from .split import SplitTable
@@ -54,7 +55,9 @@ def chosen_from(tables: Sequence[Table], given: Roles, concat: bool) -> list[Cho
         if not isinstance(table, Columns):
             apply_to_separate_series(table, given)
             names = list(table) if given.series is None else table.matching(given.series)
-            check_count(table.path, len(names), "series", 'Choose some, as with columns="theta*".')
+            check_count(
+                table.path, len(names), "series", (f"Choose some, as with {option('columns', 'theta*')}.")
+            )
             table.notes += table.weighting_notes(names)
             chosen.append(Chosen(table, names))
             continue
@@ -108,7 +111,9 @@ def located(
         if len({(a.timed, a.unit) for a in about}) > 1:
             raise ValueError(f'The files differ in the unit or the weighting of "{name}".')
         if concat and about[0].in_process:
-            raise ValueError(f"{tables[0].path} holds benchmark processes, which concat=True cannot join.")
+            raise ValueError(
+                f"{tables[0].path} holds benchmark processes, which {option('concat', True)} cannot join."
+            )
         runs: dict[Hashable, tuple[RunLabel, list[Slot]]] = {}
         for i, own in homes:
             for label, run in _labelled_runs(tables[i], own):

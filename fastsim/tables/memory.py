@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from ..arguments.spelling import option
 from ..inputs.sources import Array, Piece
 from .fields import in_seconds, is_duration
 from .table import SAMPLE_ROWS, Advance, Block, Columns, Part, distinct
@@ -135,7 +136,8 @@ def held_column(data: Any, name: str) -> HeldColumn:
     if values is None or values.ndim != 1:
         shape = "holds nested sequences" if values is None else f"has shape {values.shape}"
         raise ValueError(
-            f'Column "{name}" {shape}. If it is an array of runs, name its axes, as in axes=("run", "step").'
+            f'Column "{name}" {shape}. If it is an array of runs, name its axes, as in '
+            f"{option('axes', ('run', 'step'))}."
         )
     return _of_numpy(values, name)
 

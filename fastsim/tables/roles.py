@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import arguments
+from ..arguments.spelling import option
 from ..arguments.types import Restarts
 from ..inputs.sources import Piece
 from .clocks import is_clock, is_loose
@@ -50,7 +51,7 @@ class Roles:
 
     def __post_init__(self) -> None:
         if self.time_format is not None and self.time is None:
-            raise ValueError("time_format needs the time column.")
+            raise ValueError(f"{option('time_format')} needs the time column.")
         if self.time is not None and self.weights is not None:
             raise ValueError(
                 "Give time or weights, not both: time already weights each value by how long it holds."
@@ -154,7 +155,7 @@ class _Assignment:
             self.roles = replace(self.roles, run_by=[name])
             table.note(
                 f'"{name}" names the run of each row, so its runs are pooled. For one long run, give '
-                "run_by=()."
+                f"{option('run_by', ())}."
             )
         elif (self.roles.independent or named(REPLICATION_NAME, [name])) and self.roles.time is None:
             self.roles = replace(self.roles, run_by=[name])
@@ -188,7 +189,7 @@ class _Assignment:
         if not roles.independent:
             self.table.note(
                 f"{quoted(roles.run_by)} has one row for each run, so the rows are taken as with "
-                "independent=True."
+                f"{option('independent', True)}."
             )
         self.replication_labels = roles.run_by
         self.roles = replace(roles, independent=True, run_by=roles.run_by if roles.paired else ())
@@ -233,7 +234,8 @@ class _Assignment:
             if (unwanted := [name for name in series if name in dropped]) and len(unwanted) < len(series):
                 series = [name for name in series if name not in dropped]
                 table.note(
-                    f'left out {quoted(unwanted)}, as {kind}. To analyse one, give columns="{unwanted[0]}".'
+                    f"left out {quoted(unwanted)}, as {kind}. To analyse one, give "
+                    f"{option('columns', unwanted[0])}."
                 )
         if text := [name for name in table.text_columns if name not in used]:
             table.note(f"left out {quoted(text)}, as text.")
@@ -243,7 +245,11 @@ class _Assignment:
         if self.roles.weights is not None or not (names := self.free(WEIGHT_NAME, self.table)):
             return
         name = names[0]
-        how = "give their exponentials as weights" if "log" in plain(name) else f'give weights="{name}"'
+        how = (
+            "give their exponentials as weights"
+            if "log" in plain(name)
+            else (f"give {option('weights', name)}")
+        )
         self.table.note(
             f'"{name}" is named like a weight, but every row counts alike. If it holds weights, {how}.'
         )
@@ -251,8 +257,8 @@ class _Assignment:
     def note_averaged_code(self, series: Sequence[str]) -> None:
         if codes := [name for name in self.labelling(CODE_NAME) if name in series]:
             self.table.note(
-                f'"{codes[0]}" is named like a code, whose mean says little. '
-                f'To keep its values apart, give group_by="{codes[0]}".'
+                f'"{codes[0]}" is named like a code, whose mean says little. To keep its values apart, '
+                f"give {option('group_by', codes[0])}."
             )
 
 
@@ -281,7 +287,7 @@ def assigned(table: Columns, given: Roles) -> Roles:
     series, roles = step.choose_series(clocks), step.roles
     if not series:
         raise ValueError(f"{table.path} has no numeric column besides {quoted(table)}.")
-    check_count(table.path, len(series), "series", 'Choose some, as with columns="theta*".')
+    check_count(table.path, len(series), "series", (f"Choose some, as with {option('columns', 'theta*')}."))
     if len(table) > 1:
         step.note_unused_weight()
         step.note_averaged_code(series)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
+from ..arguments.spelling import option
 from ..inputs.chunks import VALUES, Rows
 from ..inputs.sources import Piece
 from ..results.estimate import Caveat
@@ -186,7 +187,7 @@ class SplitTable(Table):
         check_count(
             self.path, series, "series in its groups", "Group by fewer values, or choose fewer columns."
         )
-        remedy = "If each has few rows, keep one row for each run, and give independent=True."
+        remedy = f"If each has few rows, keep one row for each run, and give {option('independent', True)}."
         check_count(self.path, sum(map(len, runs.values())), "runs", remedy, MOST_RUNS_IN_TABLE)
 
     def _runs(
@@ -274,7 +275,7 @@ class SplitTable(Table):
         yield _RunRows(rows.group, rows.run, {name: piece.take(new) for name, piece in rows.columns.items()})
 
 
-def _surveyed(omit: bool, section: SplitTable) -> tuple[Findings, dict[str, str]]:
+def _surveyed(omit: bool, section: SplitTable) -> tuple[Findings, dict[str, ValueError]]:
     section = section.copy_as_section(findings=Findings(), known=False)
     table = section.table
     optional = [column for column in section.columns if column in table.optional]

@@ -45,6 +45,7 @@ class About:
     in_process: bool = False  # each run is the iterations of one benchmark process
     benchmark: bool = False  # whether a benchmark tool measured it
     incidental: bool = False  # whether it is neither better nor worse for changing
+    always_fails: bool = False  # whether it is a command that fails in every run
     outcomes: bool = False  # its values are true or false
     period: tuple[float, float] | None = None  # the ends of its range, if it is an angle
     marked_warmup: int = 0  # first rows that its file marks as warm-up, and that the reader leaves out
@@ -127,7 +128,7 @@ class Table(Mapping[str, Trace]):
         self.rows: int | None = None  # if that is known without a pass
         self.reads_alike = True  # whether every pass gives the rows in one order
         self.optional: Collection[str] = ()  # series that a pass may give up, when it finds them damaged
-        self.failed: dict[str, str] = {}  # those that it has given up, with the reason
+        self.failed: dict[str, ValueError] = {}  # those that it has given up, with the reason
 
     @abstractmethod
     def parts(self, names: Sequence[str], advance: Advance | None = None) -> Iterator[Part]:
@@ -151,7 +152,7 @@ class Table(Mapping[str, Trace]):
         """Go on without an optional series. For any other, raise the error."""
         if name not in self.optional:
             raise error
-        self.failed.setdefault(name, str(error))
+        self.failed.setdefault(name, error.with_traceback(None))
 
     def weigh_by(self, time: str) -> None:
         """For a table of separate series that have times of their own."""

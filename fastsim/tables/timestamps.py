@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
+from ..arguments.spelling import option
 from ..inputs.sources import Piece, is_fine
 from .labels import as_polars
 from .pieces import TICKS_A_SECOND, piece_of
@@ -119,7 +120,7 @@ class Stamps:
             text = cells.cast(pl.String).fill_null("").str.strip_chars()
             return (_of_plain_text(text), None) if self.form is None else _of_format(text, self.form)
         except pl.exceptions.PolarsError as error:
-            blamed = "The times" if self.form is None else f"time_format {self.form!r}"
+            blamed = "The times" if self.form is None else f"{option('time_format', self.form)}"
             raise ValueError(f"{blamed} cannot be used: {str(error).partition(chr(10))[0]}") from None
 
     def seconds(self, piece: Piece) -> Piece:

@@ -42,13 +42,12 @@ def _hyperfine(document: Any, note: Note) -> Iterator[Benchmark]:
             metric = document.get("primary_metric") or "time_wall_clock"
             times, codes = [row[metric]["value"] for row in rows], [row.get("exit_code", 0) for row in rows]
             unit = rows[0][metric].get("unit") or metric
-        error = None
-        if failed := [code for code in codes if code != 0]:
+        error, failed = None, [code for code in codes if code != 0]
+        always = bool(failed) and len(failed) == len(codes)
+        if failed:
             how = "by a signal" if failed[0] is None else f"with status {failed[0]}"
-            error = (
-                f"failed {how} in {'all' if len(failed) == len(codes) else f'{len(failed):,}'} of its runs"
-            )
-        yield Benchmark(own, [times], unit=SPELLED_UNITS.get(unit, unit), error=error)
+            error = f"failed {how} in {'all' if always else f'{len(failed):,}'} of its runs"
+        yield Benchmark(own, [times], unit=SPELLED_UNITS.get(unit, unit), error=error, always_fails=always)
 
 
 def _google(document: Any, note: Note) -> Iterator[Benchmark]:

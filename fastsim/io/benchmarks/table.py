@@ -34,6 +34,7 @@ class Benchmark(NamedTuple):
     error: str | None = None  # what went wrong, as in "it crashed"
     higher_is_better: bool | None = None  # None to go by the unit
     incidental: bool = False  # whether it is neither better nor worse for changing
+    always_fails: bool = False  # whether the error is the exit status of every run
 
 
 class Tool(NamedTuple):
@@ -98,6 +99,7 @@ class BenchmarkTable(Table):
             in_process=self._tool.in_process,
             benchmark=True,
             incidental=found.incidental,
+            always_fails=found.always_fails,
         )
         check_count(self.path, len(self), "benchmarks", "Split it.")
 

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ...arguments.spelling import option
 from ...inputs.sources import CHUNK, Piece
 from ...runtime import extras
-from ...tables.axes import AxesTable, Variable, likely_axes, masked_piece, spelled_axes
+from ...tables.axes import AxesTable, Variable, likely_axes, masked_piece
 from ...tables.clocks import is_clock
 from ...tables.fields import FlatField, flat_fields
 from ...tables.names import CLOCK_NAME, named
@@ -71,7 +72,7 @@ class _Chains(AxesTable):
             groups = dict.fromkeys(name.partition("/")[0] for name in with_axes)
             self.note(
                 f"read the posterior, and not {quoted(groups)}. For those, give such as "
-                f'columns="{next(iter(with_axes))}*".'
+                f"{option('columns', next(iter(with_axes)) + '*')}."
             )
 
     def look_for(self, name: str) -> None:
@@ -110,7 +111,8 @@ class _Datasets(Columns):
         for name, dataset in datasets.items():
             if len(dataset.shape) == 2 and dataset.shape[1] >= 4 * dataset.shape[0]:
                 self.note(
-                    f'each column of "{name}" is a series. If its rows are runs, give axes=("run", "step").'
+                    f'each column of "{name}" is a series. If its rows are runs, give '
+                    f"{option('axes', ('run', 'step'))}."
                 )
 
     def _place(self, name: str, start: int, index: int) -> str:
@@ -189,9 +191,15 @@ def hdf5_table(source: Source, axes: Sequence[str] | None) -> Table:
             used = {name: own for name, own in datasets.items() if len(own.shape) <= 2}
             table = _Datasets(source, used)
     if guessed:
-        table.note(f"{source.name} has shape {cubes[0]}, and was read as with {spelled_axes(guessed)}.")
+        table.note(
+            f"{source.name} has shape {cubes[0]}, and was read as with {option('axes', tuple(guessed))}."
+        )
     if unused := [name for name in numeric if name not in used]:
-        how = "" if axes else ' To read them, name their axes, as in axes=("run", "step", "series").'
+        how = (
+            ""
+            if axes
+            else (f" To read them, name their axes, as in {option('axes', ('run', 'step', 'series'))}.")
+        )
         table.note(f"left out {quoted(unused, 10)}, for their number of axes.{how}")
     return table
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from ...arguments.spelling import option
 from ...inputs.sources import Piece
 from ...results.estimate import Caveat
 from ...tables.pieces import blank_piece, raw_piece
@@ -155,7 +156,7 @@ class LammpsLog(Columns):
         if several:
             self.note(
                 f"{self.path} has the stages {quoted(filled, 10)}, which are reported apart. For one, give "
-                f'where={{"{STAGE}": "{list(filled)[-1]}"}}.'
+                f"{option('where', {STAGE: list(filled)[-1]})}."
             )
 
     def blocks(

@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 import polars as pl
 
+from ...arguments.spelling import option
 from ...inputs.sources import Array, Piece
 from ...results.estimate import Caveat
 from ...runtime.threads import Mapper, ordered_map
@@ -114,7 +115,7 @@ class VectorTable(Table):
             f"Nothing is recorded from {self._last_record:g} s to the limit of {self._run_ends:g} s, so "
             f"the run may "
             "have ended sooner.",
-            f"If it reached the limit, give end_time={self._run_ends:g}. Otherwise give the time at "
+            f"If it reached the limit, give {option('end_time', self._run_ends)}. Otherwise give the time at "
             f"which it ended.",
         )
 
@@ -128,8 +129,9 @@ class VectorTable(Table):
     def weigh_by(self, time: str) -> None:
         if time not in ("time", *UNWEIGHTED):
             raise ValueError(
-                f'{self.path} has no "{time}". Each vector has its own times: give time="time" to weight by '
-                'them, or time="none" to count each event alike.'
+                f'{self.path} has no "{time}". Each vector has its own times: give '
+                f"{option('time', 'time')} to weight by them, or {option('time', 'none')} to count "
+                "each event alike."
             )
         self.about = {name: replace(about, timed=time == "time") for name, about in self.about.items()}
 
@@ -140,14 +142,14 @@ class VectorTable(Table):
         notes = []
         if timed:
             notes.append(
-                f"weighted by time: {quoted(timed, 10)}. A last value holds until the run ends, "
-                f"by default at "
-                f'{self._run_ends:g} s. To count each event alike, give time="none".'
+                f"weighted by time: {quoted(timed, 10)}. A last value holds until the run ends, by "
+                f"default at {self._run_ends:g} s. To count each event alike, give "
+                f"{option('time', 'none')}."
             )
         if counted:
             notes.append(
-                f"each event counts alike in {quoted(counted, 10)}. If a value holds until the next, give "
-                'time="time".'
+                f"each event counts alike in {quoted(counted, 10)}. If a value holds until the next, "
+                f"give {option('time', 'time')}."
             )
         return notes
 

@@ -7,6 +7,7 @@ import io
 import zipfile
 from typing import TYPE_CHECKING, Any
 
+from ...arguments.spelling import option
 from ...runtime import extras
 from ...tables.table import quoted
 from ..source import Source
@@ -73,7 +74,7 @@ def workbook_table(source: Source, sheet: str | None, decimal: str | None) -> "T
             if sheet is None and (others := [other for other in names if other != name]):
                 table.note(
                     f'read the sheet "{name}", and not {quoted(others)}. For another, give '
-                    f'sheet="{others[-1]}".'
+                    f"{option('sheet', others[-1])}."
                 )
             return table
     except calamine.CalamineError as error:

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import fastsim as fs
-from score_intervals import print_table
+from scoring import print_table
 
 ROOT = Path(__file__).parents[1]
 ROUNDS = 7

@@ -1,5 +1,6 @@
 """Processes whose steady state is known exactly, for scoring intervals."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -208,6 +209,40 @@ def noisy(level: Callable[[Floats], Floats], phi: float = 0.5) -> Draw:
     return untimed(lambda rng, n: ar1_values(rng, n, phi) + level(np.arange(n) / n))
 
 
+@functools.lru_cache(maxsize=2)
+def _fractional_amplitudes(n: int, hurst: float) -> Floats:
+    lags = np.arange(n + 1.0)
+    covariances = (np.abs(lags - 1) ** (2 * hurst) - 2 * lags ** (2 * hurst) + (lags + 1) ** (2 * hurst)) / 2
+    return np.sqrt(np.fft.rfft(np.concatenate((covariances, covariances[-2:0:-1]))).real.clip(0))
+
+
+def fractional_values(rng: Generator, n: int, hurst: float) -> Floats:
+    """Fractional Gaussian noise of variance 1, by circulant embedding.
+
+    Its mean has the variance n^(2H - 2).
+    """
+    return np.fft.irfft(_fractional_amplitudes(n, hurst) * np.fft.rfft(rng.standard_normal(2 * n)))[:n]
+
+
+def fractional(hurst: float) -> Process:
+    return Process(
+        untimed(lambda rng, n: fractional_values(rng, n, hurst)), 0.0, math.inf, None, special.ndtri
+    )
+
+
+def pareto_queue(load: float, index: float) -> Process:
+    """M/G/1 waits from empty, with Pareto service of mean 1.
+
+    Below an index of 3 their variance is infinite.
+    """
+    least = (index - 1) / index
+
+    def waits(rng: Generator, n: int) -> Floats:
+        return lindley(least * (1 + rng.pareto(index, n)) - rng.exponential(1 / load, n), 0.0)
+
+    return Process(untimed(waits), load * index * least**2 / (index - 2) / (2 * (1 - load)), math.inf)
+
+
 def pareto(z: Floats) -> Floats:
     return special.ndtr(-z) ** (-1 / 2.1)
 
@@ -250,7 +285,13 @@ HELD_OUT = {
     "ringing warm-up": timings(lambda share: -8.0 * np.exp(-40 * share) * np.cos(150 * share)),
 }
 
-PROCESSES = DEVELOPMENT | HELD_OUT
+# Their correlation has no time scale, so no run is long beside it.
+LONG_MEMORY = {
+    **{f"fractional noise {hurst}": fractional(hurst) for hurst in (0.6, 0.7, 0.8)},
+    **{f"M/G/1 {load}, Pareto 2.5": pareto_queue(load, 2.5) for load in (0.5, 0.8)},
+}
+
+PROCESSES = DEVELOPMENT | HELD_OUT | LONG_MEMORY
 
 # These have no steady state, or no finite variance. The right answer is a warning.
 UNSTEADY = {

@@ -16,7 +16,7 @@ import polars as pl
 import pyarrow.parquet as pq
 
 import fastsim as fs
-from score_intervals import print_table
+from scoring import print_table
 
 CAP = 10**9
 SIZES = {".npy": (2**30, 10 * 2**30), ".csv": (5 * 10**8, 5 * 10**9), ".parquet": (5 * 10**8, 5 * 10**9)}

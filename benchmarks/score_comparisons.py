@@ -7,8 +7,7 @@ import numpy as np
 from scipy import signal
 
 import fastsim as fs
-from score_intervals import percent, print_table
-from scoring import generators
+from scoring import generators, percent, print_table
 
 REPLICATIONS, TRACE, PHI = 10, 2000, 0.8
 

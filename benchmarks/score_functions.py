@@ -1,9 +1,8 @@
-"""Score variances, functions of means and control variates beside pyerrors, and print Markdown."""
+"""Score variances, functions of means and control variates beside pyerrors."""
 
 import argparse
-import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numba
@@ -12,8 +11,7 @@ from numpy.random import Generator
 
 import fastsim as fs
 from processes import Floats, ar1_values, lindley
-from score_intervals import Solve, entry, main, print_table
-from scoring import Score, generators
+from scoring import Row, Score, Solve, generators, main
 
 SIDE, BETA = 4, math.log(1 + math.sqrt(2)) / 2  # of the periodic Ising model, at the critical temperature
 SITES = SIDE * SIDE
@@ -98,17 +96,14 @@ def score_case(name: str, n: int, runs: int, with_peer: bool = True) -> list[Sco
             theirs.append(by_pyerrors(table, case.function))
     oracle = 3.92 * np.sqrt(np.mean((np.array(values) - case.truth) ** 2))
     scores = (Score.of(intervals, case.truth) for intervals in (ours, theirs) if intervals)
-    return [dataclasses.replace(score, width=score.width / oracle) for score in scores]
+    return [score.over(oracle) for score in scores]
 
 
-def functions(options: argparse.Namespace, solve: Solve) -> None:
+def functions(options: argparse.Namespace, solve: Solve) -> Iterator[Row]:
     solved = solve((score_case, name, n, options.runs) for name in CASES for n in LENGTHS)
-    rows = [[name, f"{n:,}", *[*map(entry, scores), ""][:2]] for (_, name, n, _), scores in solved.items()]
-    print_table(
-        "Beyond the mean: coverage / warned / silent misses / width",
-        ["case", "n", "fastsim", "pyerrors"],
-        rows,
-    )
+    for (_, name, n, _), scores in solved.items():
+        for method, score in zip(("fastsim", "pyerrors"), scores, strict=False):
+            yield {"case": name, "n": n, "method": method} | score.figures()
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
-"""Error rates of the gate and of `bench`, on simulated machines, as Markdown."""
+"""Error rates of the gate and of `bench`, on simulated machines."""
 
 import argparse
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,13 @@ from fastsim.benchmarking.interleaving import Tournament, play
 from fastsim.benchmarking.matching import Measured, across_files
 from fastsim.benchmarking.preferences import Preferences
 from fastsim.benchmarking.timers import TIME_SERIES, Reading, Timer
+from fastsim.inputs.assumptions import Assumptions
 from fastsim.inputs.sources import Piece, Streamed
 from fastsim.passes.over_runs import RunInput, analyzed
 from fastsim.passes.plan import AnalysisOptions
 from fastsim.results.table import SeriesInfo
 from processes import Floats, ar1_values
-from score_intervals import Solve, main, percent, print_table
-from scoring import generators
+from scoring import Row, Solve, generators, main, other, percent
 
 BENCHMARKS, ITERATIONS, MARGIN = 20, 10, 0.02
 SLOWDOWNS = (1.1, 1.25, 2.0)
@@ -46,13 +47,13 @@ def measured(suite: list[Floats]) -> Measured:
 
     def process(x: Floats) -> RunInput:
         trace = Streamed(lambda: iter([Piece(x)]))
-        trace.in_process = True
+        trace.assumptions = Assumptions("iterations")
         return RunInput(trace)
 
     analyses = {
         str(i): analyzed(list(map(process, forks)), AnalysisOptions()) for i, forks in enumerate(suite)
     }
-    return Measured("", analyses, dict.fromkeys(analyses, SeriesInfo("s", False, in_process=True)), {})
+    return Measured("", analyses, dict.fromkeys(analyses, SeriesInfo("s", False)), {})
 
 
 def score_gate(forks: int, runs: int) -> list[float]:
@@ -69,12 +70,11 @@ def score_gate(forks: int, runs: int) -> list[float]:
     return np.mean(found, axis=0).tolist()
 
 
-def gate(options: argparse.Namespace, solve: Solve) -> None:
-    solved = solve((score_gate, forks, options.runs) for forks in (1, 2, 3, 5))
-    headers = ["forks a side", "suites failed on the same code", "10% found", "25% found", "2x found"]
-    print_table(
-        "The gate, in percent", headers, [[task[1], *map(percent, rates)] for task, rates in solved.items()]
-    )
+def gate(options: argparse.Namespace, solve: Solve) -> Iterator[Row]:
+    figures = ["suites failed on the same code", "10% found", "25% found", "2x found"]
+    for (_, forks, _), rates in solve((score_gate, forks, options.runs) for forks in (1, 2, 3, 5)).items():
+        for figure, rate in zip(figures, rates, strict=True):
+            yield {"case": f"{forks} fork(s) a side", "statistic": figure} | other("percent", percent(rate))
 
 
 class Machine:
@@ -121,18 +121,18 @@ def score_bench(kind: str, runs: int) -> list[Any]:
     ]
 
 
-def rounds(options: argparse.Namespace, solve: Solve) -> None:
-    solved = solve(
-        (score_bench, kind, options.runs) for kind in ("quiet", "drift", "bursts", "drift and bursts")
-    )
-    headers = [
-        "machine",
-        "false findings, no margin",
-        "by peeking at a t test",
-        "5% found beyond 2%",
-        "median rounds",
-    ]
-    print_table("bench, within 400 rounds", headers, [[task[1], *row] for task, row in solved.items()])
+def rounds(options: argparse.Namespace, solve: Solve) -> Iterator[Row]:
+    """`bench`, within 400 rounds."""
+    figures = {
+        "false findings, no margin": "percent",
+        "false findings by peeking at a t test": "percent",
+        "5% found beyond 2%": "percent",
+        "rounds to find it": "median",
+    }
+    kinds = ("quiet", "drift", "bursts", "drift and bursts")
+    for (_, kind, _), row in solve((score_bench, kind, options.runs) for kind in kinds).items():
+        for (figure, unit), value in zip(figures.items(), row, strict=True):
+            yield {"case": f"machine: {kind}", "statistic": figure} | other(unit, value)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import stats
 
 import fastsim as fs
-from score_intervals import print_table
+from scoring import print_table
 
 MARGIN, SLOWDOWN, BUDGET = 0.02, 1.05, 4.0
 STEPS = 200_000  # of a loop, which takes some milliseconds

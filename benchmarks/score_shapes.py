@@ -1,8 +1,7 @@
-"""Score the default interval on cycles, decays and odd runs, and print the results as Markdown."""
+"""Score the default interval on cycles, decays and odd runs."""
 
 import argparse
-import dataclasses
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,39 +9,33 @@ import numpy as np
 import fastsim as fs
 import shapes
 from processes import PROCESSES, ar1_values
-from score_intervals import Solve, entry, main, percent, print_table
-from scoring import Score, generators
+from scoring import Row, Score, Solve, Suite, generators, main, other, percent
 
 LENGTHS = (2000, 50_000)
 STATIONARY = shapes.CYCLES | shapes.FALLING
 
 
-def scored(analyses: Sequence[fs.Analysis], oracle: float) -> Score:
-    score = Score.of([(a.mean.low, a.mean.high, not a.mean.reliable) for a in analyses], 0.0)
-    return dataclasses.replace(score, width=score.width / oracle)
-
-
-def score_stationary(name: str, n: int, runs: int) -> str:
+def score_stationary(name: str, n: int, runs: int) -> Row:
     analyses, means = [], []
     for rng in generators(name, n, runs):
         analyses.append(fs.analyze(values := STATIONARY[name](rng, n)))
         means.append(values.mean())
     noted = np.mean([any("cycle" in note for note in a.notes) for a in analyses])
-    return f"{entry(scored(analyses, 3.92 * np.sqrt(np.mean(np.square(means)))))} / {100 * noted:.0f}"
+    score = Score.of_estimates((a.mean for a in analyses), 0.0, 3.92 * np.sqrt(np.mean(np.square(means))))
+    return score.figures() | other("period noted", percent(noted))
 
 
-def score_decay(name: str, n: int, runs: int) -> str:
-    analyses = [fs.analyze(shapes.decaying(name)(rng, n)) for rng in generators(name, n, runs)]
-    return entry(scored(analyses, 3.92 * np.sqrt(3 / n)))
+def score_decay(name: str, n: int, runs: int) -> Row:
+    means = (fs.analyze(shapes.decaying(name)(rng, n)).mean for rng in generators(name, n, runs))
+    return Score.of_estimates(means, 0.0, 3.92 * np.sqrt(3 / n)).figures()
 
 
-def score_visit(name: str, n: int, runs: int) -> str:
-    return percent(
-        np.mean([not fs.analyze(shapes.VISITS[name](rng, n)).reliable for rng in generators(name, n, runs)])
-    )
+def score_visit(name: str, n: int, runs: int) -> Row:
+    analyses = (fs.analyze(shapes.VISITS[name](rng, n)) for rng in generators(name, n, runs))
+    return {"warned": percent(np.mean([not analysis.reliable for analysis in analyses]))}
 
 
-def score_mishap(mishap: str, process: str, count: int, n: int, runs: int) -> str:
+def score_mishap(mishap: str, process: str, count: int, n: int, runs: int) -> Row:
     """How often the odd run is named. Without a mishap, how often the runs are said to disagree."""
     found = []
     for rng in generators(f"{mishap} {process} {count}", n, runs):
@@ -50,81 +43,56 @@ def score_mishap(mishap: str, process: str, count: int, n: int, runs: int) -> st
         chains[2] = shapes.MISHAPS[mishap](chains[2])
         causes = [w.cause for w in fs.analyze_runs(chains).mean.warnings if w.code == "runs_disagree"]
         found.append(bool(causes) if mishap == "none" else any("run 2 " in cause for cause in causes))
-    return percent(np.mean(found))
+    return other("said to disagree" if mishap == "none" else "odd run named", percent(np.mean(found)))
 
 
-def score_short_runs(phi: float, count: int, n: int, runs: int) -> str:
+def score_short_runs(phi: float, count: int, n: int, runs: int) -> Row:
     draws = (
         [ar1_values(rng, n, phi) for _ in range(count)] for rng in generators(f"short {phi} {count}", n, runs)
     )
-    analyses = list(map(fs.analyze_runs, draws))
-    told = np.mean([any(w.code == "runs_disagree" for w in a.mean.warnings) for a in analyses])
-    oracle = 3.92 * np.sqrt(np.mean([a.mean.value**2 for a in analyses]))
-    return f"{entry(scored(analyses, oracle))} / {percent(told)}"
+    means = [fs.analyze_runs(chains).mean for chains in draws]
+    told = np.mean([any(w.code == "runs_disagree" for w in mean.warnings) for mean in means])
+    return Score.of_estimates(means, 0.0).figures() | other("said to disagree", percent(told))
 
 
-def score_weights(shift: float, n: int, runs: int) -> str:
+def score_weights(shift: float, n: int, runs: int) -> Row:
     """Standard normal draws, reweighted to the mean `shift`."""
     draws = (rng.standard_normal(n) for rng in generators(f"weights {shift}", n, runs))
-    analyses = [fs.analyze(x - shift, weights=np.exp(shift * x)) for x in draws]
-    return entry(scored(analyses, 3.92 * np.sqrt(np.mean([a.mean.value**2 for a in analyses]))))
+    return Score.of_estimates(
+        (fs.analyze(x - shift, weights=np.exp(shift * x)).mean for x in draws), 0.0
+    ).figures()
 
 
-def by_length(
-    title: str, score: Callable[..., str], names: Iterable[Any]
-) -> Callable[[argparse.Namespace, Solve], None]:
-    def suite(options: argparse.Namespace, solve: Solve) -> None:
+def by_length(score: Callable[..., Row], names: Iterable[Any], title: str = "{}") -> Suite:
+    def suite(options: argparse.Namespace, solve: Solve) -> Iterator[Row]:
         solved = solve((score, name, n, options.runs) for name in names for n in LENGTHS)
-        rows = [[name, *(solved[score, name, n, options.runs] for n in LENGTHS)] for name in names]
-        print_table(title, ["", *(f"n = {n:,}" for n in LENGTHS)], rows)
+        return ({"case": title.format(name), "n": n} | row for (_, name, n, _), row in solved.items())
 
     return suite
 
 
-def odd_runs(options: argparse.Namespace, solve: Solve) -> None:
-    sets = [
-        ("normal", 4, 500),
-        ("AR(1) 0.9", 4, 2000),
-        ("lognormal", 8, 1000),
-        ("M/M/1 0.8", 4, 20_000),
-        ("rare 0/1 state", 16, 20_000),
-    ]
-    solved = solve((score_mishap, mishap, *cell, options.runs) for mishap in shapes.MISHAPS for cell in sets)
-    rows = [
-        [mishap, *(solved[score_mishap, mishap, *cell, options.runs] for cell in sets)]
-        for mishap in shapes.MISHAPS
-    ]
-    print_table(
-        "Percentage of sets in which the odd run is named",
-        ["mishap", *(f"{p}, {c} of {n:,}" for p, c, n in sets)],
-        rows,
-    )
+def odd_runs(options: argparse.Namespace, solve: Solve) -> Iterator[Row]:
+    sets = [("normal", 4, 500), ("AR(1) 0.9", 4, 2000), ("lognormal", 8, 1000), ("M/M/1 0.8", 4, 20_000)]
+    sets.append(("rare 0/1 state", 16, 20_000))
+    solved = solve((score_mishap, mishap, *case, options.runs) for mishap in shapes.MISHAPS for case in sets)
+    for (_, mishap, process, count, n, _), row in solved.items():
+        yield {"case": f"{count} runs of {process}, mishap: {mishap}", "n": n} | row
 
 
-def short_runs(options: argparse.Namespace, solve: Solve) -> None:
-    cells, counts = [(0.0, 10), (0.9, 20), (0.9, 100), (0.99, 100)], (10, 50)
-    solved = solve((score_short_runs, phi, c, n, options.runs) for phi, n in cells for c in counts)
-    rows = [
-        [f"AR(1) {phi}", n, *(solved[score_short_runs, phi, c, n, options.runs] for c in counts)]
-        for phi, n in cells
-    ]
-    print_table(
-        f"Many short runs: {SCORES} / said to disagree",
-        ["process", "n", *(f"{c} runs" for c in counts)],
-        rows,
-    )
+def short_runs(options: argparse.Namespace, solve: Solve) -> Iterator[Row]:
+    cases = [(0.0, 10), (0.9, 20), (0.9, 100), (0.99, 100)]
+    solved = solve((score_short_runs, phi, count, n, options.runs) for phi, n in cases for count in (10, 50))
+    for (_, phi, count, n, _), row in solved.items():
+        yield {"case": f"{count} runs of AR(1) {phi}", "n": n} | row
 
 
-SCORES = "coverage / warned / silent misses / width"
 SUITES = {
-    "cycles": by_length(f"Cycles and falling spectra: {SCORES} / period noted", score_stationary, STATIONARY),
-    "decays": by_length(f"Slow decays: {SCORES}", score_decay, shapes.DECAYS),
-    "visits": by_length("Early visits to another state: percentage warned", score_visit, shapes.VISITS),
-    "odd": odd_runs,
-    "short": short_runs,
-    "weights": by_length(
-        f"Importance weights, by the shift of the mean: {SCORES}", score_weights, (0.5, 1, 1.5, 2, 3)
-    ),
+    "cycles": by_length(score_stationary, STATIONARY),
+    "decays": by_length(score_decay, shapes.DECAYS),
+    "visits": by_length(score_visit, shapes.VISITS),
+    "odd runs": odd_runs,
+    "short runs": short_runs,
+    "weights": by_length(score_weights, (0.5, 1, 1.5, 2, 3), "importance weights, shifted by {}"),
 }
 
 if __name__ == "__main__":

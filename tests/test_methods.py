@@ -9,7 +9,7 @@ from scipy import stats
 
 import fastsim as fs
 import reference
-from fastsim.passes import methods
+from fastsim.passes import textbook
 
 CUT = 137
 X = reference.ar1(20_011, 0.8) + 5
@@ -85,9 +85,9 @@ def test_long_traces_in_steps_and_unit_times_agree_with_the_exact(monkeypatch, m
     exact = fs.analyze(x, warmup=0, method=method, **size).mean
     if size:
         timed = fs.analyze(x, np.arange(18_000), end_time=18_000, warmup=0, method=method, **size).mean
-        assert timed.stderr == pytest.approx(exact.stderr, rel=1 / methods.TIME_STEPS)
-    monkeypatch.setattr(methods, "MOST_STEPS_KEPT", 1800)
-    monkeypatch.setattr(methods, "MOST_EXACT_LAGS", 10)
+        assert timed.stderr == pytest.approx(exact.stderr, rel=1 / textbook.TIME_STEPS)
+    monkeypatch.setattr(textbook, "MOST_STEPS_KEPT", 1800)
+    monkeypatch.setattr(textbook, "MOST_EXACT_LAGS", 10)
     assert fs.analyze(x, warmup=0, method=method, **size).mean.stderr == pytest.approx(
         exact.stderr, rel=10 / 1440
     )

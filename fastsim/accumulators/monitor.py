@@ -1,15 +1,18 @@
 """The steady-state analysis as a stream."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
 from .. import arguments
 from ..arguments.types import NanPolicy, Numbers, Warmup
-from ..inference.quantiles import fine_histogram, rank_of, sketched
-from ..inference.steady import SteadyState
-from ..inference.stopping import FEWEST_TO_STOP, unmet_estimates
+from ..inference.assembly import Question, analysis_of
+from ..inference.quantiles import fine_histogram, rank_of
+from ..inference.steady import Observed, steady_state
+from ..inference.stopping import unmet_estimates
+from ..inference.tuning import TUNING
+from ..inputs.assumptions import NO_ASSUMPTIONS
 from ..inputs.chunks import TIMES, Chunk
 from ..inputs.sources import CHUNK
 from ..results.analysis import Analysis
@@ -42,9 +45,10 @@ class _ProfileAccumulator(SeriesAccumulator[Profile]):
     def _join(self, summaries: Sequence[Profile]) -> Profile:
         return Profile.join(summaries, self._recipe)
 
-    def _steady_state(self, end_time: float | None) -> SteadyState:
+    def _observed(self, end_time: float | None) -> Observed:
         with self._lock:
-            return SteadyState([self._summary(end_time)], self._recipe.known_cut, self._state.timed)
+            profile = self._summary(end_time)
+            return Observed([profile], self._recipe, "time" if self._state.timed else None, self.omitted)
 
 
 class Monitor(_ProfileAccumulator, saved_as="Monitor"):
@@ -114,7 +118,8 @@ class Monitor(_ProfileAccumulator, saved_as="Monitor"):
     def is_precise(self, *, half_width: float | None = None, relative_precision: float | None = None) -> bool:
         """Whether every estimate is reliable and this precise. It is cheap enough to ask after each `add`.
 
-        It takes 400 effective observations at least. After a no, the run is analysed again only once it
+        It takes 400 effective observations, and 20 of them beyond each quantile or threshold.
+        After a no, the run is analysed again only once it
         has grown by 8%.
 
         Parameters
@@ -133,18 +138,13 @@ class Monitor(_ProfileAccumulator, saved_as="Monitor"):
         if asked == (half_width, relative_precision) and self.n < due:
             return False
         target = arguments.precision(half_width, relative_precision)
-        least = int(self._recipe.known_cut or 0) + FEWEST_TO_STOP
+        least = int(self._recipe.known_cut or 0) + TUNING.fewest_to_stop
         state = self._flush()
         time_has_passed = state.last is None or state.last[TIMES] > state.first_time
         if state.n >= least and time_has_passed and not unmet_estimates(self.analysis(), target):
             return True
         self._asked = (half_width, relative_precision), max(least, int(self.n * LOOK_AGAIN))
         return False
-
-    def _summarised(self, end_time: float | None) -> "MonitorSummary":
-        with self._lock:
-            profile = self._summary(end_time)
-            return MonitorSummary(profile, self._recipe, self._state.timed, self._quantiles, self._confidence)
 
     def analysis(self, *, end_time: float | None = None) -> Analysis:
         """The analysis of everything so far. More observations can follow.
@@ -159,28 +159,18 @@ class Monitor(_ProfileAccumulator, saved_as="Monitor"):
         Analysis
             As `analyze` gives it.
         """
-        with self._lock:
-            steady = self._steady_state(end_time)
-            if steady.whole.length != steady.n - steady.cut:
-                raise ValueError(
-                    f"warmup={steady.cut:,} ends inside a merged piece. Give each later Monitor its offset."
-                )
-            quantiles = sketched(steady, self._quantiles, self._confidence)
-            return steady.analysis(self._confidence, self._recipe.thresholds, quantiles, self.omitted)
+        observed = self._observed(end_time)
+        analysis = analysis_of(observed, NO_ASSUMPTIONS, Question(self._confidence, self._quantiles))
+        if analysis.kept != analysis.n - analysis.warmup:
+            raise ValueError(
+                f"warmup={analysis.warmup:,} ends inside a merged piece. Give each later Monitor its offset."
+            )
+        return analysis
 
 
-class MonitorSummary(NamedTuple):
+def held_by(monitor: Monitor, end_time: float | None) -> tuple[Observed, Question]:
     """What it takes to pool a Monitor with others."""
-
-    profile: Profile
-    recipe: Recipe
-    timed: bool
-    quantiles: tuple[float, ...]
-    confidence: float
-
-
-def summary_of(monitor: Monitor, end_time: float | None) -> MonitorSummary:
-    return monitor._summarised(end_time)  # noqa: SLF001
+    return monitor._observed(end_time), Question(monitor._confidence, monitor._quantiles)  # noqa: SLF001
 
 
 class Quantiles(_ProfileAccumulator, saved_as="Quantiles"):
@@ -208,7 +198,7 @@ class Quantiles(_ProfileAccumulator, saved_as="Quantiles"):
     90.0
     """
 
-    _recipe = Recipe(0.0, seek_cut=False, thresholds=(), sketch=True)
+    _recipe = Recipe(0.0, seek_cut=False, thresholds=(), sketch=True, most_sampled=0)
     _chunk_size = SKETCH_CHUNK
 
     def quantile(self, p: float, *, confidence: float = 0.95, end_time: float | None = None) -> Estimate:
@@ -229,10 +219,10 @@ class Quantiles(_ProfileAccumulator, saved_as="Quantiles"):
             Its interval allows for correlation.
         """
         p, confidence = arguments.probability("p", p), arguments.probability("confidence", confidence)
-        return sketched(self._steady_state(end_time), [p], confidence)[p]
+        return analysis_of(self._observed(end_time), NO_ASSUMPTIONS, Question(confidence, [p])).quantiles[p]
 
     def error_bound(self, p: float, *, end_time: float | None = None) -> float:
         """The width of the bin that holds both `quantile(p).value` and the exact order statistic."""
-        steady = self._steady_state(end_time)
+        steady = steady_state(self._observed(end_time), NO_ASSUMPTIONS)
         low, high, _, _ = fine_histogram(steady).bin_at(rank_of(arguments.probability("p", p), steady))
         return high - low

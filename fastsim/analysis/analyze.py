@@ -16,13 +16,14 @@ from ..arguments.types import (
     Times,
     Warmup,
 )
-from ..inference.many_runs import MANY_RUNS, more_runs_than_steps
+from ..inference.tuning import TUNING
 from ..inputs.sources import listed_runs
-from ..passes.methods import Method
-from ..passes.monitors import pooled_monitors
 from ..passes.over_runs import RunInput, analyzed
 from ..passes.plan import AnalysisOptions
-from ..results.analysis import Analysis, with_caveat, without_caveats
+from ..passes.textbook import Method
+from ..results.analysis import Analysis, with_caveat
+from ..results.estimate import Caveat
+from .monitors import pooled_monitors
 
 RUNS_PER_STEP = 4  # a matrix with this many times more rows than columns is likely to lie on its side
 
@@ -177,18 +178,18 @@ def analyze_runs(
     Returns
     -------
     Analysis
-        Of all the runs together, with their split R-hat.
+        Of all the runs together, with their R-hat.
 
     Notes
     -----
     The runs are assumed independent, with one steady state. The same warm-up is cut from each, and every
     kept observation counts alike. The interval includes the variation between runs, and runs that disagree
-    give a warning.
+    give a warning. So do runs that are copies, which count once.
 
     References
     ----------
-    Gelman and Rubin (1992), Inference from iterative simulation using multiple sequences, Statistical
-    Science 7.
+    Vehtari, Gelman, Simpson, Carpenter and Buerkner (2021), Rank-normalization, folding, and localization:
+    an improved R-hat for assessing convergence of MCMC, Bayesian Analysis 16.
 
     Examples
     --------
@@ -223,9 +224,19 @@ def analyze_runs(
         return pooled_monitors(monitors, columns[2], options)
     analysis = analyzed([RunInput(*run) for run in zip(*columns, strict=True)], options)
     shape: tuple[int, ...] = getattr(runs, "shape", ())
-    if len(shape) == 2 and shape[0] >= RUNS_PER_STEP * shape[1] and shape[0] >= MANY_RUNS:
-        return with_caveat(without_caveats(analysis, ["correlated"]), more_runs_than_steps(*shape))
+    if len(shape) == 2 and shape[0] >= RUNS_PER_STEP * shape[1] and shape[0] >= TUNING.many_runs:
+        return with_caveat(analysis, _on_its_side(*shape))
     return analysis
+
+
+def _on_its_side(runs: int, steps: int) -> Caveat:
+    return Caveat(
+        "unclear_rows",
+        f"The matrix was read as {runs:,} runs of {steps:,} steps, but its rows may be steps, as in emcee "
+        "and in frames.",
+        "If its columns are runs, give its transpose. If they are different series, give it to analyze_table "
+        'with axes=("step", "series"). If the rows are runs indeed, give a list of them.',
+    )
 
 
 def _for_each_run(name: str, given: Any, runs: Sequence[Any]) -> list[Any]:

@@ -22,13 +22,13 @@ from ..arguments.types import (
 )
 from ..io.opening import tables_of
 from ..io.reading import ReadOptions
-from ..passes.methods import Method
-from ..passes.over_tables import table_analysis
 from ..passes.plan import AnalysisOptions
-from ..passes.series import TableRequest
+from ..passes.textbook import Method
 from ..results.table import TableAnalysis
 from ..tables.axes import checked_axes
 from ..tables.roles import Roles, checked_where
+from .table_analysis import table_analysis
+from .table_request import TableRequest
 
 TableData = FilePath | SupportsTable | Mapping[Any, object] | SupportsArray
 

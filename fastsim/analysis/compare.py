@@ -13,6 +13,7 @@ from fastsim_kernels.jit import Floats
 from .. import arguments
 from ..arguments.types import Best, ComparisonMethod, Observations, VarianceMethod
 from ..inference.differences import DesignPair, SkewedEstimate, gaps_to_highest
+from ..inference.findings import warnings_of
 from ..inference.pairing import is_one_simulated_run, paired_runs
 from ..inference.student import t_estimate
 from ..results.analysis import Analysis, known_study
@@ -49,11 +50,14 @@ class _Design(NamedTuple):
         if arguments.literal("method", method, ComparisonMethod) != "auto":
             simulated = data if is_one_simulated_run(data) else None
             if isinstance(data, Analysis) and data.runs > 1:
-                data = data.run_means
-            elif (
+                copies = tuple(warning for warning in data.mean.warnings if warning.code == "copies")
+                values = replications(data.run_means, name)
+                estimate = t_interval(values, confidence)
+                return cls(name, replace(estimate, warnings=warnings_of(copies + estimate.warnings)), values)
+            if (
                 isinstance(data, Analysis)
                 and (study := known_study(data))
-                and study.independent
+                and study.assumptions.independent
                 and not study.weighted
             ):
                 batches = study.kept[0].batches()
@@ -65,9 +69,9 @@ class _Design(NamedTuple):
                     simulated,
                     data.omitted > 0,
                 )
-            elif simulated is not None and method == "paired":
+            if simulated is not None and method == "paired":
                 return cls(name, simulated.mean, np.empty(0), simulated=simulated)
-            elif summarised:
+            if summarised:
                 raise ValueError(
                     f'method="{method}" takes replications, but {name} is a result of one run. If the '
                     'designs are independent, use "auto". To pair them, give the replications themselves, '

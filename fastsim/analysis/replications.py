@@ -13,12 +13,19 @@ from .. import arguments
 from ..accumulators import Moments
 from ..arguments.types import IntervalMethod, Observations, ProportionMethod, QuantileMethod
 from ..inference import independent
+from ..inference.findings import warnings_of
 from ..inference.independent import dependence
+from ..inference.means import mean_findings
+from ..inference.steady import Observed, steady_state
 from ..inference.student import t_estimate
-from ..inputs.chunks import TooFew, gathered, too_large
+from ..inputs.assumptions import Assumptions
+from ..inputs.chunks import VALUES, TooFew, gathered, make_chunk, too_large
 from ..inputs.masks import selected
 from ..results.analysis import Analysis
 from ..results.estimate import Estimate
+from ..summaries.profile import Profile, Recipe
+
+ALL_KEPT = Recipe(0.0, seek_cut=False, thresholds=(), sketch=False, most_sampled=0)
 
 
 def replications(data: Any, name: str, where: Observations | None = None, least: int = 2) -> Floats:
@@ -56,8 +63,8 @@ def mean_interval(
 
     Notes
     -----
-    The values are assumed independent, and their mean about normal. Values that are plainly correlated
-    give a warning.
+    The values are assumed independent, and their mean about normal. Values that are plainly correlated, that
+    are copies, or that have a heavy tail give a warning.
 
     References
     ----------
@@ -74,12 +81,23 @@ def mean_interval(
 
 
 def t_interval(values: Floats, confidence: float, method: str = "t") -> Estimate:
+    """Student's formula, with the checks that any analysis of replications gets."""
     moments, n = Moments().update(values), len(values)
-    warnings = independent.constant_if(moments.std, moments.mean) + dependence(values)
-    df = n - 1 if method == "t" else math.inf
-    return replace(
-        t_estimate(moments.mean, moments.std / math.sqrt(n), df, confidence, method, warnings), n=n
+    stderr, df, found = (
+        moments.std / math.sqrt(n),
+        n - 1.0,
+        independent.constant_if(moments.std, moments.mean),
     )
+    if moments.std:
+        profile = Profile.of(make_chunk({VALUES: values}, 0), ALL_KEPT)
+        steady = steady_state(Observed([profile], ALL_KEPT), Assumptions("replications"))
+        correlated = dependence(values)
+        is_flagged = bool(correlated or steady.dependence)
+        found = [*warnings_of([steady.dependence, *correlated, *mean_findings(steady, False, is_flagged)])]
+        if steady.dependence and steady.precision:
+            stderr, df = steady.precision.stderr, steady.precision.df
+    df = round(df) if method == "t" else math.inf
+    return replace(t_estimate(moments.mean, stderr, df, confidence, method, found), n=n)
 
 
 def prediction_interval(

@@ -8,7 +8,8 @@ from typing import SupportsFloat
 import numpy as np
 
 from .. import arguments
-from ..inference import caveats, independent
+from ..inference import independent
+from ..inference.findings import BudgetSpent
 from ..inference.student import t_estimate, t_quantile
 from ..inputs.sources import as_number
 from ..results.estimate import Estimate
@@ -33,7 +34,7 @@ def _draws(f: Draw, seed: Seed, minimum: int, budget: int) -> Iterator[tuple[int
 
 def _finished(estimate: Estimate, k: int, wanted: float) -> Estimate:
     short = (
-        [caveats.budget_spent(k, estimate.half_width, wanted)]
+        [BudgetSpent(k, estimate.half_width, wanted).caveat()]
         if estimate.half_width > wanted * (1 + 1e-9)
         else []
     )

@@ -47,13 +47,13 @@ class Trial:
         return before, after
 
     @property
-    def in_process(self) -> bool:
-        return self.match.before.info.in_process and self.match.after.info.in_process
+    def runs_are_processes(self) -> bool:
+        return all(study_of(side).assumptions.runs_are_processes for side in self.analyses)
 
     @property
     def is_exact(self) -> bool:
         """Whether it is a count that never varied, as that of allocations."""
-        is_count = self.in_process and self.match.before.info.unit not in ("s", "ops/s")
+        is_count = self.runs_are_processes and self.match.before.info.unit not in ("s", "ops/s")
         return is_count and all(analysis.min == analysis.max for analysis in self.analyses)
 
     @property
@@ -92,20 +92,20 @@ def _alone(trial: Trial, variation: float | None) -> Trial:
     if trial.is_exact or not trial.is_positive:
         return trial
     is_mean, single = trial.statistic == "mean", all(analysis.runs == 1 for analysis in trial.analyses)
-    if trial.in_process and is_mean and not single:
+    if trial.runs_are_processes and is_mean and not single:
         return replace(
             trial, levels=tuple(np.array([logs.mean() for logs in _logs(side)]) for side in trial.analyses)
         )
     between = None
     if single and variation is not None:
         between = Spread(variation, math.inf)
-    elif single and trial.in_process:
+    elif single and trial.runs_are_processes:
         between = Spread(log_ratios.ASSUMED_VARIATION, log_ratios.ASSUMED_DF)
     rough = any(estimate.half_width > ROUGH * estimate.value for estimate in trial.estimates)
     replicated = any(
-        study_of(side).independent or side.mean.method == BY_RUN_MEANS for side in trial.analyses
+        study_of(side).assumptions.independent or side.mean.method == BY_RUN_MEANS for side in trial.analyses
     )
-    if trial.in_process and is_mean:
+    if trial.runs_are_processes and is_mean:
         log: LogRatio | None = _of_single_processes(trial)
     elif rough and is_mean and not replicated:
         log = _of_traces(trial)

@@ -20,7 +20,7 @@ from .preferences import Preferences
 
 # So few observations of a trace show too little of their warm-up and correlation: runs of 20 gave 6% false
 # alarms. If one is flagged, it must clear a risk this many times smaller.
-FEW, DOUBT = 100, 3
+FEW, STRICTER = 100, 3
 POWER_Z = 0.84  # standard errors beyond the bar, for a change to be found four times in five
 MOST_PROCESSES = 10_000
 # Cuts differ if they are this share of a run apart, and leaving them in would move the ratio by this share.
@@ -82,7 +82,7 @@ def _warnings(trial: Trial, variation: float | None) -> list[Caveat]:
         for warning in estimate.warnings
         if warning.code not in _MET_BY_LOGS or (warning.code != "one_process" and trial.statistic != "mean")
     ]
-    if trial.in_process and not trial.levels:
+    if trial.runs_are_processes and not trial.levels:
         assumed = (
             f"about {ASSUMED_VARIATION:.0%}, and now and then far more"
             if variation is None
@@ -105,7 +105,7 @@ def _comparison(
     flagged = (
         side.n < FEW and not e.reliable for side, e in zip(trial.analyses, trial.estimates, strict=True)
     )
-    level = 1 - (risk / DOUBT if any(flagged) and not trial.in_process else risk)
+    level = 1 - (risk / STRICTER if any(flagged) and not trial.runs_are_processes else risk)
     if trial.log is not None:
         return comparison_of(trial.log.estimate(level, _warnings(trial, variation)), before.value, margin)
     if paired and trial.statistic == "mean":
@@ -121,13 +121,13 @@ def _comparison(
     )
 
 
-def _with_doubts(comparison: Comparison, match: Match) -> Comparison:
+def _with_differences(comparison: Comparison, match: Match) -> Comparison:
     """Sides that did different things are not equivalent."""
-    doubts = tuple(filter(None, (_failures_differ(match), _cuts_differ(match))))
-    if not doubts:
+    differences = tuple(filter(None, (_failures_differ(match), _cuts_differ(match))))
+    if not differences:
         return comparison
     difference, ratio = (
-        replace(e, warnings=(*doubts, *e.warnings)) for e in (comparison.difference, comparison.ratio)
+        replace(e, warnings=(*differences, *e.warnings)) for e in (comparison.difference, comparison.ratio)
     )
     return Comparison(
         difference, ratio, "undecided" if comparison.verdict == "equivalent" else comparison.verdict
@@ -210,7 +210,7 @@ def judged(
     for trial in trials:
         name, info = trial.match.name, trial.match.before.info
         margin = preferences.margin_for(name, info)
-        comparison = _with_doubts(_comparison(trial, margin, risk, paired, variation), trial.match)
+        comparison = _with_differences(_comparison(trial, margin, risk, paired, variation), trial.match)
         change = Change(
             trial.match,
             trial.statistic,

@@ -27,6 +27,11 @@ MOVED = {
     "saved": {"load": "loading"},
     "simulation.engine": {"Position": "simulation.stretches", "Run": "simulation.stretches:Replication"},
     "simulation.runs": {"Simulation": "simulation.simulation", "simulate": "simulation.simulate"},
+    "summaries.study": {
+        "Detail": "summaries.kept",
+        "PackedCells": "summaries.kept",
+        "Study": "compat.study:second_study",
+    },
     "threads": {"set_threads": "runtime.threads"},
 }
 

@@ -1,8 +1,10 @@
-"""What an Analysis of the first release pickled for its plots, as today's Study."""
+"""What an Analysis of an earlier release pickled for its plots, as today's Study."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from ..summaries.study import Study
+from ..inputs.assumptions import NO_ASSUMPTIONS
+from ..summaries.kept import Detail, PackedCells, Study
 
 
 class PickledFields:
@@ -14,5 +16,19 @@ class FirstStudy(Study):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         steady = state["steady"]
-        runs = [profile.cells for profile in steady.profiles]
-        vars(self).update(vars(Study.of(runs, steady.cut, steady.timed)))
+        packed = [PackedCells.of(profile.cells, steady.timed) for profile in steady.profiles]
+        vars(self).update(vars(Study(packed, steady.cut, steady.timed)))
+
+
+def second_study(
+    packed: Sequence[PackedCells],
+    cut: int,
+    weighted: bool,
+    details: Sequence[Detail],
+    by_weights: bool,
+    independent: bool,
+    *later_fields: Any,
+) -> Study:
+    """It had one flag in place of the assumptions."""
+    assumptions = NO_ASSUMPTIONS.given(independent=independent)
+    return Study(packed, cut, weighted, assumptions, details, by_weights, *later_fields)

@@ -15,10 +15,9 @@ SHORT_RUN = 8  # times fewer batches than the longest run has
 
 
 class Batching:
-    """Runs without any weight are left out. The flags say what to look for in their spectrum."""
+    """Runs without any weight are left out."""
 
-    def __init__(self, runs: Sequence[Cells], may_cycle: bool = True, may_rise: bool = True) -> None:
-        self.may_cycle, self.may_rise = may_cycle, may_cycle and may_rise
+    def __init__(self, runs: Sequence[Cells]) -> None:
         lasting, firsts, cell = [], [], 0
         self.run_numbers: list[int] = []  # among those given
         for number, run in enumerate(runs):
@@ -42,17 +41,17 @@ class Batching:
         self.run_shares = self.totals.weights / self.totals.weight
         self.effective_runs = 1 / float(self.run_shares.dot(self.run_shares))  # by Kish's formula
 
-        # Much shorter runs would limit the frequencies that all can give, so the others speak for them.
+        # Much shorter runs would limit the frequencies that all can give, so only the others are fitted.
         longest = max(counts)
-        telling = [i for i, count in enumerate(counts) if SHORT_RUN * count >= longest and count > 1]
-        self.telling_counts = [counts[i] for i in telling]
-        self.telling_starts, self.telling_stops, self.telling_share = self.starts[:-1], self.starts[1:], 1.0
-        if len(telling) < self.runs:
-            self.telling_starts, self.telling_stops = (
-                self.telling_starts.take(telling),
-                self.telling_stops.take(telling),
+        fitted = [i for i, count in enumerate(counts) if SHORT_RUN * count >= longest and count > 1]
+        self.fitted_counts = [counts[i] for i in fitted]
+        self.fitted_starts, self.fitted_stops, self.fitted_share = self.starts[:-1], self.starts[1:], 1.0
+        if len(fitted) < self.runs:
+            self.fitted_starts, self.fitted_stops = (
+                self.fitted_starts.take(fitted),
+                self.fitted_stops.take(fitted),
             )
-            self.telling_share = float(self.run_shares.take(telling).sum())
+            self.fitted_share = float(self.run_shares.take(fitted).sum())
 
     @cached
     def _per_weight(self) -> Floats:

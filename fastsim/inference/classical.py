@@ -11,7 +11,7 @@ from .. import arguments
 from ..results.estimate import Caveat, Estimate
 from ..summaries.cells import Cells
 from ..summaries.cycles import Cycles
-from . import caveats
+from .findings import Constant
 from .student import t_estimate, t_quantile
 
 FEWEST_FOR_INTERVAL = 10  # Schmeiser (1982): with fewer, the width is too unstable to act on
@@ -42,7 +42,7 @@ def batch_means_estimate(
     deviations -= np.average(deviations, weights=batches.weights)
     warnings = []
     if whole.variance(weighted=True) == 0:
-        warnings.append(caveats.constant(whole.mean))
+        warnings.append(Constant(whole.mean).caveat())
     elif count < FEWEST_FOR_INTERVAL:
         remedy = f"Run longer or use smaller batches, for at least {FEWEST_FOR_INTERVAL}."
         warnings.append(Caveat("few_batches", f"Only {count} batches.", remedy))
@@ -65,11 +65,12 @@ def regenerative_estimate(cycles: Cycles, confidence: float) -> Estimate:
     stderr = math.sqrt(squares * (count / (count - 1))) / length if count > 1 else math.inf
     warnings = []
     if count < FEWEST_CYCLES:
-        remedy = f"Run at least {math.ceil(FEWEST_CYCLES / count)} times longer, or regenerate more often."
-        warnings.append(Caveat("few_cycles", f"Too few cycles: {count} complete.", remedy))
+        times = math.ceil(FEWEST_CYCLES / count)
+        remedy = f"Run at least {times} times longer, or regenerate more often."
+        warnings.append(Caveat("few_cycles", f"Too few cycles: {count} complete.", remedy, times))
     if stderr == 0:
         cause = f"Constant: every cycle has the mean {ratio:g}."
-        warnings.append(Caveat("constant", cause, caveats.constant(ratio).remedy))
+        warnings.append(Caveat("constant", cause, Constant(ratio).caveat().remedy))
     elif count > 1:
         # Totals of both signs can sum to nearly 0; their spread is then the fair yardstick.
         total = max(abs(ratio) * length, math.sqrt(squares) / DOMINANT / 2)

@@ -14,9 +14,9 @@ from ..inputs.sources import as_number
 from ..results.analysis import Analysis, known_study, study_of
 from ..results.estimate import Caveat, Estimate
 from ..summaries.cells import Cells
-from .caveats import with_one_figure
 from .controls import controlled_estimate
 from .delta import derived_estimate, variance_estimate
+from .findings import warnings_of
 from .joint import JointMeans, Sampling, Uncut
 from .long_run import BY_RUN_MEANS
 
@@ -32,7 +32,7 @@ class Term(NamedTuple):
 
 
 def _sampling(analyses: Sequence[Analysis]) -> Sampling:
-    if all(study_of(analysis).independent for analysis in analyses):
+    if all(study_of(analysis).assumptions.independent for analysis in analyses):
         return "rows"
     return "runs" if all(analysis.mean.method == BY_RUN_MEANS for analysis in analyses) else "trace"
 
@@ -67,7 +67,7 @@ def _with_their_warnings(
         if warning.code not in _OWN_CODES
     ]
     n = min(analyses[name].kept for name in names)
-    return replace(estimate, warnings=with_one_figure([*inherited, *estimate.warnings]), n=n)
+    return replace(estimate, warnings=warnings_of([*inherited, *estimate.warnings]), n=n)
 
 
 def variance_of(analysis: Analysis) -> Estimate:
@@ -79,11 +79,11 @@ def variance_of(analysis: Analysis) -> Estimate:
             "Extend it, or run it again.",
         )
         return Estimate(variance, 0.0, math.inf, math.inf, mean.confidence, "variance", (gone,))
-    sampling: Sampling = "rows" if study_of(analysis).independent else "trace"
+    sampling: Sampling = "rows" if study_of(analysis).assumptions.independent else "trace"
     joint = _joint({"": analysis}, [Term("", is_variance=True)], sampling)
     estimate = variance_estimate(joint, variance, mean)
     # Squares have a longer tail than the values, so here the mean's own warnings hold too.
-    return replace(estimate, warnings=with_one_figure([*mean.warnings, *estimate.warnings]))
+    return replace(estimate, warnings=warnings_of([*mean.warnings, *estimate.warnings]))
 
 
 class _Means(Mapping[Term | str, float]):

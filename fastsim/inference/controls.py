@@ -21,7 +21,7 @@ def controlled_estimate(
 ) -> Estimate:
     """The first mean, corrected by its regression on the others, whose true values are `known`.
 
-    The regression is on long stretches, so that it fits the long-run covariance. Its coefficients are paid
+    The regression is on long blocks, so that it fits the long-run covariance. Its coefficients are paid
     for as in Lavenberg and Welch (1981).
     """
     wanted = np.clip(

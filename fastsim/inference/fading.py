@@ -1,8 +1,7 @@
 """The bias that a fading warm-up leaves after its cut.
 
-A cut ends where the transient is lost in the noise of a short stretch. What is left of it can still outweigh
-the error of the whole mean. Its shape on both sides of the cut says how much that is likely to be. The
-constants were set on the decays of benchmarks/shapes.py, against the width on the other warm-ups.
+A cut ends where the transient is lost in the noise of a short span. What is left of it can still outweigh
+the error of the whole mean. Its shape on both sides of the cut says how much that is likely to be.
 """
 
 import functools
@@ -14,30 +13,17 @@ import numpy as np
 
 from fastsim_kernels.jit import Floats
 
-from ..results.estimate import Caveat
 from ..summaries.cells import Cells
-from . import caveats
 from .precision import Precision
+from .tuning import TUNING
 
 BLOCKS_PER_DOUBLING, LONGEST_BLOCK = 3, 1 / 16  # the latter as a share of the run
-LOOK_BACK = 32  # the fit begins at 1 over this of the cut, where a faster start has died away
-MISFIT = 0.05  # no shape is exact, so a block may be off by this share of its own height
-SHAPE_CHANCES = {"step at the cut": 0.75, "ends": 0.1, "exponential": 0.09, "power": 0.06}
-SHAPE_MARGIN = 1.0  # standard deviations of the bias among the shapes
-POWERS = (0.5, 0.7, 1.0, 1.4, 2.0, 3.0)
-# A slower decay may follow a fast one. These are its time scales as shares of the run, its prior chance, and
-# the scale of the bias that it leaves, in standard errors of the mean.
-SLOW_SCALES, SLOW_CHANCE_AFTER_CUT, SLOW_BIAS = (0.05, 0.1, 0.2, 0.4), 0.25, 1.5
-# Without a cut, a faint decay is allowed for only where the start stands out by so many standard errors.
-FAINT_Z, SLOW_CHANCE_WITHOUT_CUT = 1.8, 0.25
-# Standard errors that the interval's own margin covers. They are taken off each of the two estimates.
-IGNORED_CONTINUED, IGNORED_FOLLOWED = 1.0, 0.35
-ALLOWANCE = 2.0  # times the estimate, which is about as uncertain as it is large
-LASTING_BIAS = 5.0  # standard errors; a larger allowance becomes a warning
+POWERS = (0.5, 0.7, 1.0, 1.4, 2.0, 3.0)  # of the decays that are fitted
+SLOW_SCALES = (0.05, 0.1, 0.2, 0.4)  # of a slower decay that may follow a fast one, as shares of the run
 
 
 class _Blocks(NamedTuple):
-    """The average of the runs, in stretches that grow along them. The unit is the mean's standard error."""
+    """The average of the runs, in blocks that grow along them. The unit is the mean's standard error."""
 
     edges: Floats
     offsets: Floats  # less the mean of what is kept
@@ -50,7 +36,7 @@ class _Blocks(NamedTuple):
         wanted = np.arange(1 / LONGEST_BLOCK + 1) * LONGEST_BLOCK * grid[-1]
         if cut:
             growing = cut * 2 ** np.arange(
-                -math.log2(LOOK_BACK), math.log2(grid[-1] / cut), 1 / BLOCKS_PER_DOUBLING
+                -math.log2(TUNING.look_back), math.log2(grid[-1] / cut), 1 / BLOCKS_PER_DOUBLING
             )
             change = max(wanted[4], cut)
             wanted = np.concatenate((growing[growing < change], [cut], wanted[wanted > 1.01 * change]))
@@ -72,16 +58,17 @@ def _exponentials(edges: Floats, scales: Floats) -> Floats:
     return shapes
 
 
-def _shapes(edges: Floats, cut: float) -> dict[str, Floats]:
+def _shapes(edges: Floats, cut: float) -> list[Floats]:
+    """A step at the cut, transients that end before it, exponential decays and power laws."""
     middles, ends = np.sqrt(edges[:-1] * edges[1:]), cut * np.linspace(0.3, 1.0, 8)[:, np.newaxis]
     steps = np.clip((ends - edges[:-1]) / np.diff(edges), 0, 1)
     draining = steps * np.maximum(1 - middles / ends, 0.01)  # as a queue does
-    return {
-        "step at the cut": steps[-2:],
-        "ends": np.vstack((steps, draining)),
-        "exponential": _exponentials(edges, cut * 2 ** np.arange(-4, 1.1, 0.25)),
-        "power": np.array([(middles / cut + delay) ** -power for power in POWERS for delay in (0.0, 0.25)]),
-    }
+    return [
+        steps[-2:],
+        np.vstack((steps, draining)),
+        _exponentials(edges, cut * 2 ** np.arange(-4, 1.1, 0.25)),
+        np.array([(middles / cut + delay) ** -power for power in POWERS for delay in (0.0, 0.25)]),
+    ]
 
 
 def _regressed(shapes: Floats, offsets: Floats, precisions: Floats) -> tuple[Floats, Floats]:
@@ -94,33 +81,38 @@ def _regressed(shapes: Floats, offsets: Floats, precisions: Floats) -> tuple[Flo
 def _continued(blocks: _Blocks, cut: float, side: float) -> float:
     """The bias on that `side` if the transient goes on as it began: its posterior mean, and a margin."""
     families = _shapes(blocks.edges, cut)
-    shapes = np.vstack(list(families.values()))
+    shapes = np.vstack(families)
     priors = np.concatenate(
-        [np.full(len(rows), SHAPE_CHANCES[name] / len(rows)) for name, rows in families.items()]
+        [
+            np.full(len(rows), prior / len(rows))
+            for prior, rows in zip(TUNING.shape_priors, families, strict=True)
+        ]
     )
     heights, sizes = _regressed(
-        shapes, blocks.offsets, 1 / (blocks.variances + (MISFIT * blocks.offsets) ** 2)
+        shapes, blocks.offsets, 1 / (blocks.variances + (TUNING.misfit * blocks.offsets) ** 2)
     )
     evidence = heights * heights * sizes / 2
     posterior = priors * np.exp(evidence - evidence.max())
     posterior /= posterior.sum()
     biases = side * heights * shapes.dot(blocks.kept_shares)
     mean = float(posterior.dot(biases))
-    return mean + SHAPE_MARGIN * math.sqrt(posterior.dot((biases - mean) ** 2)) - IGNORED_CONTINUED
+    return (
+        mean + TUNING.shape_margin * math.sqrt(posterior.dot((biases - mean) ** 2)) - TUNING.ignored_of_shapes
+    )
 
 
-def _followed(blocks: _Blocks, side: float, chance: float) -> float:
+def _followed(blocks: _Blocks, side: float) -> float:
     """The bias of a slower decay on the same side, going by what is kept. Its prior is 0 or half-normal."""
-    kept = blocks.kept_shares > 0
+    kept, chance = blocks.kept_shares > 0, TUNING.slow_decay_prior
     edges = blocks.edges[-int(kept.sum()) - 1 :]
     shapes = _exponentials(edges, blocks.edges[-1] * np.array(SLOW_SCALES))
     shapes /= shapes.dot(blocks.kept_shares[kept])[:, np.newaxis]  # so that a height is a bias
     heights, sizes = _regressed(shapes, side * blocks.offsets[kept], 1 / blocks.variances[kept])
-    biases = SLOW_BIAS * np.linspace(0.05, 4, 40)
-    priors = np.exp(-((biases / SLOW_BIAS) ** 2) / 2)
+    biases = TUNING.slow_decay_bias * np.linspace(0.05, 4, 40)
+    priors = np.exp(-((biases / TUNING.slow_decay_bias) ** 2) / 2)
     evidence = sizes[:, np.newaxis] * biases * (heights[:, np.newaxis] - biases / 2)
     chances = chance * priors / priors.sum() * np.exp(np.minimum(evidence, 300)).mean(axis=0)
-    return float(chances.dot(biases) / (chances.sum() + 1 - chance)) - IGNORED_FOLLOWED
+    return float(chances.dot(biases) / (chances.sum() + 1 - chance)) - TUNING.ignored_of_slow_decay
 
 
 def _remaining_bias(runs: Sequence[Cells], cut: float, whole: Cells, stderr: float) -> float:
@@ -130,8 +122,8 @@ def _remaining_bias(runs: Sequence[Cells], cut: float, whole: Cells, stderr: flo
     if before.sum() < 2 or len(before) - before.sum() < 3:
         return 0.0
     side = math.copysign(1.0, float(np.sum(blocks.offsets[before] / blocks.variances[before])))
-    bias = max(_continued(blocks, cut, side), _followed(blocks, side, SLOW_CHANCE_AFTER_CUT))
-    return side * ALLOWANCE * max(bias, 0.0)
+    bias = max(_continued(blocks, cut, side), _followed(blocks, side))
+    return side * TUNING.allowance * max(bias, 0.0)
 
 
 @functools.lru_cache(maxsize=8)
@@ -145,14 +137,14 @@ def _faint_decay(batches: int) -> Floats:
 def _uncut_bias(run: Cells, precision: Precision) -> float:
     """Likewise for one run of which nothing was cut."""
     errors = precision.errors
-    if len(errors) < 4 / LONGEST_BLOCK:
+    if precision.spectrum is None or len(errors) < 4 / LONGEST_BLOCK:
         return 0.0
-    z = float(errors.dot(_faint_decay(len(errors)))) / precision.fit.error.stderr
-    if abs(z) < FAINT_Z:
+    z = float(errors.dot(_faint_decay(len(errors)))) / precision.spectrum.fit.error.stderr
+    if abs(z) < TUNING.faint_decay_bar:
         return 0.0
     side = math.copysign(1.0, z)
-    bias = _followed(_Blocks.of([run], 0.0, run, precision.stderr), side, SLOW_CHANCE_WITHOUT_CUT)
-    return side * min(ALLOWANCE * max(bias, 0.0), LASTING_BIAS)
+    bias = _followed(_Blocks.of([run], 0.0, run, precision.stderr), side)
+    return side * min(TUNING.allowance * max(bias, 0.0), TUNING.lasting_bias)
 
 
 def allowance(runs: Sequence[Cells], cut: float, whole: Cells, precision: Precision) -> float:
@@ -160,14 +152,3 @@ def allowance(runs: Sequence[Cells], cut: float, whole: Cells, precision: Precis
     if cut:
         return _remaining_bias(runs, cut, whole, precision.stderr)
     return _uncut_bias(runs[0], precision) if len(runs) == 1 else 0.0
-
-
-def widened(reach: tuple[float, float], bias: float) -> tuple[float, float]:
-    """How far below and above the mean an interval goes. The truth lies on the other side from the bias."""
-    return reach[0] + max(bias, 0.0), reach[1] - min(bias, 0.0)
-
-
-def lasting(bias: float) -> Caveat | None:
-    return (
-        caveats.not_stationary("the warm-up fades too slowly to be cut") if abs(bias) > LASTING_BIAS else None
-    )

@@ -9,29 +9,28 @@ from .. import arguments
 from ..inputs.chunks import VALUES, make_chunk
 from ..results.estimate import Caveat, Estimate
 from ..summaries.lags import Lags
-from . import caveats
-from .shares import FEWEST_EVENTS
+from .findings import Constant, CorrelatedValues
 from .student import t_quantile
-
-FEWEST_CHECKED = 30  # replications; in fewer, a correlation cannot be told from an order of listing
-CORRELATED_Z = 4.5  # normal values pass this 3 times in a million, skewed ones about once in 1,000
+from .tuning import TUNING
 
 
 def neighbour_correlation(values: Floats) -> float | None:
     """That at lag 1, if it is plainly too high for independent values."""
-    if len(values) < FEWEST_CHECKED or values.min() == values.max():
+    if len(values) < TUNING.fewest_checked or values.min() == values.max():
         return None
     lags = Lags.of(make_chunk({VALUES: values}, 0), 1)
     variance, lagged = lags.about(lags.total / lags.n)
-    return float(lagged / variance) if lagged > variance * CORRELATED_Z / math.sqrt(len(values)) else None
+    return (
+        float(lagged / variance)
+        if lagged > variance * TUNING.neighbour_bar / math.sqrt(len(values))
+        else None
+    )
 
 
-def dependence(values: Floats, remedy: str = "Give a trace to analyze.") -> list[Caveat]:
+def dependence(values: Floats) -> list[Caveat]:
     """A warning if the values are plainly a trace rather than replications."""
-    if (correlation := neighbour_correlation(values)) is None:
-        return []
-    cause = f"Neighbouring values are correlated ({correlation:.2f}), so they are not independent."
-    return [Caveat("correlated", cause, f"{remedy} Sorted values also look like this.")]
+    correlation = neighbour_correlation(values)
+    return [] if correlation is None else [CorrelatedValues(correlation).caveat()]
 
 
 def rank_estimate(
@@ -55,7 +54,7 @@ def proportion_estimate(successes: int, n: int, confidence: float, method: str, 
     if method == "wald":
         reach = t_quantile(confidence, math.inf) * stderr
         low, high = max(share - reach, 0.0), min(share + reach, 1.0)
-        if (rarer := min(successes, n - successes)) < FEWEST_EVENTS:
+        if (rarer := min(successes, n - successes)) < TUNING.fewest_in_tail:
             cause = f"The rarer outcome occurred {rarer} time(s), too few for Wald's interval."
             warnings.append(Caveat("few_tail_observations", cause, 'Use method="wilson".'))
     else:
@@ -115,4 +114,4 @@ def wanted_half_width(
 
 
 def constant_if(std: float, value: float) -> list[Caveat]:
-    return [caveats.constant(value)] if std == 0 else []
+    return [Constant(value).caveat()] if std == 0 else []

@@ -18,11 +18,13 @@ from fastsim_kernels.moments import SQUARES
 
 from ..results.estimate import Estimate
 from ..summaries.cells import Cells
-from . import caveats, fading
+from . import fading
 from .batching import Batching
-from .precision import FEWEST_BEHIND_MEAN, Precision
-from .shares import FEWEST_EVENTS
+from .findings import Constant, LastingBias, warnings_of
+from .precision import Precision
 from .student import t_estimate
+from .tails import few_behind_mean
+from .tuning import TUNING
 
 COMMON_BATCHES = 512  # into which series with different rows are laid
 
@@ -120,7 +122,7 @@ class JointMeans:
         return cls(common, np.array(values), np.array(laid), sampling)
 
     def blocks(self, count: int) -> Floats:
-        """What each of about that many stretches adds to the error of each mean."""
+        """What each of about that many blocks adds to the error of each mean."""
         batching, errors = self.batching, self.batching.shares * self.offsets
         if batching.runs >= count:
             return np.add.reduceat(errors, batching.starts[:-1], axis=1)
@@ -132,29 +134,19 @@ class JointMeans:
         batching, series = self.batching, slopes.dot(self.offsets)
         series = series - batching.shares.dot(series)
         if (std := math.sqrt(batching.shares.dot(series * series))) == 0:
-            return Estimate(value, value, value, 0.0, confidence, method, (caveats.constant(value),))
+            return Estimate(value, value, value, 0.0, confidence, method, (Constant(value).caveat(),))
         if self.sampling == "rows":
             errors, df = batching.shares * series, max(len(series) - 1, 1)
             return t_estimate(value, math.sqrt(errors.dot(errors) * len(series) / df), df, confidence, method)
-        precision, warnings = Precision.of(batching, series, std), []
-        if precision.shortfall > 1:
-            warnings.append(caveats.too_short((std / precision.stderr) ** 2, 1.5 * precision.shortfall))
-        elif precision.events < FEWEST_BEHIND_MEAN:
-            warnings.append(caveats.few_tail_observations(precision.events, 2 * FEWEST_EVENTS))
+        precision = Precision.of(batching, series, std)
         bias = 0.0 if self.uncut is None else self.uncut.allowance(slopes, precision)
-        if lasting := fading.lasting(bias):
-            warnings.append(lasting)
-        below, above = fading.widened(precision.reach(confidence), bias * precision.stderr)
-        return Estimate(
-            value,
-            value - below,
-            value + above,
-            precision.stderr,
-            confidence,
-            method,
-            tuple(warnings),
-            precision.df,
+        found = (
+            precision.shortness((std / precision.stderr) ** 2) or few_behind_mean(precision),
+            LastingBias(bias) if abs(bias) > TUNING.lasting_bias else None,
         )
+        below, above = precision.reach(confidence, bias)
+        low, high, warnings = value - below, value + above, warnings_of(found)
+        return Estimate(value, low, high, precision.stderr, confidence, method, warnings, precision.df)
 
 
 def _equal_cells(count: int) -> Cells:

@@ -1,7 +1,7 @@
 """Textbook estimates of the variance of a correlated mean, from fine cells or from lagged sums."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -114,14 +114,14 @@ def lugsail_estimate(cells: Cells, full: int, per_batch: int, confidence: float)
     return t_estimate(cells.mean, math.sqrt(variance), df, confidence, "lugsail", plain.warnings)
 
 
-def replication_estimate(kept: Iterable[Cells], cut: int, confidence: float) -> Estimate:
-    """The t interval on the means of the runs, each of which counts once."""
-    runs = list(kept)
+def replication_estimate(kept: Mapping[int, Cells], cut: int, confidence: float) -> Estimate:
+    """The t interval on the means of the runs, each of which counts once. They are given by number."""
+    runs = list(kept.values())
     if len(runs) < 2:
         raise ValueError(
             f"{option('method', 'replication_deletion')} needs at least two runs. Give them to analyze_runs."
         )
-    if empty := [i for i, run in enumerate(runs) if not len(run) or run.weight == 0]:
+    if empty := [i for i, run in kept.items() if not len(run) or run.weight == 0]:
         raise ValueError(f"The warm-up leaves nothing of run {empty[0]}. Cut less, or leave that run out.")
     warnings, shortest = [], min(run.length for run in runs)
     if shortest < KEPT_PER_CUT * cut:
@@ -129,7 +129,7 @@ def replication_estimate(kept: Iterable[Cells], cut: int, confidence: float) -> 
             f"A run keeps {shortest:,.0f} observations, under {KEPT_PER_CUT} times the {cut:,} that are cut."
         )
         remedy = f"Bias may remain. Run each for at least {(KEPT_PER_CUT + 1) * cut:,} observations."
-        warnings.append(Caveat("short_after_cut", cause, remedy))
+        warnings.append(Caveat("short_after_cut", cause, remedy, math.ceil(KEPT_PER_CUT * cut / shortest)))
     offsets = Cells.totals_of(runs).deviations(runs[0])
     stderr = float(np.std(offsets, ddof=1)) / math.sqrt(len(runs))
     value = runs[0].mean + float(np.mean(offsets))

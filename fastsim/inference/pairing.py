@@ -9,9 +9,9 @@ from fastsim_kernels.jit import Floats, Indices
 
 from ..results.analysis import Analysis, known_study, study_of
 from ..summaries.cells import Cells
-from ..summaries.study import MOST_TRACKED
-from . import caveats
+from ..summaries.kept import MOST_TRACKED
 from .differences import DesignPair, SkewedEstimate
+from .findings import FewInTail
 from .independent import constant_if
 from .joint import JointMeans
 from .student import t_quantile
@@ -61,7 +61,7 @@ def _of_replications(baseline: Cells, candidate: Cells) -> DesignPair:
     warnings = constant_if(gap, y.value - x.value)
     untied = int(np.count_nonzero(candidate.means != baseline.means))
     if gap and untied < min(FEWEST_UNTIED, len(baseline)):
-        warnings = [caveats.few_tail_observations(untied, 2 * FEWEST_UNTIED)]
+        warnings = [FewInTail(untied, 2 * FEWEST_UNTIED).caveat()]
     return DesignPair(x, y, "paired t", tuple(warnings), df, gap)
 
 
@@ -82,7 +82,7 @@ def paired_runs(baseline: Analysis, candidate: Analysis) -> DesignPair | None:
     sides = baseline, candidate
     runs = [study_of(side).runs[0] for side in sides]
     bounds = _common_bounds(sides, runs)
-    independent = all(study_of(side).independent for side in sides)
+    independent = all(study_of(side).assumptions.independent for side in sides)
     fewest = min(FEWEST_IN_COMMON, baseline.n, candidate.n) if independent else FEWEST_IN_COMMON
     if len(bounds[0]) <= fewest:
         return None

@@ -14,17 +14,12 @@ from fastsim_kernels import bands
 from fastsim_kernels.jit import Floats
 
 from .batching import Batching
+from .tuning import TUNING
 
-# Log likelihood ratios. With the first two, under 1% of white series are said to have a cycle.
-LINE_BAR, RISE_BAR, FURTHER_RISE_BAR = 6.5, 7.5, 2.0
-FEWEST_COSINES = 6
-RISES_BEYOND = 1.5  # the batches' variance over the band's mean power, from which a spectrum plainly rises
-# How far it may rise within the band, as a share of its value at 0. A third of the prior is on no rise.
+# How far a spectrum may rise within the band, as a share of its value at 0. A third of the prior is on no
+# rise.
 RISES = np.append(0.0, 2.0 ** np.arange(-2, 5, 0.5))
 RISE_PRIORS = np.where(RISES == 0, (len(RISES) - 1) / 2, 1.0)
-# A cycle too fast for the fitted cosines is looked for only where the batches vary this much beside those
-# cosines. Strong correlation would hide it anyway, and with several runs only a strong one is worth the time.
-HIDDEN_POWER, HIDDEN_POWER_OF_RUNS = 0.4, 1.3
 MOST_SEARCHED = 1024  # cosines
 ALIAS_SHARE = 0.03  # of all variance; the alias of a cycle that is faster than the batches has less
 
@@ -35,8 +30,8 @@ class Band(NamedTuple):
 
 
 def band_of(powers: Floats, runs: float = 1.0) -> Band:
-    bars = LINE_BAR, RISE_BAR, FURTHER_RISE_BAR
-    return Band(*bands.flat_band(powers, float(runs), bars, FEWEST_COSINES, np.empty(len(powers) + 1)))
+    bars = TUNING.line_bar, TUNING.rise_bar, TUNING.further_rise_bar
+    return Band(*bands.flat_band(powers, float(runs), bars, TUNING.fewest_cosines, np.empty(len(powers) + 1)))
 
 
 def levelled(powers: Floats, runs: float) -> Floats:
@@ -72,7 +67,7 @@ def slowest_cycle(errors: Floats) -> Rhythm | None:
 
 def cycle_note(cycle: Rhythm, batching: Batching, errors: Floats, weighted: bool) -> str:
     """`cycle` is that of the first long run. `errors` are in units of the series' std."""
-    rows = slice(batching.telling_starts[0], batching.telling_stops[0])
+    rows = slice(batching.fitted_starts[0], batching.fitted_stops[0])
     run, own = batching.cells[rows], errors[rows]
     period = (
         f"{float(f'{run.weight / cycle.periods:.3g}'):,.10g} "

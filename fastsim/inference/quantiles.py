@@ -7,21 +7,24 @@ it also holds for ties.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from fastsim_kernels.jit import Floats
 
-from ..results.estimate import Caveat, Estimate
 from ..summaries.cells import Cells
 from ..summaries.histogram import Histogram
-from ..summaries.profile import FINE_BINS
-from . import caveats
+from ..summaries.profile import FINE_BINS, Profile
 from .batching import Batching
-from .shares import FEWEST_EVENTS, Share, shifted
+from .bounds import Bounds
+from .findings import FewInTail, Found
+from .independent import quantile_ranks, rank_estimate
+from .precision import SAFETY
+from .shares import Share, shifted
 from .steady import SteadyState
 from .student import t_quantile
+from .tuning import TUNING
 
 # Observations in the nearer tail, from which one more or fewer changes the error of its share by about 1%.
 MANY_IN_TAIL = 40
@@ -30,13 +33,12 @@ MANY_IN_TAIL = 40
 def _shares(batching: Batching, sides: Floats, steady: SteadyState, exact: bool) -> tuple[Share, Share]:
     """Those below and above a value. `sides` has each cell's weight there."""
     weight, length = steady.whole.weight, steady.whole.length
-    fallback = min(steady.ess, length)
     weight_below, weight_above = sides.sum(axis=0).tolist()
-    below = Share(batching, sides[:, 0], weight_below, fallback)
+    below = Share(steady, batching, sides[:, 0], weight_below)
     in_tail = min(weight_below, weight_above) / weight * length
     tied = (weight - weight_below - weight_above) / weight * length
     mirrored = exact and in_tail >= MANY_IN_TAIL and tied < 1.5
-    return below, Share(batching, sides[:, 1], weight_above, fallback, below.precision if mirrored else None)
+    return below, Share(steady, batching, sides[:, 1], weight_above, below if mirrored else None)
 
 
 def rank_of(p: float, steady: SteadyState) -> float:
@@ -44,14 +46,17 @@ def rank_of(p: float, steady: SteadyState) -> float:
     return p * steady.whole.weight if steady.weighted else math.ceil(p * steady.whole.weight)
 
 
-@dataclass(frozen=True)
-class RankInterval:
+def are_binomial(steady: SteadyState) -> bool:
+    """Whether counts are binomial, so that the classical intervals for shares and quantiles hold."""
+    return steady.assumptions.independent and not steady.weighted
+
+
+class RankInterval(NamedTuple):
     """The ranks of a quantile's interval. One that lies beyond the sample is infinite."""
 
     low: float
     high: float
-    confidence: float
-    warnings: tuple[Caveat, ...]
+    findings: Found = ()
 
     @classmethod
     def of(
@@ -68,17 +73,19 @@ class RankInterval:
         """
         weight, rank = steady.whole.weight, rank_of(p, steady)
         if steady.whole.squares == 0:
-            return cls(rank, rank, confidence, steady.warnings)
+            return cls(rank, rank)
         below, above = _shares(batching, sides, steady, exact)
         # With ties the two shares lie apart, and the one nearer to p is the one in doubt.
-        doubted = below if below.value / p > above.value / (1 - p) else above
-        warnings = doubted.warnings(p)
+        nearer = below if below.value / p > above.value / (1 - p) else above
+        found = nearer.findings(p)
 
         def beyond(share: Share, tail: float) -> float:
             """The least weight that may lie at or beyond the true quantile on this side."""
             if share.precision is None:
                 return weight if share.unseen(confidence) < tail else -math.inf
-            least = shifted(tail, -share.log_odds_reach(confidence)) * weight
+            # The sample's share beyond the true quantile is below the true one by as much as the truth is
+            # above.
+            least = shifted(tail, -share.log_odds_reach(confidence)[1]) * weight
             if least < weight / steady.whole.length:
                 return -math.inf
             return least if steady.weighted else math.floor(least)
@@ -86,19 +93,14 @@ class RankInterval:
         low, high = beyond(below, p), weight - beyond(above, 1 - p)
         if not steady.weighted:  # the k-th largest of n has the rank n - k + 1
             high += 1
-        if math.isinf(high - low) and not any(w.code == "few_tail_observations" for w in warnings):
-            events = min(min(p, 1 - p) * doubted.ess, FEWEST_EVENTS)
-            warnings.append(caveats.few_tail_observations(events, 1.5 * FEWEST_EVENTS))
-        return cls(
-            min(low, rank),
-            max(high, rank),
-            confidence,
-            caveats.with_one_figure((*steady.warnings, *warnings)),
-        )
+        if math.isinf(high - low) and not any(isinstance(each, FewInTail) for each in found):
+            events = min(nearer.in_tail(p), TUNING.fewest_in_tail)
+            found = (*found, FewInTail(events, SAFETY * TUNING.fewest_in_tail))
+        return cls(min(low, rank), max(high, rank), found)
 
-    def estimate(self, value: float, low: float, high: float, method: str) -> Estimate:
-        stderr = (high - low) / 2 / t_quantile(self.confidence, math.inf)
-        return Estimate(value, low, high, stderr, self.confidence, method, self.warnings)
+    def bounds(self, value: float, low: float, high: float, confidence: float, method: str) -> Bounds:
+        stderr = (high - low) / 2 / t_quantile(confidence, math.inf)
+        return Bounds(value, low, high, stderr, method, self.findings)
 
 
 def fine_histogram(steady: SteadyState) -> Histogram:
@@ -106,22 +108,36 @@ def fine_histogram(steady: SteadyState) -> Histogram:
     return Histogram.join(cells, FINE_BINS)
 
 
-def sketched(steady: SteadyState, ps: Sequence[float], confidence: float) -> dict[float, Estimate]:
+def _coarse_batches(run: Profile, cut: int) -> Cells:
+    """Those of its coarse histograms after the cut, with the means of the values."""
+    assert run.coarse is not None
+    coarse, cells = run.coarse.after(cut), run.cells.after(cut)
+    bounds = np.minimum(cells.edges.searchsorted(np.append(0.0, np.cumsum(coarse.lengths))), len(cells))
+    return Cells.of_weights(coarse.lengths, coarse.weights, cells.pool(bounds).means)
+
+
+def _sketched_replications(histogram: Histogram, n: int, p: float, confidence: float) -> Bounds:
+    low, middle, high = quantile_ranks(n, p, confidence, "binomial")
+    values: dict[float, float] = {middle: histogram.value_at(middle)}
+    values |= {low: histogram.bin_at(low).low} if 1 <= low < middle else {}
+    values |= {high: histogram.bin_at(high).high} if middle < high <= n else {}
+    return Bounds.of(rank_estimate(n, p, confidence, "binomial", values))._replace(method="sketch")
+
+
+def sketched(steady: SteadyState, ps: Sequence[float], confidence: float) -> dict[float, Bounds]:
     """Quantiles from the sketches. Each end of an interval goes to the far side of its bin."""
     if not ps:
         return {}
-    coarse = [run.coarse.after(steady.cut) for run in steady.profiles if run.coarse]
-    batching = Batching(
-        [Cells.of_weights(run.lengths, run.weights) for run in coarse],
-        steady.batching.may_cycle,
-        steady.batching.may_rise,
-    )
-    histogram, estimates = fine_histogram(steady), {}
+    histogram, found = fine_histogram(steady), {}
+    if are_binomial(steady):
+        return {p: _sketched_replications(histogram, round(steady.whole.length), p, confidence) for p in ps}
+    coarse = [cell for run in steady.profiles if run.coarse for cell in run.coarse.after(steady.cut).cells]
+    batching = Batching([_coarse_batches(run, steady.cut) for run in steady.profiles])
     for p in ps:
         value = histogram.value_at(rank_of(p, steady))
-        sides = np.array([cell.sides(value) for run in coarse for cell in run.cells])
+        sides = np.array([cell.sides(value) for cell in coarse])
         ranks = RankInterval.of(p, batching, sides, steady, confidence, exact=False)
         low = histogram.bin_at(ranks.low).low if ranks.low > -math.inf else -math.inf
         high = histogram.bin_at(ranks.high).high if ranks.high < math.inf else math.inf
-        estimates[p] = ranks.estimate(value, low, high, "sketch")
-    return estimates
+        found[p] = ranks.bounds(value, low, high, confidence, "sketch")
+    return found

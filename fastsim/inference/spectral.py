@@ -4,9 +4,6 @@ Squared cosine coefficients estimate the spectrum, whose value at frequency 0 gi
 mean. A plain average of them fails where the spectrum still rises towards 0. So a family of spectra is
 fitted, and the fits are averaged by their posterior probability, as Mueller (2014) does for one family.
 A slow component that the run cannot rule out then widens the interval by itself.
-
-The priors were tuned on the development processes of benchmarks/processes.py, for the fewest silent
-misses at a width of about 1.15 times the oracle's.
 """
 
 import functools
@@ -19,18 +16,17 @@ import numpy as np
 from fastsim_kernels import batch_series, posteriors
 from fastsim_kernels.jit import Floats, Indices
 
+from .tuning import TUNING
+
 FREQUENCIES = batch_series.COSINES  # in half-cycles per run; 64 gave wider intervals at the same coverage
 
-# The family is 1 + height / (1 + (k / corner)^2)^shape, or else flat. Shape 1 is one exponential decay of
-# correlation, 1/2 a mixture of many as in a queue, and 2 a smooth process.
-FLAT_PRIOR = 0.47
-SHAPE_PRIORS = {0.5: 0.6, 1.0: 0.35, 2.0: 0.05}
+# The grid of the family. A spectrum at the cosine k is flat, or 1 + height / (1 + (k / corner)^2)^exponent,
+# or the power law k^-g of long memory, whose Hurst exponent is (1 + g) / 2.
+BUMP_EXPONENTS = (0.5, 1.0, 2.0)
 CORNERS = [2.0**i for i in range(9)]  # with priors in proportion to corner^(-1/2)
 HEIGHTS = 2.0 ** np.array([*range(-1, 13), 14, 16, 20, 24, 30])  # equally likely
-
-# The prior probability that runs differ by more than their own noise. At 0.7, two runs that do differ
-# covered 94% rather than 87%, but all pairs got intervals about 40% wider.
-RUN_EFFECT_PRIOR = 0.4
+POWER_LAWS = np.linspace(0.2, 0.8, 7)
+FEWEST_PAIRS = 100  # of neighbouring blocks; an octave with fewer lies among the cosines
 
 
 class StandardError(NamedTuple):
@@ -50,11 +46,32 @@ class StandardError(NamedTuple):
 
 class Fit(NamedTuple):
     error: StandardError
-    posterior: Floats  # over the family
+    posterior: Floats  # over the family, whose last members are the power laws
 
     def chance_of_fall(self, factor: float, frequency: int) -> float:
-        """The probability that the spectrum at `frequency` is below its value at 0 by over `factor`."""
+        """The probability of a bump that is below its value at 0 by over `factor` at `frequency`."""
         return float(self.posterior.dot(_have_fallen(factor, frequency)))
+
+    def hurst_exponent(self) -> float | None:
+        """That of long memory, if that is likely."""
+        chances = self.posterior[-len(POWER_LAWS) :]
+        if (chance := sum(chances.tolist())) <= TUNING.long_memory_chance:
+            return None
+        return (1 + float(POWER_LAWS.dot(chances)) / chance) / 2
+
+
+class Octaves(NamedTuple):
+    """The power above the cosines. Row j is for neighbouring blocks of 2^j batches."""
+
+    powers: Floats  # the summed squares of their differences
+    batches: int  # in a run
+
+    @classmethod
+    def of(cls, errors: Floats, starts: Indices, stops: Indices, batches: int, share: float) -> "Octaves":
+        """The runs from `starts` to `stops` have this `share` of all the weight."""
+        powers = np.zeros((batches // (2 * FEWEST_PAIRS)).bit_length())
+        batch_series.octave_powers(errors, starts, stops, powers)
+        return cls(powers / share, batches)
 
 
 def summed_powers(errors: Floats, starts: Indices, stops: Indices, count: int) -> Floats:
@@ -76,46 +93,71 @@ def powers_of(errors: Floats) -> Floats:
 
 
 def stderr_of(errors: Floats, cosines: int = FREQUENCIES) -> float:
-    """Of the sum of one run's errors, from at most so many cosines."""
+    """Of the sum of one run's errors, from at most so many cosines, if its memory is short."""
     return fit(powers_of(errors)[:cosines]).error.stderr
 
 
 class _Family(NamedTuple):
     """Each column is one spectrum, and each row one frequency from 1 on."""
 
-    falls: Floats  # its value at 0 over that at the frequency
-    bumps: Floats  # each shape and corner at a height of 1, as the kernel reads them
+    falls: Floats  # the variance of the mean, over the expected power at the frequency
+    bumps: Floats  # each exponent and corner at a height of 1, as the kernel reads them
     summed_log_falls: Floats  # up to the frequency
     log_priors: Floats
+    law_falls: Floats  # the last columns of `falls`, one after the other
+
+
+def _power_law_falls(frequencies: Floats) -> Floats:
+    """Those of fractional Gaussian noise."""
+    at_first = [math.pi**g / (math.gamma(2 + g) * math.cos(math.pi * g / 2)) for g in POWER_LAWS]
+    falls: Floats = np.array(at_first) * frequencies**POWER_LAWS
+    return falls
 
 
 @functools.cache
 def _family() -> _Family:
-    shape, corner, height = np.array(list(itertools.product(SHAPE_PRIORS, CORNERS, HEIGHTS))).T
-    frequencies = np.arange(FREQUENCIES + 1)[:, np.newaxis]
-    bumps = height / (1 + (frequencies / corner) ** 2) ** shape
-    spectra = 1 + np.column_stack((bumps, np.zeros(FREQUENCIES + 1)))
-    priors = np.array([SHAPE_PRIORS[s] for s in shape]) / np.sqrt(corner)
-    priors = np.append((1 - FLAT_PRIOR) * priors / priors.sum(), FLAT_PRIOR)
-    falls = spectra[0] / spectra[1:]
-    unit_bumps = (bumps / height)[1:, :: len(HEIGHTS)].T.ravel()
-    return _Family(falls, unit_bumps, np.cumsum(np.log(falls), axis=0), np.log(priors))
+    exponent, corner, height = np.array(list(itertools.product(BUMP_EXPONENTS, CORNERS, HEIGHTS))).T
+    frequencies = np.arange(1.0, FREQUENCIES + 1)[:, np.newaxis]
+    bumps = (1 + (frequencies / corner) ** 2) ** -exponent
+    law_falls = _power_law_falls(frequencies)
+    falls = np.column_stack(((1 + height) / (1 + height * bumps), np.ones(FREQUENCIES), law_falls))
+
+    of_bumps = np.repeat(TUNING.bump_priors, len(CORNERS) * len(HEIGHTS)) / np.sqrt(corner)
+    short = np.append((1 - TUNING.flat_prior) * of_bumps / of_bumps.sum(), TUNING.flat_prior)
+    long = np.full(len(POWER_LAWS), TUNING.long_memory_prior / len(POWER_LAWS))
+    log_priors = np.log(np.append((1 - TUNING.long_memory_prior) * short, long) + 1e-300)
+    unit_bumps = bumps[:, :: len(HEIGHTS)].T.ravel()
+    return _Family(falls, unit_bumps, np.cumsum(np.log(falls), axis=0), log_priors, law_falls.T.copy())
 
 
 @functools.cache
 def _have_fallen(factor: float, frequency: int) -> Floats:
     fallen: Floats = (_family().falls[frequency - 1] > factor).astype(np.float64)
+    fallen[-len(POWER_LAWS) :] = 0.0
     return fallen
 
 
-def fit(power: Floats, runs: float = 1.0) -> Fit:
-    """Whittle's likelihood, with the scale integrated out. Each power is a sum over `runs` runs."""
-    _, bumps, summed_log_falls, log_priors = _family()
-    count, room = len(power), np.zeros(2 * len(log_priors) + FREQUENCIES)
+def fit(power: Floats, runs: float = 1.0, octaves: Octaves | None = None) -> Fit:
+    """Whittle's likelihood, with the scale integrated out. Each power is a sum over `runs` runs.
+
+    The power laws take part only with `octaves`, which they must predict too: among the cosines alone, a
+    faint one looks like any short memory.
+    """
+    _, bumps, summed_log_falls, log_priors, law_falls = _family()
+    count, spectra = len(power), len(log_priors)
+    room = np.zeros(2 * spectra + FREQUENCIES)
+    posterior, log_levels = room[:spectra], room[spectra : 2 * spectra]
+    if octaves is None:
+        posterior[-len(POWER_LAWS) :] = -math.inf
+    else:
+        tuned = TUNING.octave_weight, TUNING.octave_reward
+        posteriors.power_laws(
+            power, law_falls, POWER_LAWS, *octaves, float(runs), *tuned, posterior, log_levels
+        )
     moments = posteriors.whittle(
         power, float(runs), bumps, HEIGHTS, summed_log_falls[count - 1], log_priors, room
     )
-    return Fit(StandardError.matching(*moments, runs * count), room[: len(log_priors)])
+    return Fit(StandardError.matching(*moments, runs * count), posterior)
 
 
 _NEAR, _WIDE = np.linspace(-8, 8, 161), np.linspace(-5, 25, 301)
@@ -128,6 +170,6 @@ def across_runs(within: StandardError, between: float, runs: float) -> StandardE
     """
     own, seen = 2 * math.log(within.stderr), math.log(between)
     room = np.empty(4 * (2 * len(_NEAR) + len(_WIDE)))
-    moments = posteriors.run_effect(_NEAR, _WIDE, own, within.df, seen, runs, RUN_EFFECT_PRIOR, room)
+    moments = posteriors.run_effect(_NEAR, _WIDE, own, within.df, seen, runs, TUNING.run_effect_prior, room)
     error = StandardError.matching(*moments)
     return StandardError(max(error.stderr, math.sqrt(between)), error.df)  # never less than the runs show

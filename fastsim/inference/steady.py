@@ -1,100 +1,73 @@
-"""From the profiles of one or more runs to an Analysis."""
+"""From the summaries of one or more runs to their steady state: what is kept, and the error of its mean."""
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
 
-import numpy as np
+from fastsim_kernels.jit import Floats
 
 from ..arguments.spelling import option
+from ..inputs.assumptions import Assumptions
 from ..inputs.chunks import TooFew
-from ..results.analysis import Analysis
-from ..results.estimate import Caveat, Estimate
-from ..summaries.caching import cached
+from ..inputs.sources import Array
+from ..results.estimate import Estimate
 from ..summaries.cells import Cells
-from ..summaries.profile import Profile
-from ..summaries.study import Study
-from . import caveats, diagnostics, fading, warmup
+from ..summaries.cycles import Cycles
+from ..summaries.profile import Profile, Recipe
+from . import copies, fading, warmup
 from .batching import Batching
-from .many_runs import MANY_RUNS
-from .odd_runs import frozen_run, odd_spread
-from .periodic import HIDDEN_POWER, HIDDEN_POWER_OF_RUNS, Rhythm, cycle_note, slowest_cycle
-from .precision import FEWEST_BEHIND_MEAN, FEWEST_EFFECTIVE, Precision
-from .shares import FEWEST_EVENTS, Share
+from .findings import Repeats, UnexplainedPrecision
+from .precision import Precision
+from .tuning import TUNING
 
-METHOD = "spectral"
-# Split R-hat always counts above the first; above the second, the usual limit for long chains, it counts
-# if the runs also differ by more than their own noise.
-RHAT_LIMIT, RHAT_STRICT = 1.1, 1.01
-LONG_RUN = 20  # effective observations, from which a run's own noise is known well enough to compare it
-ABOVE_N = 2  # an effective n of so many times n gets a word of explanation
+LOST_DIGITS = 1e-9  # weights are summed along the run, so a far smaller part of that sum is mostly rounding
 
 
-def within_range(estimate: Estimate, values: Cells) -> Estimate:
-    """Values that are never negative are taken to be such as waits, and those from 0 to 1 to be shares."""
-    if values.min < 0 or (estimate.low >= 0 and (estimate.high <= 1 or values.max > 1)):
-        return estimate
-    is_share = values.max <= 1 and values.mean > 0.5  # nearer to 0, they may merely be small
-    return replace(
-        estimate, low=max(estimate.low, 0.0), high=min(estimate.high, 1.0) if is_share else estimate.high
-    )
+class Observed(NamedTuple):
+    """One series after its first pass, wherever it came from."""
+
+    profiles: Sequence[Profile]  # one for each run
+    recipe: Recipe
+    weighting: Literal["time", "weights"] | None = None
+    omitted: int = 0
+    run_names: Sequence[str] = ()  # for messages
+    label: str | None = None  # its name and unit, for plots
+    cycles: Cycles | None = None  # if a model has marked them
+    corrected: Estimate | None = None  # the mean by the control variates of a model
+    skipped: Array | None = None  # of a simulation: the first steps that gave no value
 
 
+@dataclass
 class SteadyState:
-    """The runs after their cut. `cut` is a number of observations, or None to find it.
+    observed: Observed
+    assumptions: Assumptions
+    n: int  # observations in all runs, before the cut
+    copies: Mapping[int, int]  # for each run that repeats an earlier one, that one
+    found: warmup.Cut | None  # None if the cut was given
+    cut: int
+    kept: list[Cells]  # each run after the cut; empty if it is shorter, or a copy
+    whole: Cells  # all that is kept
+    batching: Batching
+    variance: float  # of one observation
+    precision: Precision | None = None  # None for a constant
+    dependence: Repeats | UnexplainedPrecision | None = None  # which has widened the error
+    bias: float = 0.0  # that a fading warm-up may have left, in standard errors
 
-    A `plain` process is known to have no cycle, no second state, no slow transient and no odd run. One that
-    `stops_itself` gets no allowance for fading or for a rising spectrum: the width decides where a seeded
-    run stops, which must not move.
-    """
+    @property
+    def weighted(self) -> bool:
+        return self.observed.weighting is not None
 
-    def __init__(
-        self,
-        profiles: Sequence[Profile],
-        cut: float | None,
-        weighted: bool,
-        run_names: Sequence[str] = (),
-        plain: bool = False,
-        stops_itself: bool = False,
-    ) -> None:
-        self.profiles, self.weighted, self._run_names = profiles, weighted, run_names
-        runs = [profile.cells for profile in profiles]
-        self.n = round(sum(run.length for run in runs))
-        longest = max(profiles, key=lambda profile: profile.cells.length)
-        self._found: warmup.Cut | None = None
-        self._plain, self._may_fade = plain, cut is None and not (plain or stops_itself)
-        if cut is None:
-            self._found = warmup.find_cut(runs, may_cycle=not plain)
-            cut = self._found.position
-            if longest.fine is not None:
-                cut = next((edge for edge in longest.fine.edges[:-1] if edge >= cut), cut)
-            cut = longest.cells.edges[longest.cells.index_of(cut)]
-        self.cut = round(cut)
-        self.kept = [run.after(cut) for run in runs]  # one for each run, perhaps empty
-        if self.n < 2:
-            raise TooFew("There is one observation, and an interval needs at least two.")
-        if sum(run.length for run in self.kept) < 2:
-            raise ValueError(
-                f"{option('warmup', self.cut)} leaves fewer than two of the {self.n:,} observations."
-            )
-        self.whole = Cells.totals_of([run for run in self.kept if len(run)]).lasting()
-        self.batching = Batching(self.kept, may_cycle=not plain, may_rise=not stops_itself)
-        self._variance, self._precision = self.whole.variance(weighted), None
-        if self._variance:
-            offsets = self.batching.cells.deviations(self.whole)
-            self._precision = Precision.of(self.batching, offsets, self.whole.population_std)
-        self._rhat = diagnostics.split_rhat(self.batching) if len(runs) > 1 else None
-
-    def sharpen(self) -> None:
-        """For a model that is known to have no slow component to allow for."""
-        if self._precision is not None and len(self.profiles) == 1:
-            self._precision = self._precision.sharpened(self._variance, self.whole.population_std)
+    @property
+    def profiles(self) -> list[Profile]:
+        """Those of the runs that count."""
+        return [run for i, run in enumerate(self.observed.profiles) if i not in self.copies]
 
     @property
     def ess(self) -> float:
-        if self._precision is None:
+        if self.precision is None:
             return 1.0  # a constant tells no more than its first value
-        return self._variance / self._precision.stderr / self._precision.stderr
+        return self.variance / self.precision.stderr / self.precision.stderr
 
     @property
     def is_binary(self) -> bool:
@@ -105,139 +78,112 @@ class SteadyState:
             whole.squares / whole.weight, whole.mean * (1 - whole.mean), rel_tol=1e-12
         )
 
-    @cached
-    def _cycle(self) -> Rhythm | None:
-        precision, batching = self._precision, self.batching
-        if precision is None or self._plain or not batching.telling_counts:
-            return None
-        if not precision.band.line and precision.effective_share < (
-            HIDDEN_POWER if batching.runs == 1 else HIDDEN_POWER_OF_RUNS
-        ):
-            return None
-        return slowest_cycle(precision.errors[batching.telling_starts[0] : batching.telling_stops[0]])
+    def run_name(self, number: int) -> str:
+        names = self.observed.run_names
+        return names[number] if names else f"run {number} (counting from 0)"
 
-    @cached
-    def _bias(self) -> float:
-        if self._precision is None or not self._may_fade:
-            return 0.0
-        runs = [profile.cells for profile in self.profiles]
-        return fading.allowance(runs, self.cut, self.whole, self._precision)
+    def precision_of(self, batching: Batching, means: Floats, std: float) -> Precision:
+        """Of another series on the same rows, such as whether each value is above a threshold."""
+        if self.assumptions.terminating and batching.runs > 1:
+            run_means = batching.errors(means / std)[1]
+            shares = batching.run_shares
+            return Precision.of_independent(shares * (run_means - shares.dot(run_means)), std)
+        return _precision(batching, means, std, self.assumptions)
 
-    def _matters(self, visit: warmup.Visit, precision: Precision) -> bool:
-        """Not if the run reaches that level again, and is so long that the visit would not move its mean."""
-        height = visit.height * self.whole.population_std
-        recurs = self.whole.min <= self.whole.mean + height <= self.whole.max
-        moves_mean = abs(height) * (visit.stop - visit.start) > precision.stderr * self.batching.longest
-        return not self._plain and (moves_mean or not recurs)
 
-    def _unsteady(self, precision: Precision) -> Caveat | None:
-        periods = None if self._cycle is None else self._cycle.periods
-        if finding := diagnostics.drift(self.batching, precision, 1 - self.whole.length / self.n, periods):
-            return caveats.not_stationary(finding)
-        if self._found and (visit := self._found.visit) and self._matters(visit, precision):
-            return caveats.hidden_visit(visit.start, visit.stop)
-        if self._found and self._found.unsettled:
-            return caveats.not_stationary("the warm-up lasts for half the run or more")
-        return fading.lasting(self._bias)
+def _precision(batching: Batching, means: Floats, std: float, assumptions: Assumptions) -> Precision:
+    if assumptions.independent:
+        return Precision.of_independent(batching.shares * (means - batching.shares.dot(means)) / std, std)
+    return Precision.of(batching, means, std)
 
-    def _run_name(self, run: int) -> str:
-        number = self.batching.run_numbers[run]
-        return self._run_names[number] if self._run_names else f"run {number} (counting from 0)"
 
-    def _disagreement(self, precision: Precision) -> Caveat | None:
-        batching = self.batching
-        if not self._plain and (frozen := frozen_run(batching)):
-            return caveats.odd_run(
-                f"{self._run_name(frozen[0])} is frozen at one value for {frozen[1]:.0%} of its length"
-            )
-        effective = precision.effective_share * sum(batching.telling_counts) / batching.effective_runs
-        if not self._plain and effective >= LONG_RUN and (odd := odd_spread(batching)):
-            return caveats.odd_run(
-                f"{self._run_name(odd[0])} varies {odd[1]:.2g} times as widely as the rest"
-            )
-        if self._rhat is None or self._rhat <= RHAT_STRICT:
-            return None
-        differ = precision.runs_differ(batching.effective_runs)
-        if batching.effective_runs < MANY_RUNS:
-            return caveats.runs_disagree(self._rhat) if differ or self._rhat > RHAT_LIMIT else None
-        # R-hat is high for any short runs, and their own noise understates how far their means should differ.
-        if effective >= LONG_RUN:
-            return caveats.runs_disagree(self._rhat) if differ else None
-        return caveats.short_runs(effective, LONG_RUN) if differ and self._rhat > RHAT_LIMIT else None
+def _placed_cut(profiles: Sequence[Profile], position: float) -> int:
+    """At the next edge that every summary of the longest run has."""
+    longest = max(profiles, key=lambda profile: profile.cells.length)
+    if longest.fine is not None:
+        position = next((edge for edge in longest.fine.edges[:-1] if edge >= position), position)
+    return round(float(longest.cells.edges[longest.cells.index_of(position)]))
 
-    @cached
-    def warnings(self) -> tuple[Caveat, ...]:
-        """Those that concern every estimate from these runs."""
-        if self._precision is None:
-            return (caveats.constant(self.whole.mean),)
-        found = [self._unsteady(self._precision)]
-        if self.batching.runs > 1:
-            found.append(self._disagreement(self._precision))
-        return tuple(filter(None, found))
 
-    def _notes(self) -> tuple[str, ...]:
-        if self._cycle is not None and self._precision is not None:
-            return (cycle_note(self._cycle, self.batching, self._precision.errors, self.weighted),)
-        if self.ess > ABOVE_N * self.whole.length and self.whole.length >= FEWEST_EFFECTIVE:
-            return (
-                "The effective n exceeds n because the values offset each other, so their mean is more "
-                "precise than that of independent ones.",
-            )
-        return ()
-
-    def _mean(self, confidence: float) -> Estimate:
-        whole, precision, warnings = self.whole, self._precision, list(self.warnings)
-        if precision is None:
-            return Estimate(whole.mean, whole.mean, whole.mean, 0.0, confidence, METHOD, self.warnings)
-        if (shortfall := max(precision.shortfall, FEWEST_EFFECTIVE / self.ess)) > 1:
-            warnings.append(caveats.too_short(self.ess, 1.5 * shortfall))
-        if index := diagnostics.tail_index(self.batching.cells, whole):
-            warnings.append(caveats.heavy_tails(index))
-        elif precision.events < FEWEST_BEHIND_MEAN and not self.warnings:
-            warnings.append(caveats.few_tail_observations(precision.events, 2 * FEWEST_EVENTS))
-        below, above = fading.widened(precision.reach(confidence), self._bias * precision.stderr)
-        return Estimate(
-            whole.mean,
-            whole.mean - below,
-            whole.mean + above,
-            precision.stderr,
-            confidence,
-            METHOD,
-            caveats.with_one_figure(warnings),
-            precision.df,
-            round(whole.length),
+def _total_of(kept: Sequence[Cells], observed: Observed, n: int, cut: int) -> Cells:
+    """Provided that enough is kept."""
+    if n < 2:
+        raise TooFew("There is one observation, and an interval needs at least two.")
+    if sum(run.length for run in kept) < 2:
+        raise ValueError(f"{option('warmup', cut)} leaves fewer than two of the {n:,} observations.")
+    whole = Cells.totals_of([run for run in kept if len(run)]).lasting()
+    given = sum(profile.cells.weight for profile in observed.profiles)
+    if observed.weighting == "weights" and whole.weight < LOST_DIGITS * given:
+        raise ValueError(
+            "The weights of the warm-up dwarf all the later ones. Leave those first rows out of the data."
         )
+    return whole
 
-    def _exceedance(self, column: int, confidence: float) -> Estimate:
-        above = np.concatenate([run.tails[:, column] for run in self.kept])
-        share = Share(self.batching, above, float(above.sum()), min(self.ess, self.whole.length))
-        return share.estimate(confidence, METHOD, self.warnings)
 
-    def analysis(
-        self,
-        confidence: float,
-        thresholds: Sequence[float],
-        quantiles: Mapping[float, Estimate],
-        omitted: int,
-        label: str | None = None,
-    ) -> Analysis:
-        return Analysis(
-            n=self.n,
-            warmup=self.cut,
-            kept=round(self.whole.length),
-            omitted=omitted,
-            runs=len(self.kept),
-            mean=within_range(self._mean(confidence), self.whole),
-            std=math.sqrt(self._variance),
-            min=self.whole.min,
-            max=self.whole.max,
-            ess=self.ess,
-            quantiles={p: within_range(estimate, self.whole) for p, estimate in quantiles.items()},
-            exceedances={c: self._exceedance(i, confidence) for i, c in enumerate(thresholds)},
-            rhat=self._rhat,
-            notes=self._notes(),
-            run_means=tuple(self.batching.totals.means.tolist()),
-            _study=Study.of(
-                [profile.cells for profile in self.profiles], self.cut, self.weighted, label, self._may_fade
-            ),
-        )
+def _precision_of_mean(batching: Batching, steady: SteadyState) -> Precision:
+    whole, n = batching.totals, batching.length
+    precision = _precision(
+        batching, batching.cells.deviations(whole), whole.population_std, steady.assumptions
+    )
+    if steady.assumptions.independent and not steady.weighted:  # the batches need not stand in for the values
+        return replace(precision, stderr=math.sqrt(whole.variance(False) / n), df=round(n) - 1)
+    return precision
+
+
+def _offsetting(precision: Precision, n: float) -> float:
+    """The log likelihood ratio for values that offset each other, by the spectrum or by neighbours."""
+    assert precision.spectrum is not None
+    errors, cosines = precision.errors, precision.spectrum.band.cosines
+    overall = float(errors.dot(errors)) + 1e-300  # the mean power at all frequencies, to which a cycle adds
+    ratio = min(float(precision.spectrum.powers[:cosines].mean()) / max(overall, 1 / n), 1.0)
+    neighbours = min(float(errors[1:].dot(errors[:-1])) / overall, 0.0)
+    return max(cosines * (ratio - 1 - math.log(ratio)), len(errors) * neighbours**2) / 2
+
+
+def _allowing_for_dependence(
+    steady: SteadyState, precision: Precision
+) -> tuple[Precision, Repeats | UnexplainedPrecision | None]:
+    """Values that come again count once, and a mean is not taken to be precise for no reason."""
+    n, variance = round(steady.whole.length), steady.variance
+    effective = variance / precision.stderr / precision.stderr
+    far_above = precision.spectrum is not None and effective > TUNING.far_above_n * n
+    runs = [run for run in steady.kept if len(run)]
+    once = [copies.without_repeats(run, steady.assumptions.independent, far_above) for run in runs]
+    if (distinct := round(sum(run.length for run in once))) < n:
+        stderr, df = math.sqrt(variance / distinct), distinct - 1.0
+        if (batching := Batching(once)).totals.squares > 0:
+            own = _precision_of_mean(batching, steady)
+            stderr, df = (own.stderr, own.df) if own.stderr > stderr else (stderr, df)
+        return replace(precision, stderr=stderr, df=max(df, 1.0)), Repeats(n, distinct)
+    if far_above and _offsetting(precision, n) < TUNING.cause_bar:
+        independent = replace(precision, stderr=math.sqrt(variance / n), df=n - 1.0)
+        return independent, UnexplainedPrecision(effective, n)
+    return precision, None
+
+
+def steady_state(observed: Observed, assumptions: Assumptions) -> SteadyState:
+    # 1. Runs that repeat another are set aside.
+    runs = [profile.cells for profile in observed.profiles]
+    n, copied = round(sum(run.length for run in runs)), copies.copied_runs(runs)
+    distinct = [profile for i, profile in enumerate(observed.profiles) if i not in copied]
+    distinct_runs = [profile.cells for profile in distinct]
+
+    # 2. One warm-up is cut from all.
+    given = observed.recipe.known_cut
+    found = warmup.find_cut(distinct_runs) if given is None else None
+    cut = round(given or 0) if found is None else _placed_cut(distinct, found.position)
+    kept = [run[:0] if i in copied else run.after(cut) for i, run in enumerate(runs)]
+    whole = _total_of(kept, observed, n, cut)
+    variance = whole.variance(observed.weighting is not None)
+    steady = SteadyState(observed, assumptions, n, copied, found, cut, kept, whole, Batching(kept), variance)
+    if not variance:
+        return steady
+
+    # 3. The error of the mean of the rest.
+    precision = _precision_of_mean(steady.batching, steady)
+    steady.precision, steady.dependence = _allowing_for_dependence(steady, precision)
+
+    # 4. What an automatic cut may have left of the warm-up.
+    if found is not None:
+        steady.bias = fading.allowance(distinct_runs, cut, whole, steady.precision)
+    return steady

@@ -1,23 +1,30 @@
 """Whether a run may stop. A Monitor and a simulation both ask here."""
 
+import math
+
 from ..arguments.checks import Target
-from ..results.analysis import Analysis
+from ..results.analysis import Analysis, of_replications
 from ..results.estimate import Estimate
-
-FEWEST_TO_STOP = 100  # observations; fewer can look precise by chance
-# Without this floor, a queue that stopped itself at 15% covered 91 to 93%: a calm stretch ends the run.
-EFFECTIVE_TO_STOP = 400
+from .tuning import TUNING
 
 
-def unmet_estimates(
-    analysis: Analysis, target: Target, statistic: str | None = None, correlated: bool = True
-) -> list[Estimate]:
+def unmet_estimates(analysis: Analysis, target: Target, statistic: str | None = None) -> list[Estimate]:
     """Those that are not yet reliable and precise, of all or of the one named `statistic`."""
     estimates = analysis.estimates()
     if statistic is not None:
         if statistic not in estimates:
             raise ValueError(f"statistic must be one of {list(estimates)}, not {statistic!r}.")
         estimates = {statistic: estimates[statistic]}
-    if correlated and analysis.ess < EFFECTIVE_TO_STOP:
-        return list(estimates.values())
-    return [e for e in estimates.values() if not (e.reliable and e.half_width <= target.half_width(e.value))]
+
+    # The share beyond each. A tail that has been quiet so far seems to be better known than the mean, and is
+    # not.
+    shares = [None, *analysis.quantiles, *(each.value for each in analysis.exceedances.values())]
+    share_of = dict(zip(analysis.estimates(), shares, strict=True))
+
+    def is_met(share: float | None, estimate: Estimate) -> bool:
+        in_tail = math.inf if share is None else min(share, 1 - share) * analysis.ess
+        is_long = analysis.ess >= TUNING.effective_to_stop and in_tail >= TUNING.in_tail_to_stop
+        is_precise = estimate.reliable and estimate.half_width <= target.half_width(estimate.value)
+        return is_precise and (is_long or of_replications(analysis))
+
+    return [estimate for label, estimate in estimates.items() if not is_met(share_of[label], estimate)]

@@ -5,6 +5,8 @@ import importlib
 from collections.abc import Iterable
 from types import ModuleType
 
+from fastsim_kernels.jit import Floats
+
 from ..results.estimate import Caveat, Estimate
 
 
@@ -18,6 +20,11 @@ def t_quantile(confidence: float, df: float) -> float:
     """The multiple of the standard error that a two-sided interval spans on each side."""
     tail = (1 - confidence) / 2
     return -float(_special().stdtrit(df, tail) if df < 1e15 else _special().ndtri(tail))
+
+
+def normal_quantiles(probabilities: Floats) -> Floats:
+    quantiles: Floats = _special().ndtri(probabilities)
+    return quantiles
 
 
 def f_quantile(probability: float, numerator_df: float, denominator_df: float) -> float:

@@ -1,12 +1,11 @@
 """Where the warm-up ends.
 
-The second half of the run stands for the steady state. A stretch at the start is warm-up if its mean is
-further from that than such a stretch could stray by chance, and if it is off from its very beginning.
+The second half of the run stands for the steady state. An opening of the run is warm-up if its mean is
+further from that than such a mean could stray by chance, and if it is off from its very beginning.
 The second condition spares a queue's natural peaks, whose removal would bias the mean. The search repeats
 from each cut, so a wild first value does not hide a transient behind it.
 
-The steps are those of docs/method.md, under "Warm-up". The thresholds were set on the development processes
-of benchmarks/processes.py.
+The steps are those of docs/method.md, under "Warm-up".
 """
 
 import functools
@@ -23,31 +22,10 @@ from fastsim_kernels.moments import LENGTH
 
 from ..summaries.cells import Cells
 from . import spectral
+from .findings import Visit
 from .periodic import slowest_cycle
 from .precision import batch_errors
-
-SHORTEST = 10  # observations; in fewer, nothing can be told from the steady state
-DETECT = 3.5  # standard errors that mark a short stretch as warm-up
-# A long stretch needs more: it may be a slow wander, and cutting it would hide that from the interval.
-DETECT_PER_SHARE = 8.0
-FOLLOW = 2.5  # enough for the tail of a transient already found
-BLATANT = 25.0  # enough even where the stretch begins at the steady level
-EARLY = 8  # the first such part of a stretch must be at least half as far off as all of it
-LENIENCE = 1.5  # and so must the first such part of that, give or take this many of its standard errors
-MARGIN_STEP, MARGIN_DECAY = 1.05, 1.3  # a transient that fades goes on after it is lost in the noise
-FADING = 1.4  # a transient fades if it begins this many times as far off as its last stretch lies
-# A visit to another state lies so many std from the steady level, for so many cells. Of what precedes it,
-# this share must be at that level; the rest may be the way there.
-OTHER_STATE, FEWEST_VISITED, LEAD_IN = 2.5, 5, 0.7
-OVERSHOOTING_RUNS = 0.1  # the share of runs whose own cuts may lie beyond the common one
-
-
-class Visit(NamedTuple):
-    """A stay in another state, which a cut hides."""
-
-    start: float
-    stop: float
-    height: float  # in standard deviations of the steady state
+from .tuning import TUNING
 
 
 class Cut(NamedTuple):
@@ -101,54 +79,67 @@ class _FirstHalf(NamedTuple):
         level_variance = sum(half.level_variance for half in halves) / len(halves) ** 2
         return cls(edges, weights, offsets, variance, level_variance, length)
 
-    def stretches_from(self, start: int) -> "_Stretches":
+    def openings_from(self, start: int) -> "_Openings":
         """The mean of m observations varies by the lesser of `variance` and the long-run variance over m."""
         long_run_variance = max(self.level_variance * (self.run_length - self.edges[-1]), self.variance)
         found = np.empty((3, len(self.offsets) - start))
         cells = self.edges[start:], self.weights[start:], self.offsets[start:]
-        farthest = change_points.stretches(
+        farthest = change_points.openings(
             *cells, self.variance, long_run_variance, self.level_variance, self.period, found
         )
-        return _Stretches(found[0], found[1], found[2], farthest)
+        return _Openings(found[0], found[1], found[2], farthest)
 
 
-class _Stretches(NamedTuple):
-    """Every stretch that begins at one cell: the first ends after that cell, the second after the next."""
+class _Openings(NamedTuple):
+    """Every part of the run that begins at one cell: the first ends after that cell, the second after the
+    next.
+    """
 
     lengths: Floats
     means: Floats  # less the steady level
     stderrs: Floats  # how far such a mean strays by chance, that of the steady level included
     farthest: float  # the largest mean, in its standard errors
 
-    def openings(self, part: int) -> Indices:
-        """For each stretch, the shortest one that is at least 1 / `part` as long."""
+    def beginnings(self, part: float) -> Indices:
+        """For each opening, the shortest one that is at least 1 / `part` as long."""
         return np.searchsorted(self.lengths, self.lengths / part)
 
 
-def _off_from_the_start(stretches: _Stretches) -> NDArray[np.bool_]:
-    """Whether the opening of each stretch is at least half as far off as all of it, on the same side."""
-    means, early, earliest = stretches.means, stretches.openings(EARLY), stretches.openings(EARLY**2)
+def _off_from_the_start(openings: _Openings) -> NDArray[np.bool_]:
+    """Whether the beginning of each opening is at least half as far off as all of it, on the same side."""
+    means, early, earliest = (
+        openings.means,
+        openings.beginnings(TUNING.early_part),
+        openings.beginnings(TUNING.early_part**2),
+    )
     early_is_off = means[early] * means >= means * means / 2
-    allowance = LENIENCE * stretches.stderrs[earliest]
+    allowance = TUNING.lenience * openings.stderrs[earliest]
     earliest_is_off = means[earliest] * np.sign(means) + allowance >= np.abs(means) / 2
     return early_is_off & earliest_is_off
 
 
-def _are_transient(half: _FirstHalf, stretches: _Stretches, already_cut: float) -> NDArray[np.bool_]:
-    distances = np.abs(stretches.means) / stretches.stderrs
-    follows_cut = stretches.lengths <= 2 * already_cut
-    bar = np.where(follows_cut, FOLLOW, DETECT + DETECT_PER_SHARE * stretches.lengths / half.run_length)
-    transient = (distances > bar) & _off_from_the_start(stretches)
-    transient |= (distances > DETECT) & follows_cut
+def _are_transient(half: _FirstHalf, openings: _Openings, already_cut: float) -> NDArray[np.bool_]:
+    distances = np.abs(openings.means) / openings.stderrs
+    follows_cut = openings.lengths <= 2 * already_cut
+    bar = np.where(
+        follows_cut,
+        TUNING.follow_bar,
+        TUNING.cut_bar + TUNING.cut_bar_per_share * openings.lengths / half.run_length,
+    )
+    transient = (distances > bar) & _off_from_the_start(openings)
+    transient |= (distances > TUNING.cut_bar) & follows_cut
     if half.variance > 0:  # against a constant, any rare event would be blatant
-        transient |= distances > BLATANT
+        transient |= distances > TUNING.blatant_bar
     return transient
 
 
 def _on_to_crossing(half: _FirstHalf, cell: int, offset: float) -> int:
-    """The cell at which the series first crosses the steady level, unless going there doubles the cut."""
+    """The cell at which the series first crosses the steady level, unless that is much further on."""
     crossed = np.append(half.offsets[cell:] * offset <= 0, True)
-    return min(cell + int(np.argmax(crossed)), int(np.searchsorted(half.edges, 2 * half.edges[cell])))
+    return min(
+        cell + int(np.argmax(crossed)),
+        int(np.searchsorted(half.edges, TUNING.to_crossing * half.edges[cell])),
+    )
 
 
 def _visit(half: _FirstHalf, cut: int) -> Visit | None:
@@ -156,20 +147,24 @@ def _visit(half: _FirstHalf, cut: int) -> Visit | None:
     offsets, edges, std = half.offsets[:cut], half.edges, math.sqrt(half.variance)
     weights = half.weights[:cut]
     peak = int(np.argmax(weights * offsets**2))
-    # The stay is the stretch around that peak which lies, on the whole, nearer to its level than to the
+    # The stay is the span around that peak which lies, on the whole, nearer to its level than to the
     # steady one. A single observation out there is only noise.
     nearness = offsets / (float(offsets[peak]) or 1.0) - 0.5
     gathered = np.append(0.0, np.cumsum(weights * nearness))
     start, stop = int(np.argmin(gathered[: peak + 1])), peak + 1 + int(np.argmax(gathered[peak + 1 :]))
-    if std == 0 or edges[start] < SHORTEST or np.count_nonzero(nearness[start:stop] > 0) < FEWEST_VISITED:
+    if (
+        std == 0
+        or edges[start] < TUNING.fewest_to_cut
+        or np.count_nonzero(nearness[start:stop] > 0) < TUNING.fewest_visited
+    ):
         return None
     height = float(np.average(offsets[start:stop], weights=half.weights[start:stop] + 1e-300))
-    lead_in = half.stretches_from(0)
-    opening = int(edges.searchsorted(LEAD_IN * edges[start])) - 1
-    began_steady = abs(lead_in.means[opening]) < min(DETECT * lead_in.stderrs[opening], abs(height) / 2)
+    lead_in = half.openings_from(0)
+    early = int(edges.searchsorted(TUNING.visit_lead_in * edges[start])) - 1
+    began_steady = abs(lead_in.means[early]) < min(TUNING.cut_bar * lead_in.stderrs[early], abs(height) / 2)
     return (
         Visit(edges[start], edges[stop], height / std)
-        if began_steady and abs(height) > OTHER_STATE * std
+        if began_steady and abs(height) > TUNING.visit_height * std
         else None
     )
 
@@ -177,31 +172,34 @@ def _visit(half: _FirstHalf, cut: int) -> Visit | None:
 def _search(half: _FirstHalf) -> Cut:
     cell, first_offset, last_offset = 0, 0.0, 0.0
     while cell < len(half.offsets):
-        # 1. Which stretches from here are too far off, and are so from their beginning?
-        stretches = half.stretches_from(cell)
-        if stretches.farthest <= (FOLLOW if cell else DETECT):  # the usual case: none passes the lowest bar
+        # 1. Which openings from here are too far off, and are so from their beginning?
+        openings = half.openings_from(cell)
+        lowest_bar = TUNING.follow_bar if cell else TUNING.cut_bar
+        if openings.farthest <= lowest_bar:  # the usual case
             break
-        transient = _are_transient(half, stretches, half.edges[cell])
+        transient = _are_transient(half, openings, half.edges[cell])
         if not transient.any():
             break
         # 2. Cut the one that is likeliest as a step, and what follows it on the same side.
-        likeliest = int(np.argmax(np.where(transient, stretches.lengths * stretches.means**2, 0.0)))
-        first_offset = first_offset or stretches.means[stretches.openings(EARLY)[likeliest]]
-        last_offset = stretches.means[likeliest]
+        likeliest = int(np.argmax(np.where(transient, openings.lengths * openings.means**2, 0.0)))
+        first_offset = first_offset or openings.means[openings.beginnings(TUNING.early_part)[likeliest]]
+        last_offset = openings.means[likeliest]
         cell = _on_to_crossing(half, cell + likeliest + 1, last_offset)
     # 3. Add a margin.
-    margin = MARGIN_DECAY if abs(first_offset) > FADING * abs(last_offset) else MARGIN_STEP
+    margin = (
+        TUNING.margin_after_decay
+        if abs(first_offset) > TUNING.decay_ratio * abs(last_offset)
+        else TUNING.margin_after_step
+    )
     position = min(math.floor(margin * half.edges[cell]), half.edges[-1])
     return Cut(position, cell >= len(half.offsets), _visit(half, cell) if cell else None)
 
 
-def _cut_of_average(
-    runs: Sequence[Cells], scale: float, known: dict[int, _Halves | None], may_cycle: bool
-) -> Cut:
+def _cut_of_average(runs: Sequence[Cells], scale: float, known: dict[int, _Halves | None]) -> Cut:
     """Over the length of the shortest run. `known` keeps the halves of whole runs, by their identity."""
     lengths = [run.length for run in runs]
     length, longest = min(lengths), max(lengths)
-    if length < SHORTEST:
+    if length < TUNING.fewest_to_cut:
         return Cut(0.0)
     edges = runs[lengths.index(longest)].edges  # the coarsest grid, so one that all share
     edges = edges[: edges.searchsorted(length / 2, "right")]
@@ -215,7 +213,7 @@ def _cut_of_average(
             return Cut(0.0)
         halves.append(half)
     first_half = _FirstHalf.of_average(halves, edges, length)
-    if not (cut := _search(first_half)).position or not may_cycle:
+    if not (cut := _search(first_half)).position or not TUNING.cut_allows_for_cycle:
         return cut
     # The first part of a cycle is off from its very beginning too, so search again with that allowed for.
     batches = runs[0].batches()
@@ -223,7 +221,7 @@ def _cut_of_average(
     return cut if cycle is None else _search(first_half._replace(period=batches.length / cycle.periods))
 
 
-def find_cut(runs: Sequence[Cells], may_cycle: bool) -> Cut:
+def find_cut(runs: Sequence[Cells]) -> Cut:
     """One cut for all runs.
 
     Their average shows a faint common transient. Starts on opposite sides cancel in it, so each run is
@@ -235,13 +233,15 @@ def find_cut(runs: Sequence[Cells], may_cycle: bool) -> Cut:
     if totals.weight == 0 or totals.squares == 0:
         return Cut(0.0)
     known: dict[int, _Halves | None] = {}
-    together = _cut_of_average(runs, totals.population_std, known, may_cycle)
+    together = _cut_of_average(runs, totals.population_std, known)
     if len(runs) == 1:
         return together
     alone = sorted(
-        (_cut_of_average([run], totals.population_std, known, may_cycle) for run in runs),
+        (_cut_of_average([run], totals.population_std, known) for run in runs),
         key=lambda cut: cut.position,
     )
-    position = max(together.position, alone[math.ceil((1 - OVERSHOOTING_RUNS) * (len(runs) - 1))].position)
+    position = max(
+        together.position, alone[math.ceil((1 - TUNING.overshooting_runs) * (len(runs) - 1))].position
+    )
     hidden = [cut.visit for cut in (together, *alone) if cut.visit and cut.visit.start < position]
     return Cut(position, together.unsettled, hidden[0] if hidden else None)

@@ -14,6 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .assumptions import NO_ASSUMPTIONS
+
 Array = NDArray[Any]
 
 CHUNK = 2**21  # observations copied or converted at a time: 16 MiB as float64
@@ -57,7 +59,7 @@ class Trace(ABC):
     # What its file says of it. `analyze` follows the times and the runs.
     times: "Trace | None" = None
     runs: "Sequence[Trace] | None" = None
-    in_process = False  # whether each run is the iterations of one benchmark process
+    assumptions = NO_ASSUMPTIONS
     period: tuple[float, float] | None = None  # the ends of its range, if it is an angle
     name: str | None = None  # with its unit
     marked_warmup = 0  # first rows that its file marks as warm-up, and that it leaves out

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol, SupportsFloat, runtime_c
 import numpy as np
 
 from ..arguments.types import SimulationMethod
+from ..inputs.assumptions import Assumptions
 from .parameters import CheckedFields
 from .streams import Streams
 
@@ -102,7 +103,7 @@ class Controls(NamedTuple):
 
 @dataclass(frozen=True)
 class Traits:
-    """What run control may assume of a model."""
+    """How a model can be run. None of this changes an interval."""
 
     method: SimulationMethod = "spectral"  # the default
     regenerates: bool = False  # whether it can mark cycles
@@ -113,7 +114,6 @@ class Traits:
     budget: int = 10**10  # steps that take about a minute
     # Whether runs from different states soon become identical, on the same random numbers.
     forgets: bool = True
-    mixes_fast: bool = True  # whether its correlation is known to die away exponentially
     cold_state: Any = None  # one that is soon forgotten; None for the model's start
     # How many observations of a metric a run has given, when it is in a state after some steps.
     rows: Callable[[str, int, Any], int] = _one_for_each_step
@@ -144,6 +144,10 @@ class BuiltIn(CheckedFields, ABC):
 
     def _traits(self) -> Traits:
         return Traits()
+
+
+def assumptions_of(model: BuiltIn) -> Assumptions:
+    return Assumptions("replications" if model.independent else "steps")
 
 
 def traits_of(model: BuiltIn) -> Traits:

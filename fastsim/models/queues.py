@@ -14,7 +14,7 @@ from .. import arguments
 from ..inputs.sources import Array
 from ..storage.records import storable
 from . import queue_theory
-from .distributions import Distribution, Exponential, Lognormal, distribution, padded_draw
+from .distributions import Distribution, Exponential, distribution, padded_draw
 from .parameters import chance, optional, span, whole
 from .protocol import WANT_CONTROLS, WANT_MARKERS, BuiltIn, Series, Step, Traits
 from .queue_controls import control_series, controls_of
@@ -79,8 +79,6 @@ class _Queue(BuiltIn):
         return Traits(
             regenerates=True,
             forgets=self.balk_above is None,
-            # Rare long services leave long busy periods.
-            mixes_fast=not isinstance(self._parts()[1], Lognormal),
             cold_state=_empty(),
             rows=self._rows,
             controls=controls_of(self._system) if self.balk_above is None else None,

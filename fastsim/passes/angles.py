@@ -1,4 +1,4 @@
-"""Series that wrap around, such as a dihedral angle."""
+"""The passes over a series that wraps around, such as a dihedral angle."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -9,14 +9,11 @@ import numpy as np
 
 from fastsim_kernels.jit import Floats
 
-from ..inference.caveats import with_one_figure
+from ..inference.circular import circular_analysis
 from ..inputs import sources
 from ..inputs.chunks import VALUES
 from ..inputs.sources import Piece, Streamed, Trace
-from ..results.analysis import Analysis, with_caveat, with_note
-from ..results.estimate import Caveat
-
-SPREAD_AROUND = 0.3  # the length of the mean unit vector, below which the angles have no clear direction
+from ..results.analysis import Analysis
 
 # From the values of each run, and a cut if it is known.
 AnalyseRuns = Callable[[Sequence[Any], int | None], Analysis]
@@ -51,16 +48,4 @@ def analysis_of_angles(runs: Sequence[Any], period: tuple[float, float], analyse
     )
     # To first order, the circular mean errs as the mean of this series does.
     linear = of(lambda angles: per_radian * np.sin(angles - centre) / length, cut)
-    ends = {name: getattr(linear.mean, name) + per_radian * centre for name in ("value", "low", "high")}
-    warnings = with_one_figure([*linear.mean.warnings, *unwrapped.mean.warnings])
-    analysis = replace(
-        unwrapped, mean=replace(linear.mean, **ends, method="circular", warnings=warnings), ess=linear.ess
-    )
-    if length < SPREAD_AROUND:
-        cause = "The angles are spread around the circle, so they have no clear mean direction."
-        analysis = with_caveat(analysis, Caveat("no_direction", cause, "Look at their histogram."))
-    note = (
-        f"It wraps around from {high:.4g} to {low:.4g}, so its mean is the circular one. Other values are "
-        "given within half a turn of that."
-    )
-    return with_note(analysis, note)
+    return circular_analysis(unwrapped, linear, per_radian * centre, length, period)

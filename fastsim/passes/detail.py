@@ -6,15 +6,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..inference.assembly import Passes
 from ..inputs.chunks import Chunk
 from ..inputs.sources import CHUNK
 from ..streaming.summariser import Summariser
 from ..summaries.cells import Cells
 from ..summaries.grid import Grid
 from ..summaries.histogram import Histogram
+from ..summaries.kept import Detail
 from ..summaries.lags import Lags
-from ..summaries.study import Detail
-from .rereading import Passes, Rereading
+from .rereading import Rereading
 
 PLOT_CELLS, PLOT_BINS = 2**15, 2**14
 FEWEST_PLOTTED_LAGS, MOST_PLOTTED_LAGS, LAGS_PER_INFLATION = 30, 2**16, 3  # an AR(1) has then fallen to 0.2%

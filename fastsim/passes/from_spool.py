@@ -18,11 +18,11 @@ from ..tables.clocks import Fall
 from ..tables.matching import Chosen, SeriesLocation, Slot
 from ..tables.split import SplitTable
 from ..tables.table import Advance, Part
-from .methods import Method
 from .over_runs import RunInput, analyzed
 from .plan import AnalysisOptions, SeriesKind
 from .series import Analysed, kind_of
 from .spool import Spool
+from .textbook import Method
 
 MOST_LOADED = 2**22  # observations of one series that are joined in memory
 SHORT_COPY = 2**12  # observations; the copy that was made to check so few is worth keeping
@@ -130,8 +130,8 @@ class Spooled:
         except ValueError as error:
             return error
         names = next(self._inputs[slot[:2]] for slot in slots if slot[:2] in self._inputs)
-        if len(runs) > 1 and max(lengths) == 1 and TIMES not in names and not location.about.in_process:
-            runs = [slots]  # each run is one replication
+        if location.is_one_row_each(lengths):
+            runs = [slots]
             options = replace(options, independent=True, warmup="auto", method=Method())
         end_times = list(itertools.compress(location.end_times, lengths))
         inputs = [

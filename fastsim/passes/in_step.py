@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, cast
 
+from ..inference.assembly import Passes
 from ..inputs.chunks import NamedInputs
 from ..inputs.partitions import Partitions
 from ..inputs.sources import Piece, Streamed
@@ -20,7 +21,6 @@ from ..tables.split import SplitTable
 from ..tables.table import Advance, Part, Table
 from . import spool
 from .plan import AnalysisOptions, analysis_plan, drive
-from .rereading import Passes
 from .series import Analysed, given_up, kind_of
 
 SMALL_FILES = 2**25  # bytes in all; these are always spooled

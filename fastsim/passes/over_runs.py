@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arguments.spelling import option
+from ..inputs.assumptions import NO_ASSUMPTIONS
 from ..inputs.chunks import TIMES, WEIGHTS, NamedInputs, named_inputs
 from ..inputs.masks import selected, selected_clock
 from ..inputs.partitions import partitioned
@@ -83,10 +84,10 @@ def analyzed(
 ) -> Analysis:
     if kind is None:
         traces = [run.values for run in runs if isinstance(run.values, Trace)]
-        in_process = len(traces) == len(runs) and all(trace.in_process for trace in traces)
+        stated = {trace.assumptions for trace in traces}
         name = None if is_dask(runs[0].values) else getattr(runs[0].values, "name", None)  # as a column has
         kind = SeriesKind(
-            in_process,
+            stated.pop() if len(stated) == 1 and len(traces) == len(runs) else NO_ASSUMPTIONS,
             period=traces[0].period if traces else None,
             label=name if isinstance(name, str) else None,
         )

@@ -4,26 +4,27 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
-
 from .. import arguments
 from ..arguments.spelling import option
 from ..arguments.types import Executor, NanPolicy, Numbers, Warmup
-from ..inference import many_runs, weights
-from ..inference.independent import dependence, neighbour_correlation, quantile_ranks, rank_estimate
-from ..inference.quantiles import sketched
-from ..inference.steady import SteadyState
+from ..inference.assembly import Outcome, Passes, Question, assembled
+from ..inference.bounds import Bounds
+from ..inference.independent import quantile_ranks, rank_estimate
+from ..inference.quantiles import are_binomial
+from ..inference.steady import Observed, SteadyState
+from ..inputs.assumptions import NO_ASSUMPTIONS, Assumptions
 from ..inputs.chunks import WEIGHTS, Chunk
 from ..inputs.sources import CHUNK
-from ..results.analysis import Analysis, study_of, with_caveat, with_note, with_study, without_caveats
+from ..results.analysis import Analysis
 from ..results.estimate import Estimate
 from ..streaming.summariser import Reduction, Summariser
-from ..summaries.profile import Profile, Recipe, cells_for_each
+from ..summaries.kept import Detail
+from ..summaries.profile import Profile, Recipe, cells_for_each, sampled_of_each
 from . import sorting
 from .detail import details
-from .methods import Evidence, Method
-from .rereading import Outcome, Passes, Rereading
+from .rereading import Rereading
 from .selection import Selection
+from .textbook import Method
 from .time_cut import TimeCut
 
 PlanKey = TypeVar("PlanKey", bound=Hashable)
@@ -103,106 +104,76 @@ class Profiler(Summariser[Profile]):
 class SeriesKind(NamedTuple):
     """What the source of a series says of it."""
 
-    in_process: bool = False  # each run is the iterations of one benchmark process
-    outcomes: bool = False  # its values are truth values
+    assumptions: Assumptions = NO_ASSUMPTIONS
     run_names: Sequence[str] = ()  # for messages
     period: tuple[float, float] | None = None  # the ends of its range, if it is an angle
     label: str | None = None  # its name and unit, for plots
+
+
+@dataclass(frozen=True)
+class _FurtherPasses:
+    """Those that follow the first, as the analysis asks for them."""
+
+    options: AnalysisOptions
+    end_times: Sequence[float | None]
+
+    def _runs(self, steady: SteadyState) -> Rereading:
+        return Rereading(steady, self.end_times, self.options.omit)
+
+    def quantiles(self, steady: SteadyState, question: Question) -> Passes[dict[float, Bounds]]:
+        runs, n = self._runs(steady), round(steady.whole.length)
+        ps, confidence, short = question.quantiles, question.confidence, n <= sorting.MOST_SORTED
+        if not ps:
+            return {}
+        if not are_binomial(steady):
+            plan = (
+                sorting.sorted_quantiles(runs, ps, confidence)
+                if short
+                else Selection(runs).quantiles(ps, confidence)
+            )
+            return (yield from plan)
+        ranks = sorted({r for p in ps for r in quantile_ranks(n, p, confidence, "binomial") if 1 <= r <= n})
+        values = (
+            yield from sorting.order_statistics(runs, ranks)
+            if short
+            else Selection(runs).order_statistics(ranks)
+        )
+        return {p: Bounds.of(rank_estimate(n, p, confidence, "binomial", values)) for p in ps}
+
+    def textbook_mean(self, steady: SteadyState, confidence: float) -> Passes[tuple[Estimate, list[str]]]:
+        return self.options.method.estimate(self._runs(steady), confidence)
+
+    def details(self, steady: SteadyState) -> Passes[list[Detail]]:
+        return (yield from details(self._runs(steady), self.options.max_lag)) if self.options.detailed else []
 
 
 def analysis_plan(
     options: AnalysisOptions, end_times: Sequence[float | None], can_reread: bool, kind: SeriesKind
 ) -> Passes[Analysis]:
     """One pass for the mean. Quantiles take more where the runs can be read again, and else a sketch."""
-    ps, thresholds = (
-        arguments.probabilities("quantiles", options.quantiles),
-        arguments.thresholds(options.thresholds),
-    )
-    omit, confidence, cut = (
-        options.omit,
-        arguments.probability("confidence", options.confidence),
-        options.known_cut(),
-    )
+    ps = arguments.probabilities("quantiles", options.quantiles)
+    question = Question(arguments.probability("confidence", options.confidence), ps, options.method.name)
+    cut, thresholds, count = options.known_cut(), arguments.thresholds(options.thresholds), len(end_times)
+    sketch = bool(ps) and not can_reread
     recipe = Recipe(
-        float(cut or 0), cut is None, thresholds, bool(ps) and not can_reread, cells_for_each(len(end_times))
+        float(cut or 0), cut is None, thresholds, sketch, cells_for_each(count), sampled_of_each(count)
     )
 
     profiler = Profiler(recipe)
-    runs = [Reduction(profiler, omit) for _ in end_times]
+    runs = [Reduction(profiler, options.omit) for _ in end_times]
     yield runs
-    profiles = [run.summary(end) for run, end in zip(runs, end_times, strict=True)]
-    steady = SteadyState(profiles, recipe.known_cut, runs[0].state.weighted, kind.run_names)
-    rereading, by_weights = Rereading(steady, end_times, omit), WEIGHTS in runs[0].state.columns
-    if by_weights:
-        if options.method.rereads:
-            raise ValueError(f"{option('method', options.method.name)} takes no weights. Leave it out.")
-        weights.check_kept_weight(steady)
-
-    if ps and can_reread:
-        quantiles = yield from _exact_quantiles(rereading, ps, confidence, options.independent)
-    else:
-        quantiles = sketched(steady, ps, confidence)
-    analysis = steady.analysis(
-        confidence, thresholds, quantiles, sum(run.state.omitted for run in runs), kind.label
+    first = runs[0].state
+    observed = Observed(
+        [run.summary(end) for run, end in zip(runs, end_times, strict=True)],
+        recipe,
+        "weights" if WEIGHTS in first.columns else "time" if first.weighted else None,
+        sum(run.state.omitted for run in runs),
+        kind.run_names,
+        kind.label,
     )
-
-    outcomes = kind.outcomes or (options.independent and steady.is_binary)
-    evidence = Evidence(steady, rereading, None, kind.in_process, options.independent, outcomes)
-    analysis = yield from options.method.applied(analysis, evidence)
-    if options.independent:
-        for caveat in dependence(
-            steady.batching.cells.means,
-            (
-                f"If they are the steps of one run, give {option('run_by', ())}, without "
-                f"{option('independent', True)}."
-            ),
-        ):
-            analysis = with_caveat(analysis, caveat)
-    elif len(runs) > 1 and not kind.in_process:
-        analysis = with_runs_checked(analysis, steady, options)
-    if by_weights and (dominant := weights.dominant_weights(steady.batching)):
-        analysis = with_caveat(analysis, dominant)
-
-    if not (options.detailed or by_weights or options.independent):
-        return analysis
-    found = (yield from details(rereading, options.max_lag)) if options.detailed else ()
-    study = replace(study_of(analysis), details=found, by_weights=by_weights, independent=options.independent)
-    return with_study(analysis, study)
-
-
-def _exact_quantiles(
-    runs: Rereading, ps: Sequence[float], confidence: float, are_replications: bool
-) -> Passes[dict[float, Estimate]]:
-    n = round(runs.steady.whole.length)
-    short = n <= sorting.MOST_SORTED
-    if runs.steady.weighted or not are_replications:
-        plan = (
-            sorting.sorted_quantiles(runs, ps, confidence)
-            if short
-            else Selection(runs).quantiles(ps, confidence)
-        )
-        return (yield from plan)
-    ranks = sorted({r for p in ps for r in quantile_ranks(n, p, confidence, "binomial") if 1 <= r <= n})
-    values = (
-        yield from sorting.order_statistics(runs, ranks) if short else Selection(runs).order_statistics(ranks)
-    )
-    return {p: rank_estimate(n, p, confidence, "binomial", values) for p in ps}
-
-
-def with_runs_checked(analysis: Analysis, steady: SteadyState, options: AnalysisOptions) -> Analysis:
-    """Whether the runs are independent, and whether they end before they settle."""
-    if correlation := neighbour_correlation(np.array(analysis.run_means)):
-        analysis = with_caveat(analysis, many_runs.runs_follow_each_other(correlation))
-    drifts = any(warning.code == "not_stationary" for warning in steady.warnings)
-    whole = options.method.name == "replication_deletion" and options.warmup == 0
-    if whole:  # the mean of a whole run is well defined, whatever happens within it
-        analysis = without_caveats(analysis, ("not_stationary", "runs_disagree"))
-        return with_note(analysis, many_runs.WHOLE_RUN_NOTE) if drifts else analysis
-    if analysis.runs < many_runs.MANY_RUNS:
-        return analysis
-    if drifts or many_runs.share_a_course([profile.cells for profile in steady.profiles]):
-        return with_caveat(analysis, many_runs.shared_course(analysis.runs))
-    return with_note(analysis, many_runs.cut_note()) if steady.cut and options.warmup == "auto" else analysis
+    assumptions = kind.assumptions.given(options.method.name, options.warmup, options.independent)
+    further = _FurtherPasses(options, end_times) if can_reread else None
+    return (yield from assembled(observed, assumptions, question, further))
 
 
 def drive(

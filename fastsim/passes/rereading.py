@@ -1,17 +1,13 @@
 """Further passes over runs whose steady state is known."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
 
 from ..accumulators.protocol import Accumulator, summariser_of
+from ..inference.assembly import Passes
 from ..inference.steady import SteadyState
 from ..inputs.chunks import TIMED, UNTIMED, Chunk, changed
 from ..streaming.summariser import Reduction, Summariser, Summary
-
-Outcome = TypeVar("Outcome")
-# A plan yields a reduction for each run, and goes on once a pass has fed them.
-Passes = Generator[Sequence[Reduction[Any]], None, Outcome]
 
 
 class AfterCut(Summariser[tuple[Summary, ...]]):
@@ -48,12 +44,16 @@ class Rereading:
 
     def after_cut(self, inner: Summariser[Summary]) -> Passes[list[Summary]]:
         """The summary by `inner` of each run that outlasts the cut."""
-        cut, runs = self.steady.cut, [profile.cells for profile in self.steady.profiles]
+        cut, runs = self.steady.cut, [profile.cells for profile in self.steady.observed.profiles]
         if cut == 0:
-            return (yield from self.through([inner] * len(runs)))
+            return self.of_kept((yield from self.through([inner] * len(runs))))
         elapsed = [float(run.weights[: run.index_of(cut)].sum()) for run in runs]
         summaries = yield from self.through([AfterCut(inner, cut, time) for time in elapsed])
-        return [part for summary in summaries for part in summary]
+        return [part for summary in self.of_kept(summaries) for part in summary]
+
+    def of_kept(self, summaries: Sequence[Summary]) -> list[Summary]:
+        """Without those of the runs that are copies, or shorter than the cut."""
+        return [summary for summary, run in zip(summaries, self.steady.kept, strict=True) if len(run)]
 
     def as_by(self, accumulator: Accumulator[Summary]) -> Passes[Summary]:
         """What an empty accumulator would make of the one run, after its cut."""
@@ -61,13 +61,3 @@ class Rereading:
             summariser_of(accumulator, TIMED if self.steady.weighted else UNTIMED)
         )
         return summary
-
-
-def without_passes(plan: Passes[Outcome]) -> Outcome:
-    """The outcome of a plan that has all it needs."""
-    try:
-        next(plan)
-    except StopIteration as done:
-        outcome: Outcome = done.value
-        return outcome
-    raise RuntimeError("A plan asked for a pass over observations that are gone.")

@@ -9,14 +9,15 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from ..inference.assembly import Passes
+from ..inference.bounds import Bounds
 from ..inference.quantiles import RankInterval, rank_of
 from ..inputs.chunks import changed
-from ..results.estimate import Estimate
 from ..runtime.threads import ordered_map
 from ..summaries.histogram import Histogram
 from . import probes
 from .probes import Probe, Sampler, Sieve, Sifted, ValuesBesidePivot
-from .rereading import Passes, Rereading
+from .rereading import Rereading
 
 # A larger sample leaves fewer values to keep, but past the most it cost more time than it saved.
 FEWEST_SAMPLED, MOST_SAMPLED, SAMPLE_STEP = 2**13, 2**19, 16
@@ -30,7 +31,7 @@ class Selection:
     """The passes that find exact quantiles of runs whose steady state is known."""
 
     def __init__(self, runs: Rereading) -> None:
-        self._steady, self._pass = runs.steady, runs.through
+        self._steady, self._pass, self._of_kept = runs.steady, runs.through, runs.of_kept
         self._weight = runs.steady.whole.weight
         self._sifted: dict[Probe, Sifted] = {}
 
@@ -39,7 +40,7 @@ class Selection:
         step = self._weight / min(max(whole.length / SAMPLE_STEP, FEWEST_SAMPLED), MOST_SAMPLED)
         step = step if steady.weighted else float(math.ceil(step))
         runs = yield from self._pass([Sampler(step, steady.cut) for _ in steady.kept])
-        values = np.concatenate([*runs, [whole.min, whole.max]])
+        values = np.concatenate([*self._of_kept(runs), [whole.min, whole.max]])
         if not whole.min <= values.min() <= values.max() <= whole.max:
             raise changed()
         self._sample, self._sampled = Histogram.of(values, None, SAMPLE_BINS), len(values)
@@ -111,7 +112,7 @@ class Selection:
         yield from self._take_sample()
         return (yield from self._find(ranks))
 
-    def quantiles(self, ps: Sequence[float], confidence: float) -> Passes[dict[float, Estimate]]:
+    def quantiles(self, ps: Sequence[float], confidence: float) -> Passes[dict[float, Bounds]]:
         steady = self._steady
         yield from self._take_sample()
         ranks = {p: rank_of(p, steady) for p in ps}
@@ -135,8 +136,8 @@ class Selection:
         values |= yield from self._find(sorted(filter(math.isfinite, ends - set(values))))
         values |= {-math.inf: -math.inf, math.inf: math.inf}
         return {
-            p: interval.estimate(
-                values[ranks[p]], values[interval.low], values[interval.high], "order statistic"
+            p: interval.bounds(
+                values[ranks[p]], values[interval.low], values[interval.high], confidence, "order statistic"
             )
             for p, interval in intervals.items()
         }

@@ -9,12 +9,13 @@ from fastsim_kernels.jit import Floats, Indices
 from fastsim_kernels.ranks import weigh_sides
 from fastsim_kernels.scatter import order_by_size
 
+from ..inference.assembly import Passes
+from ..inference.bounds import Bounds
 from ..inference.quantiles import RankInterval, rank_of
 from ..inputs.chunks import Chunk, changed, for_kernel
-from ..results.estimate import Estimate
 from ..streaming.summariser import Summariser
 from ..summaries.cells import Cells
-from .rereading import Passes, Rereading
+from .rereading import Rereading
 
 MOST_SORTED = 2**18  # observations; from about here on, selection by passes is faster
 FEWEST_BUCKETED = 2**13  # fewer observations are sorted faster whole
@@ -89,9 +90,7 @@ def order_statistics(runs: Rereading, ranks: Iterable[float]) -> Passes[dict[flo
     return {rank: statistics.at(rank) for rank in ranks}
 
 
-def sorted_quantiles(
-    runs: Rereading, ps: Sequence[float], confidence: float
-) -> Passes[dict[float, Estimate]]:
+def sorted_quantiles(runs: Rereading, ps: Sequence[float], confidence: float) -> Passes[dict[float, Bounds]]:
     steady = runs.steady
     values, weights = yield from _collected(runs)
     statistics = _OrderStatistics(values, weights, steady.whole)
@@ -105,5 +104,5 @@ def sorted_quantiles(
         weigh_sides(values, weights, lengths, value, sides)
         interval = RankInterval.of(p, steady.batching, sides.T, steady, confidence)
         low, high = statistics.at(interval.low), statistics.at(interval.high)
-        estimates[p] = interval.estimate(value, low, high, "order statistic")
+        estimates[p] = interval.bounds(value, low, high, confidence, "order statistic")
     return estimates

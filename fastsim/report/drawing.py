@@ -70,7 +70,7 @@ def _ends(cells: Cells) -> Floats:
 def _position(analysis: Analysis) -> str:
     study = study_of(analysis)
     if not study.weighted:
-        return "replication" if study.independent else "observation"
+        return "replication" if study.assumptions.independent else "observation"
     return "summed weight" if study.by_weights else "time since the start"
 
 
@@ -107,7 +107,7 @@ def trace(analysis: Analysis, ax: "Axes | None") -> "Axes":
             )
         if study.weighted:
             ax.stairs(cells.means[lasting], edges, baseline=None, linewidth=0.7, color=colour)
-        elif study.independent:
+        elif study.assumptions.independent:
             ax.plot(edges[1:] - (cells.lengths - 1) / 2, cells.means, ".", markersize=3, color=colour)
         else:
             ax.plot(edges[1:] - (cells.lengths - 1) / 2, cells.means, linewidth=0.7, color=colour)

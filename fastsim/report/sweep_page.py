@@ -6,7 +6,7 @@ from ..display.markup import Name, Sheet, escaped, html_list
 from ..experiments.designs import design_name
 from ..experiments.sweep_result import Sweep, sweep_analyses, sweep_remarks
 from ..results.describing import estimates_sheet, warnings_once
-from ..results.estimate import table_cells
+from ..results.estimate import table_fields
 from .analysis_page import MOST_GROUPED, MOST_GROUPS, interval_chart, lead_of, series_sections
 from .page import embedded_image, html_page, scrolled
 from .sweep_drawing import numeric_parameters, sweep_curves
@@ -38,7 +38,7 @@ def _differences(sweep: Sweep, metrics: list[str]) -> list[str]:
         for key, comparison in sweep.compare_with_baseline(first, metric=metric).items():
             name, (value, interval, reliable) = (
                 design_name(sweep.designs[key]),
-                table_cells(comparison.difference),
+                table_fields(comparison.difference),
             )
             rows.append([Name(metric), Name(name), value, interval, comparison.verdict, reliable])
             warnings += [(f"{metric} [{name}]", warning) for warning in comparison.difference.warnings]

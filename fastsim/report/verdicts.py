@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from ..benchmarking.changes import Change, Changes
 from ..display.markup import Bad, Good, Name, Sheet, sheet_of
 from ..results.describing import UNIT_PREFIXES, handy_unit, listed_names, once_each, scaled, warnings_once
-from ..results.estimate import table_cells
+from ..results.estimate import table_fields
 
 LONGEST_UNFOLDED = 8  # rows
 SUSPECT = 1.1  # an undecided change that looks this bad is never folded
@@ -55,7 +55,7 @@ def comparisons(found: Changes, shown: Sequence[Change]) -> list[Sheet]:
         is_share = change.statistic.startswith("P(")
         factor, unit = handy_unit(change.estimates[0].value, None if is_share else change.unit)
         before, after = (scaled(estimate, factor).digits()[0] for estimate in change.estimates)
-        value, bounds, reliable = table_cells(change.comparison.ratio)
+        value, bounds, reliable = table_fields(change.comparison.ratio)
         if (ratio := change.comparison.ratio).low == ratio.high or math.isnan(ratio.value):
             value, bounds = "" if math.isnan(ratio.value) else f"{ratio.value:.4g}", ""
         row = {"series": Name(change.name), "file": Name(change.file), "statistic": change.statistic}

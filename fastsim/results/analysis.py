@@ -1,14 +1,14 @@
 """What is known of the steady state of one series."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .. import arguments
 from ..arguments.types import FrameLibrary
 from ..display.digits import rounded
-from ..summaries.study import Study
+from ..summaries.kept import Study
 from .estimate import Caveat, Estimate, html_of, json_number
 from .frames import FrameRow, estimate_row, frame_of
 
@@ -35,7 +35,7 @@ class Analysis:
     warmup : int
         Observations cut from the start of each run.
     kept : int
-        Observations after the cut, in all runs.
+        Observations after the cut, in all runs but those that are copies.
     omitted : int
         Observations skipped as missing.
     runs : int
@@ -55,7 +55,7 @@ class Analysis:
     exceedances : mapping
         An Estimate of P(X > c) for each threshold c.
     rhat : float or None
-        Split R-hat, for several runs.
+        Split R-hat, rank-normalised and folded, for several runs.
     notes : tuple of str
         What was assumed, and that no test of the data can check.
     run_means : tuple of float
@@ -189,7 +189,7 @@ def known_study(analysis: Analysis) -> Study | None:
 
 def of_replications(analysis: Analysis) -> bool:
     """Whether each of its observations is known to be an independent replication."""
-    return (study := known_study(analysis)) is not None and study.independent
+    return (study := known_study(analysis)) is not None and study.assumptions.independent
 
 
 def study_of(analysis: Analysis) -> Study:
@@ -228,18 +228,12 @@ def with_each_estimate(analysis: Analysis, change: Callable[[Estimate], Estimate
 
 
 def with_caveat(analysis: Analysis, caveat: Caveat) -> Analysis:
-    """First among the warnings of every estimate, in place of any other with its code."""
-    return with_each_estimate(
-        without_caveats(analysis, [caveat.code]),
-        lambda estimate: replace(estimate, warnings=(caveat, *estimate.warnings)),
-    )
+    """For what only the source of a series knows. It comes first, and speaks for any other with its code."""
 
+    def warned(estimate: Estimate) -> Estimate:
+        return replace(estimate, warnings=(caveat, *(w for w in estimate.warnings if w.code != caveat.code)))
 
-def without_caveats(analysis: Analysis, codes: Collection[str]) -> Analysis:
-    def cleared(estimate: Estimate) -> Estimate:
-        return replace(estimate, warnings=tuple(w for w in estimate.warnings if w.code not in codes))
-
-    return with_each_estimate(analysis, cleared)
+    return with_each_estimate(analysis, warned)
 
 
 def with_note(analysis: Analysis, note: str) -> Analysis:

@@ -1,14 +1,13 @@
 """Analyses as one sheet of answers, and the remarks that follow it."""
 
 import math
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from ..display.digits import rounded
 from ..display.markup import Name, Sheet, sheet_of
 from .analysis import Analysis, of_replications
-from .estimate import Caveat, Estimate, table_cells, times_longer
+from .estimate import Caveat, Estimate, table_fields
 
 Truths = Mapping[tuple[str, str], float]  # by series and statistic
 
@@ -54,7 +53,7 @@ def estimates_sheet(
     interval, truths = f"{100 * next(iter(analyses.values())).mean.confidence:g}% interval", truths or {}
 
     def row(name: str, label: str, estimate: Estimate, factor: float = 1.0, unit: str = "") -> dict[str, str]:
-        value, bounds, reliable = table_cells(scaled(estimate, factor))
+        value, bounds, reliable = table_fields(scaled(estimate, factor))
         stderr = rounded(estimate.stderr * factor, estimate.stderr * factor)
         exact = f"{truths[name, label]:.6g}" if (name, label) in truths else ""
         cells = {
@@ -110,7 +109,7 @@ def counts(analyses: Mapping[str, Analysis]) -> str:
 
 def _explained(found: Mapping[str, Caveat]) -> str:
     """One code's warnings, by the estimates that have them. The one that asks for most speaks for all."""
-    subject = max(found, key=lambda subject: times_longer(found[subject]))
+    subject = max(found, key=lambda subject: found[subject].times_longer)
     worst = found[subject]
     if len({caveat.cause for caveat in found.values()}) == 1:
         return f"{listed_names(list(found))}: {worst}"
@@ -124,9 +123,8 @@ def warnings_once(subjects: Iterable[tuple[str, Caveat]]) -> list[str]:
     """
     kinds: dict[tuple[str, str], dict[str, Caveat]] = {}
     for subject, caveat in subjects:
-        kinds.setdefault((caveat.code, re.sub(r"\d[\d,.e+]*", "", caveat.remedy)), {}).setdefault(
-            subject, caveat
-        )
+        kind = caveat.code, "" if caveat.times_longer else caveat.remedy
+        kinds.setdefault(kind, {}).setdefault(subject, caveat)
     return list(map(_explained, kinds.values()))
 
 
@@ -140,7 +138,7 @@ def _warned(analyses: Mapping[str, Analysis]) -> Iterator[tuple[str, Caveat]]:
                 by_code.setdefault(warning.code, {}).setdefault(label, warning)
         for found in by_code.values():
             subject = name if len(found) == len(estimates) else f"{name} ({', '.join(found)})"
-            yield subject, max(found.values(), key=times_longer)
+            yield subject, max(found.values(), key=lambda caveat: caveat.times_longer)
 
 
 def explanations(

@@ -1,9 +1,8 @@
 """A value with its interval, and the reasons why that may not hold."""
 
 import math
-import re
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..display.digits import rounded
@@ -29,6 +28,8 @@ class Caveat:
         What was found.
     remedy : str
         What to do about it.
+    times_longer : int
+        How many times longer the run should be, where the remedy gives such a figure. Otherwise 0.
 
     Examples
     --------
@@ -39,20 +40,10 @@ class Caveat:
     code: str
     cause: str
     remedy: str
+    times_longer: int = field(default=0, compare=False)
 
     def __str__(self) -> str:
         return f"{self.cause} {self.remedy}"
-
-
-def run_longer(factor: float) -> str:
-    """The remedy for a run that is too short."""
-    return f"Run at least {max(2, math.ceil(factor)):,} times longer."
-
-
-def times_longer(caveat: Caveat) -> int:
-    """The factor in such a remedy, or 0 for any other."""
-    found = re.match(r"Run at least ([\d,]+) times longer", caveat.remedy)
-    return int(found[1].replace(",", "")) if found else 0
 
 
 @storable("Estimate")
@@ -122,7 +113,7 @@ class Estimate:
             "df": None if self.df is None else json_number(self.df),
             "n": self.n,
             "reliable": self.reliable,
-            "warnings": [asdict(warning) for warning in self.warnings],
+            "warnings": [{"code": w.code, "cause": w.cause, "remedy": w.remedy} for w in self.warnings],
         }
 
     def digits(self) -> tuple[str, str, str]:
@@ -154,7 +145,7 @@ def _in_brief(caveat: Caveat) -> str:
     return _BRIEF.get(caveat.code, caveat.code.replace("_", " "))
 
 
-def table_cells(estimate: Estimate) -> tuple[str, str, str]:
+def table_fields(estimate: Estimate) -> tuple[str, str, str]:
     """Its value, its interval, and whether it is reliable."""
     value, low, high = estimate.digits()
     return (
@@ -167,7 +158,7 @@ def table_cells(estimate: Estimate) -> tuple[str, str, str]:
 def html_of(estimates: Mapping[str, Estimate], lines: Iterable[str] = ()) -> str:
     """For notebooks: a table, then the `lines` and the warnings."""
     level = 100 * next(iter(estimates.values())).confidence
-    rows = [[Name(label), *table_cells(estimate)] for label, estimate in estimates.items()]
+    rows = [[Name(label), *table_fields(estimate)] for label, estimate in estimates.items()]
     reasons = dict.fromkeys(str(warning) for estimate in estimates.values() for warning in estimate.warnings)
     return in_notebook(
         Sheet(["", ">estimate", f"{level:.4g}% interval", "reliable"], rows), [*lines, *reasons]

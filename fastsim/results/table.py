@@ -23,7 +23,6 @@ class SeriesInfo:
     group: tuple[tuple[str, str], ...] = ()  # each column that it is grouped by, with its label there
     run_labels: tuple[tuple[str | int, ...], ...] = ()  # if they were kept, for pairing
     nameless: bool = False  # whether it is the only one, under a made-up name
-    in_process: bool = False  # whether each run is the iterations of one benchmark process
     incidental: bool = False  # whether it is neither better nor worse for changing
     failed_requests: float | None = None  # their share, in a load test
     always_fails: bool = False  # whether it is a command that fails in every run

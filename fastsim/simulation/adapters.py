@@ -45,7 +45,6 @@ class Adapted(BuiltIn):
             compiled=False,
             budget=10**8,
             forgets=self.independent,
-            mixes_fast=False,
         )
 
 
@@ -80,7 +79,7 @@ class Calls(BuiltIn):
         return {}
 
     def _traits(self) -> Traits:
-        return Traits(stretches=(2**3, 2**10), compiled=False, budget=10**6, mixes_fast=False)
+        return Traits(stretches=(2**3, 2**10), compiled=False, budget=10**6)
 
 
 class CallsUnderWay(Calls):

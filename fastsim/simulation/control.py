@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 from .. import arguments
 from ..arguments.checks import Target
 from ..arguments.types import Names
-from ..inference import caveats
-from ..inference.stopping import FEWEST_TO_STOP, unmet_estimates
+from ..inference.findings import BudgetSpent
+from ..inference.stopping import unmet_estimates
+from ..inference.tuning import TUNING
 from ..inputs.chunks import TooFew
 from ..models.protocol import BuiltIn, traits_of
 from ..results.analysis import Analysis, with_each_estimate
@@ -38,7 +39,6 @@ class Goal:
     precision: Target | None = None
     targets: tuple[str, ...] = ()  # the metrics; none for the first
     statistic: str | None = None  # such as "p99"; None for every estimate
-    correlated: bool = True
 
     @property
     def sequential(self) -> bool:
@@ -50,7 +50,7 @@ class Goal:
 
     def unmet(self, analysis: Analysis) -> list[Estimate]:
         assert self.precision is not None
-        return unmet_estimates(analysis, self.precision, self.statistic, self.correlated)
+        return unmet_estimates(analysis, self.precision, self.statistic)
 
     def wanted(self, estimate: Estimate) -> float:
         assert self.precision is not None
@@ -61,7 +61,7 @@ class Goal:
         unmet = self.unmet(analysis)
 
         def marked(e: Estimate) -> Estimate:
-            spent = caveats.budget_spent(analysis.n, e.half_width, self.wanted(e))
+            spent = BudgetSpent(analysis.n, e.half_width, self.wanted(e)).caveat()
             return replace(e, warnings=(*e.warnings, spent)) if any(e is short for short in unmet) else e
 
         return with_each_estimate(analysis, marked)
@@ -91,7 +91,7 @@ def checked_goal(
     steps = arguments.count("budget", budget, 2 * runs, MOST_STEPS) // runs
     if precision is not None:
         half_width = arguments.positive("precision", precision)
-    return Goal(steps, arguments.precision(half_width, relative), targets, statistic, not model.independent)
+    return Goal(steps, arguments.precision(half_width, relative), targets, statistic)
 
 
 def check_names(engine: Engine, goal: Goal, position: Position) -> list[str]:
@@ -143,10 +143,10 @@ class Controller:
         """About how many steps a run needs in all, or 0 if it has had enough."""
         goal, position = self.goal, runs[0].position
         names = goal.metrics(self.engine.metrics_among(position.rows))
-        fewest = (self.engine.settings.warmup or 0) + FEWEST_TO_STOP / len(runs)
+        fewest = (self.engine.settings.warmup or 0) + TUNING.fewest_to_stop / len(runs)
         if any(position.rows[name] < fewest for name in names):
             return goal.steps
-        estimator = Estimator(self.engine, runs, goal.sequential)
+        estimator = Estimator(self.engine, runs)
         try:
             unmet = [estimate for name in names for estimate in goal.unmet(estimator.analysis(name))]
         except TooFew:
@@ -163,7 +163,7 @@ class Controller:
             position = runs[0].position
             if position.stretch:
                 # Where there are gaps, a metric may not have been named yet.
-                if not engine.settings.omits or position.steps >= FEWEST_TO_STOP:
+                if not engine.settings.omits or position.steps >= TUNING.fewest_to_stop:
                     check_names(engine, goal, position)
                     if self._is_checkpoint(position.steps, engine.length(position.stretch - 1)):
                         expected = self._expected(runs)

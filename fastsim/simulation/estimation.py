@@ -1,102 +1,100 @@
 """From the tallies of a simulation to the analysis of each metric."""
 
+import contextlib
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from ..inference.assembly import Question, analysis_of
 from ..inference.controls import controlled_estimate
 from ..inference.joint import JointMeans
-from ..inference.quantiles import sketched
-from ..inference.steady import SteadyState
-from ..inference.stopping import EFFECTIVE_TO_STOP
+from ..inference.steady import Observed, steady_state
+from ..inference.tuning import TUNING
+from ..inputs.assumptions import NO_ASSUMPTIONS, Assumptions
 from ..inputs.chunks import TooFew
-from ..passes.methods import Evidence, Method, with_mean
-from ..passes.rereading import without_passes
-from ..results.analysis import Analysis, study_of, with_note, with_study
+from ..models.protocol import assumptions_of
+from ..results.analysis import Analysis, with_note
 from ..results.estimate import Estimate
 from ..summaries.cells import Cells
 from ..summaries.cycles import Cycles
 from .gaps import first_skipped
 from .stretches import Engine, Replication
-from .tallies import BY_CONTROLS, Tally
+from .tallies import Tally
 
 TOO_SHORT_FOR_CONTROLS = "The run is too short to fit control variates, so this is the plain mean."
 NO_CONTROLS = "Control variates do not apply to this metric, so this is the plain mean."
 
 
-class Estimator:
-    """Of the runs as they stand. `sequential` says whether the width decides where they stop."""
+@contextlib.contextmanager
+def _blaming(metric: str) -> Iterator[None]:
+    """Whatever stands in the way of an analysis, more steps would remove."""
+    try:
+        yield
+    except ValueError as error:
+        raise TooFew(f'"{metric}": {error}') from error
 
-    def __init__(self, engine: Engine, runs: Sequence[Replication], sequential: bool) -> None:
-        self._engine, self._runs, self._sequential = engine, runs, sequential
+
+class Estimator:
+    """Of the runs as they stand."""
+
+    def __init__(self, engine: Engine, runs: Sequence[Replication]) -> None:
+        self._engine, self._runs = engine, runs
 
     def analysis(self, name: str) -> Analysis:
-        plain, controls = self._plain(name), self._engine.controls
-        if controls is None:
-            return plain
-        if name not in controls.follow:
-            return with_note(plain, NO_CONTROLS)
-        if (corrected := self._controlled) is None:
-            return with_note(plain, TOO_SHORT_FOR_CONTROLS)
-        factor, shift = controls.follow[name]
-        value, low, high = (factor * x + shift for x in (corrected.value, corrected.low, corrected.high))
-        mean = replace(corrected, value=value, low=max(low, 0.0), high=high, stderr=factor * corrected.stderr)
-        return with_mean(plain, mean)
+        settings, (corrected, note) = self._engine.settings, self._corrected(name)
+        observed, assumptions = self._observed(name)
+        question = Question(settings.confidence, settings.quantiles, settings.method)
+        with _blaming(name):
+            analysis = analysis_of(observed._replace(corrected=corrected), assumptions, question)
+        return analysis if note is None else with_note(analysis, note)
 
     def _tallies(self, name: str) -> list[Tally]:
         if not all(name in run.tallies for run in self._runs):
             raise TooFew(f'A run gave no observation of "{name}". Run longer.')
         return [Tally.join(run.tallies[name], self._engine.settings) for run in self._runs]
 
-    def _steady_state(self, name: str, tallies: Sequence[Tally]) -> SteadyState:
-        traits, profiles = self._engine.traits, [tally.profile for tally in tallies]
-        try:
-            steady = SteadyState(
-                profiles,
-                self._engine.settings.warmup,
-                tallies[0].timed,
-                plain=traits.compiled,
-                stops_itself=self._sequential,
-            )
-        except ValueError as error:
-            raise TooFew(f'"{name}": {error}') from error
-        if self._sequential and traits.mixes_fast:
-            steady.sharpen()
-        return steady
-
-    def _plain(self, name: str) -> Analysis:
+    def _observed(self, name: str) -> tuple[Observed, Assumptions]:
         settings, tallies = self._engine.settings, self._tallies(name)
-        steady, confidence = self._steady_state(name, tallies), settings.confidence
         skipped = [(run.position.skipped or {}).get(name, first_skipped(0)) for run in self._runs]
-        quantiles = sketched(steady, settings.quantiles, confidence)
-        analysis = steady.analysis(
-            confidence, settings.thresholds, quantiles, sum(count for count, _ in skipped)
-        )
-
         # The unfinished cycles at the ends of a run must not be joined to those of the next.
         whole = [replace(run.cycles, begun=False, ends=np.zeros((2, 2))) for run in tallies if run.cycles]
-        cycles = functools.reduce(Cycles.then, whole) if whole else None
-        independent = self._engine.model.independent and not steady.weighted
-        outcomes = independent and all(run.outcomes for run in tallies)
-        evidence = Evidence(steady, cycles=cycles, independent=independent, outcomes=outcomes)
-        method = Method(None if settings.method == BY_CONTROLS else settings.method)
-        try:
-            analysis = without_passes(method.applied(analysis, evidence))
-        except ValueError as error:
-            raise TooFew(f'"{name}": {error}') from error
-        return with_study(
-            analysis, replace(study_of(analysis), independent=independent, skipped=skipped[0][1], label=name)
+        observed = Observed(
+            [tally.profile for tally in tallies],
+            settings.recipe,
+            "time" if tallies[0].timed else None,
+            omitted=sum(count for count, _ in skipped),
+            label=name,
+            cycles=functools.reduce(Cycles.then, whole) if whole else None,
+            skipped=skipped[0][1],
         )
+        # One replication can give many values over time, so those are steps again.
+        stated = NO_ASSUMPTIONS if tallies[0].timed else assumptions_of(self._engine.model)
+        outcomes = stated.independent and all(tally.outcomes for tally in tallies)
+        return observed, replace(stated, outcomes=outcomes).given(settings.method, settings.warmup)
+
+    def _corrected(self, name: str) -> tuple[Estimate | None, str | None]:
+        """The metric's mean by control variates, or else a note on why those were asked for in vain."""
+        if (controls := self._engine.controls) is None:
+            return None, None
+        if name not in controls.follow:
+            return None, NO_CONTROLS
+        if (found := self._controlled) is None:
+            return None, TOO_SHORT_FOR_CONTROLS
+        factor, shift = controls.follow[name]
+        value, low, high = (factor * x + shift for x in (found.value, found.low, found.high))
+        return replace(found, value=value, low=max(low, 0.0), high=high, stderr=factor * found.stderr), None
 
     @functools.cached_property
     def _controlled(self) -> Estimate | None:
         """The corrected mean, or None if the run is too short for it."""
         controls, confidence = self._engine.controls, self._engine.settings.confidence
         assert controls is not None
-        steady = self._steady_state(controls.corrected, self._tallies(controls.corrected))
-        if steady.ess < EFFECTIVE_TO_STOP:
+        observed, assumptions = self._observed(controls.corrected)
+        with _blaming(controls.corrected):
+            steady = steady_state(observed, assumptions)
+        if steady.ess < TUNING.effective_to_stop or steady.copies:
             return None
         kept = {
             name: [run.profile.cells.after(steady.cut) for run in self._tallies(name)]

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..inputs.sources import Array
 from ..models.protocol import Series
-from ..summaries.study import MOST_TRACKED
+from ..summaries.kept import MOST_TRACKED
 from .tallies import checked_series
 
 Skipped = tuple[int, Array]  # how many, and the indices of those among the first MOST_TRACKED observations

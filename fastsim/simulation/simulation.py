@@ -2,11 +2,12 @@
 
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..arguments.types import Executor, FilePath, FrameLibrary, Names
 from ..display.progress import Progress
+from ..inputs.assumptions import NO_ASSUMPTIONS
 from ..inputs.sources import Array
 from ..models.protocol import BuiltIn
 from ..results.analysis import (
@@ -24,7 +25,7 @@ from ..results.frames import FrameRow, frame_of
 from ..storage import archive
 from ..storage.files import replacing
 from ..storage.records import is_storable
-from ..summaries.study import Study
+from ..summaries.kept import PackedCells, Study
 from .adapters import adapted
 from .control import Controller, Goal, check_names, checked_goal
 from .estimation import Estimator
@@ -175,7 +176,9 @@ class Simulation(Mapping[str, Analysis]):
     @property
     def _length(self) -> str:
         studies = [known_study(analysis) for analysis in self.values()]
-        independent = self._model.independent if self._model else all(s and s.independent for s in studies)
+        independent = (
+            self._model.independent if self._model else all(s and s.assumptions.independent for s in studies)
+        )
         return f"{self.n:,} {'replications' if independent else 'steps'}"
 
     def _described(self) -> tuple[str, dict[str, Estimate]]:
@@ -207,7 +210,7 @@ def saved_simulation(simulation: Simulation) -> dict[str, Any]:
         "runs": tuple(runs),
         "results": {name: saved_analysis(analysis) for name, analysis in simulation.items()},
         "studies": {
-            name: (study.runs[0], study.cut, study.weighted, study.independent, study.skipped)
+            name: (study.runs[0], study.cut, study.weighted, study.assumptions.independent, study.skipped)
             for name, study in studies.items()
             if study is not None
         },
@@ -220,8 +223,9 @@ def restored_simulation(saved: dict[str, Any], model: Any) -> Simulation:
         raise ValueError(f"The run was made with {saved['model']}, so it cannot go on with another model.")
     results = {name: restored_analysis(fields) for name, fields in saved["results"].items()}
     for name, (cells, cut, weighted, independent, skipped) in saved.get("studies", {}).items():
-        study = replace(
-            Study.of([cells], cut, weighted), independent=independent, skipped=skipped, label=name
+        assumptions = NO_ASSUMPTIONS.given(independent=independent)
+        study = Study(
+            [PackedCells.of(cells, weighted)], cut, weighted, assumptions, skipped=skipped, label=name
         )
         results[name] = with_study(results[name], study)
     return Simulation(saved["n"], len(saved["runs"]), {}, results, model, saved["settings"], saved["runs"])
@@ -276,7 +280,7 @@ def run_to_goal(
         paused, ends = Controller(working, goal, mapper, record, bar.show).run(runs)
         names, estimator = (
             check_names(engine, goal, ends[0].position),
-            Estimator(engine, ends, goal.sequential),
+            Estimator(engine, ends),
         )
         analyses = {name: estimator.analysis(name) for name in names}
         if goal.sequential:

@@ -35,6 +35,12 @@ class SeriesLocation(NamedTuple):
     end_times: list[float | None]  # of each run
     label: str  # its name and unit
 
+    def is_one_row_each(self, lengths: Sequence[int]) -> bool:
+        """Whether runs of these lengths are replications, each of which gave one value."""
+        about = self.about
+        has_several = sum(length > 0 for length in lengths) > 1
+        return has_several and max(lengths) == 1 and not (about.timed or about.assumptions.runs_are_processes)
+
 
 def _like_first(table: Columns, roles: Roles, first: Columns, leading: Roles) -> Roles:
     """The first table says which columns are series."""
@@ -110,7 +116,7 @@ def located(
         about = [tables[i].about[own] for i, own in homes]
         if len({(a.timed, a.unit) for a in about}) > 1:
             raise ValueError(f'The files differ in the unit or the weighting of "{name}".')
-        if concat and about[0].in_process:
+        if concat and about[0].assumptions.runs_are_processes:
             raise ValueError(
                 f"{tables[0].path} holds benchmark processes, which {option('concat', True)} cannot join."
             )

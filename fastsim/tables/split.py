@@ -88,7 +88,7 @@ class SplitTable(Table):
             return None
         return declared.stages.get(labels.get(declared.group_by[0], ""))
 
-    def doubt(self, name: str, end_time: float | None) -> Caveat | None:
+    def warning_for(self, name: str, end_time: float | None) -> Caveat | None:
         stage = self._stage(self._homes[name][1])
         return None if stage is None else stage[1]
 

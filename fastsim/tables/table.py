@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, Self
 
+from ..inputs.assumptions import Assumptions, ObservationKind
 from ..inputs.chunks import NamedInputs, named_inputs
 from ..inputs.sources import Piece, Trace
 from ..results.estimate import Caveat
@@ -42,8 +43,7 @@ class About:
     timed: bool = False
     unit: str | None = None
     higher_is_better: bool | None = None
-    in_process: bool = False  # each run is the iterations of one benchmark process
-    benchmark: bool = False  # whether a benchmark tool measured it
+    observations: ObservationKind = "steps"
     incidental: bool = False  # whether it is neither better nor worse for changing
     always_fails: bool = False  # whether it is a command that fails in every run
     outcomes: bool = False  # its values are true or false
@@ -51,6 +51,10 @@ class About:
     marked_warmup: int = 0  # first rows that its file marks as warm-up, and that the reader leaves out
     column: str | None = None  # that it comes from, if it is one group of that column
     group: tuple[tuple[str, str], ...] = ()  # each column that it is grouped by, with its label there
+
+    @property
+    def assumptions(self) -> Assumptions:
+        return Assumptions(self.observations, self.outcomes)
 
 
 @dataclass(frozen=True)
@@ -166,7 +170,7 @@ class Table(Mapping[str, Trace]):
         """When the last value of a timed series stops holding, on the clock of its parts."""
         return given
 
-    def doubt(self, name: str, end_time: float | None) -> Caveat | None:
+    def warning_for(self, name: str, end_time: float | None) -> Caveat | None:
         """A warning that the format has for a series."""
         return None
 
@@ -294,7 +298,7 @@ class _TableTrace(Trace):
         if field == "values" and about.timed:
             self.times = _TableTrace(table, name, "times", run)
         if (field, run) == ("values", None):
-            self.in_process, self.period = about.in_process, about.period
+            self.assumptions, self.period = about.assumptions, about.period
             self.marked_warmup, self.name = about.marked_warmup, axis_label(name, about)
             self.runs = (
                 [_TableTrace(table, name, run=i) for i in range(about.runs)] if about.runs > 1 else None

@@ -92,3 +92,17 @@ def window_moments(errors: Floats, starts: Indices, stops: Indices, windows: flo
         second += squares / size
         third += cubes / size
     return second, third
+
+
+@lean_kernel
+def octave_powers(errors: Floats, starts: Indices, stops: Indices, powers: Floats) -> None:
+    """Add to powers[j] the squared difference of the sums of each pair of neighbouring blocks of 2^j."""
+    for j in range(powers.size):
+        size, summed = 1 << j, 0.0
+        for run in range(starts.size):
+            for first in range(starts[run], stops[run] - 2 * size + 1, 2 * size):
+                difference = 0.0
+                for i in range(first, first + size):
+                    difference += errors[np.uint64(i)] - errors[np.uint64(i + size)]
+                summed += difference * difference
+        powers[j] = summed

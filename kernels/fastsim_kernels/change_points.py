@@ -52,7 +52,7 @@ def remove_step(errors: Floats, shares: Floats, shortest: float, left: Floats) -
 
 
 @lean_kernel
-def stretches(
+def openings(
     edges: Floats,
     weights: Floats,
     offsets: Floats,

@@ -41,6 +41,41 @@ def _level(powers: Floats, count: int, bumps: Floats, first: int, height: float)
 
 
 @lean_kernel
+def power_laws(
+    powers: Floats,
+    falls: Floats,
+    exponents: Floats,
+    octaves: Floats,
+    batches: int,
+    runs: float,
+    most_df: float,
+    reward: float,
+    evidence: Floats,
+    log_levels: Floats,
+) -> None:
+    """For each law k^-g, the log of its level by the cosines, and what the octaves above add to its evidence.
+
+    They go to the ends of the last two arrays. Fractional Gaussian noise whose mean has the variance V has
+    the power V (2 - 2^g) (2^j / batches)^g in octave j. Any other spectrum is free to fit each octave
+    exactly.
+    """
+    for law in range(exponents.size):
+        g, level = exponents[law], 1e-200
+        for k in range(powers.size):
+            level += powers[k] * falls[law, k] / powers.size
+        # The likelihood of one level for the cosines and all the octaves, over that of a level for each.
+        df = runs * powers.size
+        summed, summed_logs = df * level, df * math.log(level)
+        for j in range(octaves.size):
+            own = octaves[j] / ((2 - 2.0**g) * ((1 << j) / batches) ** g) + 1e-200
+            own_df = min(runs * (batches >> (j + 1)), most_df)
+            df, summed, summed_logs = df + own_df, summed + own_df * own, summed_logs + own_df * math.log(own)
+        place = evidence.size - exponents.size + law
+        evidence[place] = octaves.size * math.log(reward) - (df * math.log(summed / df) - summed_logs) / 2
+        log_levels[place] = math.log(level)
+
+
+@lean_kernel
 def whittle(
     powers: Floats,
     runs: float,
@@ -50,10 +85,11 @@ def whittle(
     log_priors: Floats,
     room: Floats,
 ) -> tuple[float, float]:
-    """Each spectrum is 1 + height * bump, and the last is flat. `bumps` has COSINES values for each bump.
+    """Each spectrum is 1 + height * bump, and then comes the flat one. `bumps` has COSINES values for each.
 
-    `log_falls` sums, over `powers`, the logs of a spectrum at 0 over its value there. `room` begins as zeros,
-    twice as many as there are spectra and COSINES more. The posterior is left at its start.
+    `log_falls` sums, over `powers`, the logs of a spectrum at 0 over its value there. `room` has a number for
+    each spectrum, then one more for each, and COSINES zeros. Any further spectra have what `power_laws` gives
+    there already. The posterior is left at its start.
 
     The spectra are worked out anew: a table of them would push all else out of the cache.
     """
@@ -64,10 +100,12 @@ def whittle(
     for bump in range(bumps.size // COSINES):
         for j in range(heights.size):
             logs[bump * heights.size + j] = _level(padded, powers.size, bumps, bump * COSINES, heights[j])
-    logs[count - 1] = _level(padded, powers.size, bumps, 0, 0.0)
+    flat = bumps.size // COSINES * heights.size
+    logs[flat] = _level(padded, powers.size, bumps, 0, 0.0)
     for m in range(count):
-        logs[m] = math.log(logs[m])
-        posterior[m] = log_priors[m] + runs / 2 * (log_falls[m] - powers.size * logs[m])
+        if m <= flat:
+            logs[m] = math.log(logs[m])
+        posterior[m] += log_priors[m] + runs / 2 * (log_falls[m] - powers.size * logs[m])
     return _normalise(posterior, logs)
 
 

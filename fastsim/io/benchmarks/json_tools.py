@@ -140,7 +140,7 @@ TOOLS: dict[tuple[str, str | None], tuple[Tool, Reader]] = {
         _pytest_benchmark,
     ),
     ("command", "results"): (
-        Tool("hyperfine", "Record them with --export-json and --runs 30 or more.", in_process=False),
+        Tool("hyperfine", "Record them with --export-json and --runs 30 or more.", "processes"),
         _hyperfine,
     ),
     ("runs", "benchmarks"): (Tool("pyperf", "Record them with -o FILE and several --processes."), _pyperf),

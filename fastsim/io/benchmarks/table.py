@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from ...inputs.assumptions import ObservationKind
 from ...inputs.sources import Piece, as_array
 from ...tables.table import About, Advance, Origin, Part, Table, check_count, distinct, quoted
 from ..text.decoding import Text
@@ -40,7 +41,7 @@ class Benchmark(NamedTuple):
 class Tool(NamedTuple):
     name: str
     remedy: str  # for a file with too few samples
-    in_process: bool = True  # false if each sample is a process
+    observations: ObservationKind = "iterations"
 
 
 def in_base_units(unit: str) -> tuple[float, str]:
@@ -96,8 +97,7 @@ class BenchmarkTable(Table):
             len(runs),
             unit=found.unit,
             higher_is_better=higher,
-            in_process=self._tool.in_process,
-            benchmark=True,
+            observations=self._tool.observations,
             incidental=found.incidental,
             always_fails=found.always_fails,
         )

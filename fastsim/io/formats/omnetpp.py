@@ -105,7 +105,7 @@ class VectorTable(Table):
     def keeps_true_time(self, name: str) -> bool:
         return not (self.about[name].timed and name in self._clocks and self._clocks[name].has_gaps)
 
-    def doubt(self, name: str, end_time: float | None) -> Caveat | None:
+    def warning_for(self, name: str, end_time: float | None) -> Caveat | None:
         if end_time is not None or not self.about[name].timed:
             return None
         if self._last_record >= (1 - QUIET_SHARE) * self._run_ends:

@@ -8,6 +8,7 @@ import numpy as np
 from ..arguments.spelling import option
 from ..inference.independent import dependence
 from ..inputs.chunks import NotFinite
+from ..passes.series import Analysed
 from ..results.analysis import Analysis, study_of
 from ..results.describing import MOST_NAMED, once_each
 from ..tables.matching import Chosen, SeriesLocation, splits_among
@@ -15,7 +16,7 @@ from ..tables.names import CLOCK_NAME, named, plain
 from ..tables.roles import are_whole
 from ..tables.split import SplitTable
 from ..tables.table import quoted
-from .series import Analysed, TableRequest
+from .table_request import TableRequest
 
 # Cuts differ widely if one is this share of its run, and another this share of it.
 WIDE_CUT, NARROW_CUT = 0.05, 0.25

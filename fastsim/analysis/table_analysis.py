@@ -8,21 +8,22 @@ from dataclasses import replace
 from ..arguments.spelling import option
 from ..display.progress import Progress
 from ..inputs.chunks import Backwards, BadRow, TooFew
+from ..passes.from_spool import Spooled
+from ..passes.in_step import InStep, goes_in_step
+from ..passes.series import Analysed, given_up
+from ..passes.textbook import Method
 from ..results.analysis import Analysis, with_caveat
 from ..results.describing import listed_names
 from ..results.estimate import Caveat
 from ..results.table import SeriesInfo, TableAnalysis
-from ..tables.doubts import doubts, way_to_separate
 from ..tables.findings import Findings, Group
+from ..tables.load_tests import failed_requests
 from ..tables.matching import Chosen, SeriesLocation, chosen_from, located, splits_among
 from ..tables.split import SplitTable
 from ..tables.table import Table, check_count
-from .benchmark_runs import as_processes, failed_requests
-from .from_spool import Spooled
-from .in_step import InStep, goes_in_step
-from .methods import Method
-from .series import Analysed, TableRequest, given_up
+from ..tables.unclear_rows import unclear_rows, way_to_separate
 from .table_notes import advice, by_group, differing_cuts, left_out, longest_cut
+from .table_request import TableRequest
 
 
 def _settled(request: TableRequest, chosen: Sequence[Chosen]) -> TableRequest:
@@ -108,8 +109,8 @@ def _analyses(
         return series, reader.analyses(series, each)
 
 
-def _doubts(chosen: Sequence[Chosen], joined: bool) -> dict[tuple[int, Group], Caveat]:
-    """By table and group. Joined files are judged as one, and their doubts are listed under the first."""
+def _unclear(chosen: Sequence[Chosen], joined: bool) -> dict[tuple[int, Group], Caveat]:
+    """By table and group. Joined files are judged as one, and their warnings are listed under the first."""
     splits = {i: table for i, (table, _) in enumerate(chosen) if isinstance(table, SplitTable)}
     if joined and len(splits) > 1:
         findings, first = Findings(), min(splits)
@@ -117,13 +118,13 @@ def _doubts(chosen: Sequence[Chosen], joined: bool) -> dict[tuple[int, Group], C
             findings.extend(split.findings, new_file=True)
         return {
             (i, group): caveat
-            for group, caveat in doubts(splits[first], findings, True).items()
+            for group, caveat in unclear_rows(splits[first], findings, True).items()
             for i in splits
         }
     return {
         (i, group): caveat
         for i, split in splits.items()
-        for group, caveat in doubts(split, split.findings, False).items()
+        for group, caveat in unclear_rows(split, split.findings, False).items()
     }
 
 
@@ -154,7 +155,7 @@ def table_analysis(tables: Sequence[Table], given: TableRequest) -> TableAnalysi
     for table in tables:
         table.origin.check_unchanged()
 
-    doubted, analyses, errors = _doubts(chosen, given.concat), {}, {}
+    unclear, analyses, errors = _unclear(chosen, given.concat), {}, {}
     for name, location in series.items():
         outcome = outcomes[name]
         if error := _error_of(name, location, outcome, chosen):
@@ -164,15 +165,13 @@ def table_analysis(tables: Sequence[Table], given: TableRequest) -> TableAnalysi
         elif isinstance(outcome, Analysis):
             group = tuple(label for _, label in location.about.group)
             homes = (
-                (doubted.get((index, group)) for run in location.runs for index, _, _ in run)
-                if doubted
+                (unclear.get((index, group)) for run in location.runs for index, _, _ in run)
+                if unclear
                 else ()
             )
             slots = dict.fromkeys(slot[:2] for run in location.runs for slot in run)
-            of_formats = (chosen[index].table.doubt(own, given.end_time) for index, own in slots)
+            of_formats = (chosen[index].table.warning_for(own, given.end_time) for index, own in slots)
             caveat = next(filter(None, itertools.chain(homes, of_formats)), None)
-            if location.about.benchmark and not location.about.in_process:
-                outcome = as_processes(outcome)
             analyses[name] = outcome if caveat is None else with_caveat(outcome, caveat)
     if not analyses:
         raise next(iter(errors.values()))
@@ -198,7 +197,6 @@ def _info(
         about.group,
         labels,
         nameless,
-        about.in_process,
         about.incidental,
         failed,
         about.always_fails,

@@ -1,4 +1,4 @@
-"""The one place where `method` chooses the interval for a mean, for analyses and for simulations."""
+"""The methods for a mean that are asked for by name, and the passes that they take."""
 
 import math
 from collections.abc import Sequence
@@ -13,22 +13,14 @@ from ..accumulators import Autocorrelation, BatchMeans, Regenerative
 from ..accumulators.batch_means import MOST_BATCH_ROWS, SLACK
 from ..arguments.spelling import option
 from ..inference import long_run
-from ..inference.caveats import with_one_figure
+from ..inference.assembly import Passes
 from ..inference.classical import regenerative_estimate
-from ..inference.independent import proportion_estimate
-from ..inference.precision import batch_errors
-from ..inference.shares import Share
-from ..inference.steady import SteadyState, within_range
-from ..inference.student import t_estimate
 from ..inputs.chunks import VALUES, Chunk, make_chunk
-from ..results.analysis import Analysis, with_caveat, without_caveats
 from ..results.estimate import Estimate
 from ..summaries.cells import Cells
-from ..summaries.cycles import Cycles
 from ..summaries.lags import Lags
-from .benchmark_runs import ONE_PROCESS
 from .probes import Sampler
-from .rereading import Passes, Rereading
+from .rereading import Rereading
 
 BY_BATCHES = ("batches", "batch_size")
 METHOD_OPTIONS = {
@@ -42,65 +34,11 @@ METHOD_OPTIONS = {
 }
 DEFAULT_METHOD = "spectral"
 DEFAULT_BATCHES = 30  # the upper end of Schmeiser's (1982) range of 10 to 30
-MOST_STEPS_KEPT = (
-    MOST_BATCH_ROWS - 2
-)  # a longer trace is overlapped, or lagged, in steps of several observations
+# A longer trace is overlapped, or lagged, in steps of several observations.
+MOST_STEPS_KEPT = MOST_BATCH_ROWS - 2
 TIME_STEPS = 48  # starts of overlapping batches within one span of time; divisible by lugsail's 3
 MOST_EXACT_LAGS = 2**20
 VISITS_SAMPLED = 2**19
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """What a method can draw on."""
-
-    steady: SteadyState
-    rereading: Rereading | None = None  # None where the observations are gone, as after a simulation
-    cycles: Cycles | None = None  # if a model has marked them
-    in_process: bool = False  # whether each run is the iterations of one benchmark process
-    independent: bool = False  # whether each observation is a replication
-    outcomes: bool = False  # whether the observations are truth values
-
-
-def with_mean(analysis: Analysis, mean: Estimate, dropped: Sequence[str] = ()) -> Analysis:
-    """The default's warnings stay, but for the codes in `dropped`: they are about the data."""
-    inherited = (warning for warning in analysis.mean.warnings if warning.code not in dropped)
-    warnings = with_one_figure({warning.code: warning for warning in (*inherited, *mean.warnings)}.values())
-    ess = (analysis.std / mean.stderr) ** 2 if mean.stderr else analysis.ess
-    return replace(analysis, mean=replace(mean, warnings=warnings, n=analysis.kept), ess=ess)
-
-
-def _of_replications(analysis: Analysis, evidence: Evidence) -> Analysis:
-    """Independence is known here, so the narrower classical intervals hold, and so does stationarity."""
-    n, confidence, steady = analysis.kept, analysis.mean.confidence, evidence.steady
-    analysis = without_caveats(replace(analysis, notes=()), ("too_short", "not_stationary", "runs_disagree"))
-    if steady.weighted:  # a ratio of two sums, by the delta method
-        errors = batch_errors(steady.batching.cells, 1.0, steady.whole.weight)
-        df = max(len(errors) - 1, 1)
-        stderr = math.sqrt(float(errors.dot(errors)) * len(errors) / df)
-        return with_mean(analysis, t_estimate(analysis.mean.value, stderr, df, confidence, "t"))
-
-    def wilson(share: Estimate) -> Estimate:
-        return proportion_estimate(round(share.value * n), n, confidence, "wilson")
-
-    analysis = replace(analysis, exceedances={c: wilson(share) for c, share in analysis.exceedances.items()})
-    if evidence.outcomes:
-        return replace(analysis, mean=wilson(analysis.mean), ess=n)
-    mean = t_estimate(analysis.mean.value, analysis.std / math.sqrt(n), n - 1, confidence, "t")
-    return with_mean(analysis, within_range(mean, steady.whole))
-
-
-def _of_outcomes(analysis: Analysis, steady: SteadyState) -> Analysis:
-    """Correlated truth values get the interval of a tail probability, which stays between 0 and 1."""
-    if analysis.std == 0:
-        return analysis
-    ones = np.concatenate([run.weights * run.means for run in steady.kept])
-    mean = Share(steady.batching, ones, float(ones.sum()), analysis.ess).estimate(
-        analysis.mean.confidence, DEFAULT_METHOD, steady.warnings
-    )
-    return replace(
-        analysis, mean=replace(mean, value=analysis.mean.value, df=analysis.mean.df, n=analysis.kept)
-    )
 
 
 class _Visits(Sampler):
@@ -137,57 +75,30 @@ class Method:
     def rereads(self) -> bool:
         return bool(METHOD_OPTIONS[self.name or DEFAULT_METHOD])
 
-    def applied(self, analysis: Analysis, evidence: Evidence) -> Passes[Analysis]:
-        """`analysis`, which has the default's mean, with this method's."""
-        steady, confidence = evidence.steady, analysis.mean.confidence
-        if evidence.in_process and analysis.runs == 1:
-            analysis = with_caveat(without_caveats(analysis, ["too_short"]), ONE_PROCESS)
-        elif evidence.in_process and self.name is None:
-            # Processes differ as a rule, by their memory layout and their compiler's choices. Only the spread
-            # of their means measures that, and their disagreement is then no fault.
-            mean = long_run.replication_estimate(steady.kept, 0, confidence)
-            return with_mean(
-                analysis, within_range(mean, steady.whole), dropped=("too_short", "runs_disagree")
-            )
-
-        if self.name in (None, DEFAULT_METHOD):
-            if evidence.independent:
-                return _of_replications(analysis, evidence)
-            return _of_outcomes(analysis, steady) if evidence.outcomes else analysis
-        if self.name == "replication_deletion":
-            mean = long_run.replication_estimate(steady.kept, steady.cut, confidence)
-            # The spread between runs gives the error here, however little each run shows of it.
-            return with_mean(analysis, mean, dropped=("too_short",))
-        if self.name == "regenerative" and evidence.cycles is not None:
-            # Cycles that a model marks are sure to be independent, and have a check of their own number.
-            return with_mean(
-                analysis, regenerative_estimate(evidence.cycles, confidence), dropped=("too_short",)
-            )
-
-        runs = evidence.rereading
-        assert runs is not None
-        if analysis.runs > 1:
+    def estimate(self, runs: Rereading, confidence: float) -> Passes[tuple[Estimate, list[str]]]:
+        """Of a method that `rereads`, with a note on anything that it assumes."""
+        if len(runs.steady.kept) > 1:
             raise ValueError(
                 f'{option("method", self.name)} takes one run. Several take "spectral" or '
                 '"replication_deletion".'
             )
+        if runs.steady.observed.weighting == "weights":
+            raise ValueError(f"{option('method', self.name)} takes no weights. Leave it out.")
         if self.name == "regenerative":
-            return (yield from self._regenerative(analysis, runs))
-        if self.name == "lag_window":
-            return with_mean(analysis, (yield from self._lag_window(runs, confidence)))
-        return with_mean(analysis, (yield from self._batched(runs, confidence)))
+            return (yield from self._regenerative(runs, confidence))
+        plan = self._lag_window if self.name == "lag_window" else self._batched
+        return (yield from plan(runs, confidence)), []
 
-    def _regenerative(self, analysis: Analysis, runs: Rereading) -> Passes[Analysis]:
-        state = self.state
+    def _regenerative(self, runs: Rereading, confidence: float) -> Passes[tuple[Estimate, list[str]]]:
+        state, notes = self.state, []
         if state is None:
             state = yield from _most_visited(runs)
-            note = (
+            notes.append(
                 f"Cycles begin at {state:g}, the most visited value. This assumes that the process "
                 "starts afresh whenever it has that value, as a Markov chain does."
             )
-            analysis = replace(analysis, notes=(*analysis.notes, note))
         cycles = yield from runs.as_by(Regenerative(state=state))
-        return with_mean(analysis, regenerative_estimate(cycles, analysis.mean.confidence))
+        return regenerative_estimate(cycles, confidence), notes
 
     def _batch_size(self, extent: float, timed: bool) -> tuple[float, int | None]:
         """The size, and the number of batches if that is fixed."""

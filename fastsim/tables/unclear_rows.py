@@ -137,7 +137,7 @@ def _interleaved(split: SplitTable) -> Caveat | None:
     return None
 
 
-def doubts(split: SplitTable, findings: Findings, joined: bool) -> dict[Group, Caveat]:
+def unclear_rows(split: SplitTable, findings: Findings, joined: bool) -> dict[Group, Caveat]:
     """For each group that has one.
 
     `findings` may be those of several `joined` files, of which this is the first.

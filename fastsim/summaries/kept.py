@@ -10,6 +10,7 @@ import numpy as np
 from fastsim_kernels.jit import Floats
 from fastsim_kernels.moments import COLUMNS, LENGTH, MAX, MEAN, MIN, SQUARES, WEIGHT
 
+from ..inputs.assumptions import NO_ASSUMPTIONS, Assumptions
 from ..inputs.sources import Array
 from .cells import Cells
 from .histogram import Histogram
@@ -67,21 +68,13 @@ class Study:
     packed: Sequence[PackedCells]  # each run from its start
     cut: int
     weighted: bool
+    assumptions: Assumptions = NO_ASSUMPTIONS
     details: Sequence[Detail] = ()  # from a further pass, if one was made for the diagnostic plots
     by_weights: bool = False  # whether it is weighted by given weights, and not by time
-    independent: bool = False  # whether each observation is a replication
     # Of a simulation, whose steps line up with those of another: the indices of those that were skipped.
     skipped: Array | None = None
     label: str | None = None  # the name of the series, with its unit, for an axis
     may_fade: bool = False  # whether the cut was found automatically, so that some warm-up may outlast it
-
-    @classmethod
-    def of(
-        cls, runs: Sequence[Cells], cut: int, weighted: bool, label: str | None = None, may_fade: bool = False
-    ) -> "Study":
-        return Study(
-            [PackedCells.of(run, weighted) for run in runs], cut, weighted, label=label, may_fade=may_fade
-        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Study, tuple(getattr(self, known.name) for known in dataclasses.fields(self))

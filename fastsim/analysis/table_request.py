@@ -1,0 +1,15 @@
+"""What is asked of a table."""
+
+from typing import NamedTuple
+
+from ..passes.plan import AnalysisOptions
+from ..tables.roles import Roles
+
+
+class TableRequest(NamedTuple):
+    roles: Roles
+    options: AnalysisOptions
+    concat: bool = False
+    shared_cut: bool = False
+    end_time: float | None = None
+    progress: bool = True

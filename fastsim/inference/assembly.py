@@ -1,0 +1,201 @@
+"""The one way from summaries to an Analysis, for files, Monitors, simulations and compiled loops."""
+
+import math
+from collections.abc import Generator, Sequence
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from ..inputs.assumptions import Assumptions
+from ..results.analysis import Analysis
+from ..results.estimate import Estimate
+from ..summaries.cells import Cells
+from ..summaries.kept import Detail, PackedCells, Study
+from . import findings, means
+from .bounds import Bounds
+from .checks import Checked, checked
+from .classical import regenerative_estimate
+from .findings import Found
+from .long_run import replication_estimate
+from .periodic import cycle_note
+from .quantiles import are_binomial, sketched
+from .rhat import split_rhat
+from .shares import Share
+from .steady import Observed, SteadyState, steady_state
+from .tuning import TUNING
+
+Outcome = TypeVar("Outcome")
+Passes = Generator[Any, None, Outcome]  # it yields whenever it needs one more pass over the observations
+
+
+class Question(NamedTuple):
+    confidence: float
+    quantiles: Sequence[float] = ()
+    method: str | None = None  # for the mean; None for what suits the assumptions
+
+
+class Rereader(Protocol):
+    """What a source can add if its observations can be read again."""
+
+    def quantiles(self, steady: SteadyState, question: Question) -> Passes[dict[float, Bounds]]: ...
+
+    def textbook_mean(self, steady: SteadyState, confidence: float) -> Passes[tuple[Estimate, list[str]]]:
+        """And a note on anything that it assumes."""
+
+    def details(self, steady: SteadyState) -> Passes[list[Detail]]: ...
+
+
+def assembled(
+    observed: Observed, assumptions: Assumptions, question: Question, rereader: Rereader | None = None
+) -> Passes[Analysis]:
+    # 1. The cut, and the error of the mean of what it leaves.
+    steady, confidence = steady_state(observed, assumptions), question.confidence
+
+    # 2. The checks that concern every estimate.
+    rhat = split_rhat(steady)
+    found = checked(steady, rhat)
+
+    # 3. Each interval, with the findings of its own checks.
+    if rereader is None:
+        quantiles = sketched(steady, question.quantiles, confidence)
+    else:
+        quantiles = yield from rereader.quantiles(steady, question)
+    exceedances = {c: _exceedance(steady, i, confidence) for i, c in enumerate(observed.recipe.thresholds)}
+    mean, assumed = yield from _mean(steady, found, question, rereader)
+    details = [] if rereader is None else (yield from rereader.details(steady))
+
+    # 4. The estimates, with the findings put into words.
+    def estimate(bounds: Bounds, shared: Found) -> Estimate:
+        is_exact = steady.precision is None and not (bounds.method == "wilson" and assumptions.outcomes)
+        constant = (findings.Constant(steady.whole.mean),) if is_exact else ()
+        return bounds.estimate(confidence, (*shared, *constant))
+
+    of_tails = (*found.findings, *filter(None, [found.disagreement]))
+    of_mean = found.findings if _is_by_processes(steady, question) else of_tails
+    return Analysis(
+        n=steady.n,
+        warmup=steady.cut,
+        kept=round(steady.whole.length),
+        omitted=observed.omitted,
+        runs=len(steady.kept),
+        mean=estimate(mean, of_mean),
+        std=math.sqrt(steady.variance),
+        min=steady.whole.min,
+        max=steady.whole.max,
+        ess=_effective_size(steady, mean),
+        quantiles={p: estimate(_within_range(own, steady.whole), of_tails) for p, own in quantiles.items()},
+        exceedances={c: estimate(own, of_tails) for c, own in exceedances.items()},
+        rhat=rhat,
+        notes=(*_notes(steady, found, has_tails=bool(quantiles or exceedances)), *assumed),
+        run_means=_run_means(steady),
+        _study=_study(steady, details),
+    )
+
+
+def analysis_of(observed: Observed, assumptions: Assumptions, question: Question) -> Analysis:
+    """Where the observations are gone, so that no further pass can be asked for."""
+    try:
+        next(assembled(observed, assumptions, question))
+    except StopIteration as done:
+        analysis: Analysis = done.value
+        return analysis
+    raise RuntimeError("An analysis asked for a pass over observations that are gone.")
+
+
+def _is_by_processes(steady: SteadyState, question: Question) -> bool:
+    """Processes differ as a rule, by their memory layout and their compiler's choices.
+
+    Only the spread of their means measures that, and their disagreement is then no fault.
+    """
+    return steady.assumptions.runs_are_processes and question.method is None and len(steady.profiles) > 1
+
+
+def _mean(
+    steady: SteadyState, found: Checked, question: Question, rereader: Rereader | None
+) -> Passes[tuple[Bounds, list[str]]]:
+    method, confidence, cycles = question.method, question.confidence, steady.observed.cycles
+    is_flagged, notes = bool(found.findings or found.disagreement), list[str]()
+    by_runs = method == "replication_deletion" and not (steady.copies and len(steady.profiles) == 1)
+    if by_runs or _is_by_processes(steady, question):
+        runs = {i: run for i, run in enumerate(steady.kept) if i not in steady.copies}
+        own, judge_length = replication_estimate(runs, steady.cut if by_runs else 0, confidence), False
+    elif method == "regenerative" and cycles is not None:  # these are independent, and count themselves
+        own, judge_length = regenerative_estimate(cycles, confidence), False
+    elif steady.observed.corrected is not None:
+        own, judge_length = steady.observed.corrected, True
+    elif method in (None, means.SPECTRAL, "replication_deletion", "control_variates"):
+        return _within_range(means.default_mean(steady, confidence, is_flagged), steady.whole), notes
+    else:
+        assert rereader is not None
+        (own, notes), judge_length = (yield from rereader.textbook_mean(steady, confidence)), True
+    of_data = means.mean_findings(steady, judge_length, is_flagged)
+    mean = Bounds.of(own)._replace(findings=(*of_data, *own.warnings), n=round(steady.whole.length))
+    return mean if method else _within_range(mean, steady.whole), notes  # a named method keeps its formula
+
+
+def _exceedance(steady: SteadyState, column: int, confidence: float) -> Bounds:
+    above = np.concatenate([run.tails[:, column] for run in steady.kept])
+    if are_binomial(steady):
+        return means.binomial_share(float(above.sum()) / steady.whole.weight, steady, confidence)
+    return Share(steady, steady.batching, above, float(above.sum())).bounds(confidence, means.SPECTRAL)
+
+
+def _within_range(bounds: Bounds, values: Cells) -> Bounds:
+    """Values that are never negative are taken to be such as waits, and those from 0 to 1 to be shares."""
+    if values.min < 0:
+        return bounds
+    is_share = values.max <= 1 and values.mean > 0.5  # nearer to 0, they may merely be small
+    return bounds._replace(low=max(bounds.low, 0.0), high=min(bounds.high, 1.0) if is_share else bounds.high)
+
+
+def _effective_size(steady: SteadyState, mean: Bounds) -> float:
+    if mean.method == "wilson":
+        return round(steady.whole.length)
+    return steady.variance / mean.stderr / mean.stderr if mean.stderr and steady.variance else steady.ess
+
+
+def _run_means(steady: SteadyState) -> tuple[float, ...]:
+    if not steady.copies:
+        return tuple(steady.batching.totals.means.tolist())
+    kept = (profile.cells.after(steady.cut) for profile in steady.observed.profiles)
+    return tuple(run.mean for run in kept if run.weight > 0)
+
+
+def _notes(steady: SteadyState, found: Checked, has_tails: bool) -> list[str]:
+    notes, precision, n = [], steady.precision, steady.whole.length
+    if found.cycle is not None and precision is not None:
+        notes.append(cycle_note(found.cycle, steady.batching, precision.errors, steady.weighted))
+    elif steady.ess > TUNING.far_above_n * n and n >= TUNING.fewest_effective:
+        notes.append(
+            "The effective n exceeds n because the values offset each other, so their mean is more "
+            "precise than that of independent ones."
+        )
+    if found.level_changes:
+        notes.append(
+            "The level changes along the runs, so this describes a whole run, and not a steady state."
+        )
+    if steady.assumptions.terminating and has_tails:
+        notes.append(
+            "The mean is that of the runs' means, in which each run counts once. Quantiles and tail "
+            "probabilities are of all the rows, in which a longer run counts for more."
+        )
+    are_many = len(steady.kept) >= TUNING.many_runs and not steady.assumptions.runs_are_processes
+    share_a_course = any(isinstance(each, findings.SharedCourse) for each in found.findings)
+    if are_many and steady.found is not None and steady.cut and not share_a_course:
+        notes.append(f"The start of each run was cut as warm-up. {findings.keep_whole_runs()}")
+    return notes
+
+
+def _study(steady: SteadyState, details: Sequence[Detail]) -> Study:
+    observed = steady.observed
+    return Study(
+        [PackedCells.of(profile.cells, steady.weighted) for profile in observed.profiles],
+        steady.cut,
+        steady.weighted,
+        steady.assumptions,
+        details=details,
+        by_weights=observed.weighting == "weights",
+        skipped=observed.skipped,
+        label=observed.label,
+        may_fade=steady.found is not None,
+    )

@@ -1,0 +1,321 @@
+"""What the checks find, as numbers, and the warning that each becomes. docs/warnings.md has the codes."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple, Protocol
+
+from ..arguments.spelling import option
+from ..results.describing import listed_names
+from ..results.estimate import Caveat
+
+# Warnings whose one remedy is a longer run.
+_BY_LENGTH = ("too_short", "few_tail_observations", "long_memory")
+
+
+class Finding(Protocol):
+    def caveat(self) -> Caveat: ...
+
+
+Found = tuple[Finding | Caveat, ...]  # a textbook method, or a finished estimate, brings its warnings ready
+
+
+def _run_longer(factor: float) -> tuple[str, int]:
+    times = max(2, math.ceil(factor))
+    return f"Run at least {times:,} times longer.", times
+
+
+def warnings_of(found: Iterable[Finding | Caveat | None]) -> tuple[Caveat, ...]:
+    """The first of each code. Those that ask for a longer run all ask for the most that any does."""
+    listed = [each if isinstance(each, Caveat) else each.caveat() for each in found if each is not None]
+    if len(listed) < 2:
+        return tuple(listed)
+    asking = [caveat for caveat in listed if caveat.code in _BY_LENGTH and caveat.times_longer]
+    remedy, times = _run_longer(max((caveat.times_longer for caveat in asking), default=0))
+    by_code: dict[str, Caveat] = {}
+    for caveat in listed:
+        agreeing = replace(caveat, remedy=remedy, times_longer=times) if caveat in asking else caveat
+        by_code.setdefault(caveat.code, agreeing)
+    return tuple(by_code.values())
+
+
+def keep_whole_runs() -> str:
+    return (
+        f"If each is a whole day or job, keep all of it, with {option('warmup', 0)} and "
+        f"{option('method', 'replication_deletion')}."
+    )
+
+
+# Too little data.
+
+
+class Constant(NamedTuple):
+    value: float
+
+    def caveat(self) -> Caveat:
+        cause = f"Constant: every value is {self.value:g}, so the run shows nothing of the error."
+        return Caveat("constant", cause, "If the quantity can vary, run until it does.")
+
+
+class TooShort(NamedTuple):
+    effective: float
+    times_longer: float
+    of_each_run: bool = False
+
+    def caveat(self) -> Caveat:
+        effective = f"about {max(self.effective, 1):,.0f} effective observations"
+        if self.of_each_run:
+            effective = f"each run has {effective}, and still depends on its start"
+        return Caveat("too_short", f"Too short: {effective}.", *_run_longer(self.times_longer))
+
+
+class SlowVariation(NamedTuple):
+    """There are many effective observations, but the spectrum still rises towards frequency 0."""
+
+    times_longer: float
+
+    def caveat(self) -> Caveat:
+        cause = "Slow variation: a faint part of the series may change about as slowly as the run is long."
+        return Caveat("long_memory", cause, *_run_longer(self.times_longer))
+
+
+class FewInTail(NamedTuple):
+    events: float
+    needed: float
+
+    def caveat(self) -> Caveat:
+        cause = f"Too few tail observations: about {self.events:.2g} independent ones."
+        return Caveat("few_tail_observations", cause, *_run_longer(self.needed / max(self.events, 1.0)))
+
+
+class BudgetSpent(NamedTuple):
+    n: int
+    half_width: float
+    wanted: float
+
+    def caveat(self) -> Caveat:
+        cause = f"The budget ran out after {self.n:,} observations"
+        if self.half_width <= self.wanted:
+            return Caveat("budget_spent", f"{cause}, before the estimate was reliable.", "Raise the budget.")
+        factor = min(self.half_width / self.wanted if self.wanted else math.inf, 1e9) ** 2
+        remedy = f"Raise it to about {self.n * factor:.2g}" if self.n * factor < 1e18 else "Raise it"
+        cause += f", with a half-width of {self.half_width:.3g} in place of {self.wanted:.3g}."
+        return Caveat("budget_spent", cause, f"{remedy}, or ask for less precision.", math.ceil(factor))
+
+
+class OneProcess(NamedTuple):
+    iterations: int
+
+    def caveat(self) -> Caveat:
+        cause = "It ran in one process, and another would give another result."
+        return Caveat("one_process", cause, "Run five or more: as forks, or as files in one folder.")
+
+
+class FewProcesses(NamedTuple):
+    processes: int
+
+    def caveat(self) -> Caveat:
+        cause = f"The {self.processes} processes are too few to show how the machine drifts."
+        remedy = "Record 100 or more, or let fastsim bench interleave the commands."
+        return Caveat("few_processes", cause, remedy)
+
+
+# No steady state.
+
+
+def _not_stationary(what: str, remedy: str | None = None) -> Caveat:
+    usual = "Check that the system has a steady state; if it has, run much longer or give the warm-up."
+    return Caveat("not_stationary", f"Not stationary: {what}.", remedy or usual)
+
+
+class Trend(NamedTuple):
+    stderrs: float  # negative if it falls
+
+    def caveat(self) -> Caveat:
+        return _not_stationary(f"the level {'rises' if self.stderrs > 0 else 'falls'} along the run")
+
+
+class Shift(NamedTuple):
+    stderrs: float
+    place: float  # as a share of what is kept
+
+    def caveat(self) -> Caveat:
+        return _not_stationary(f"the level shifts {self.place:.0%} of the way through what is kept")
+
+
+class Wander(NamedTuple):
+    chance: float
+
+    def caveat(self) -> Caveat:
+        return _not_stationary("the level wanders over the whole run, as a random walk does")
+
+
+class Unsettled(NamedTuple):
+    cut: int
+
+    def caveat(self) -> Caveat:
+        return _not_stationary("the warm-up lasts for half the run or more")
+
+
+class LastingBias(NamedTuple):
+    stderrs: float
+
+    def caveat(self) -> Caveat:
+        return _not_stationary("the warm-up fades too slowly to be cut")
+
+
+class Visit(NamedTuple):
+    """A stay in another state, which a cut hides."""
+
+    start: float
+    stop: float
+    height: float  # in standard deviations of the steady state
+
+    def caveat(self) -> Caveat:
+        return _not_stationary(
+            "the run begins at its steady level and visits another state, from observation "
+            f"{self.start:,.0f} to {self.stop:,.0f}, which the cut hides",
+            "If the system can return there, run until it has done so many times. If not, give the warm-up.",
+        )
+
+
+class SharedCourse(NamedTuple):
+    runs: int
+
+    def caveat(self) -> Caveat:
+        return _not_stationary(
+            f"the {self.runs:,} runs share a course to their end",
+            f"{keep_whole_runs()} For a steady state, run each much longer.",
+        )
+
+
+class LongMemory(NamedTuple):
+    hurst: float
+
+    def caveat(self) -> Caveat:
+        cause = (
+            f"Long memory: the correlation fades like a power, with a Hurst exponent of about "
+            f"{self.hurst:.1f}. The interval allows for that, but a longer run narrows it only slowly."
+        )
+        return Caveat("long_memory", cause, "Pool several independent runs.")
+
+
+# No finite variance.
+
+
+class HeavyTail(NamedTuple):
+    power: float  # by which it falls
+    in_excursions: bool = False
+
+    def caveat(self) -> Caveat:
+        what = "the sizes of its excursions fall" if self.in_excursions else "the tail falls"
+        cause = (
+            f"Heavy tails: {what} like a power of about {self.power:.1f}, so the variance may be infinite."
+        )
+        return Caveat("heavy_tails", cause, "Report quantiles, or analyse the logarithm.")
+
+
+class DominantWeights(NamedTuple):
+    effective: float
+
+    def caveat(self) -> Caveat:
+        cause = f"A few weights dominate: all together count like about {self.effective:.0f} equal ones."
+        return Caveat("dominant_weights", cause, "Sample closer to the target distribution, or far longer.")
+
+
+# Runs that differ.
+
+
+def _disagree(what: str, remedy: str = "Find what befell that run.") -> Caveat:
+    return Caveat("runs_disagree", f"The runs disagree: {what}.", remedy)
+
+
+class HighRhat(NamedTuple):
+    rhat: float
+
+    def caveat(self) -> Caveat:
+        return _disagree(f"R-hat is {self.rhat:.3g}", "Run each longer, or find what differs between them.")
+
+
+class FrozenRun(NamedTuple):
+    name: str
+    share: float
+
+    def caveat(self) -> Caveat:
+        return _disagree(f"{self.name} is frozen at one value for {self.share:.0%} of its length")
+
+
+class OddSpread(NamedTuple):
+    name: str
+    ratio: float
+
+    def caveat(self) -> Caveat:
+        return _disagree(f"{self.name} varies {self.ratio:.2g} times as widely as the rest")
+
+
+# Dependence where none should be.
+
+
+class CorrelatedValues(NamedTuple):
+    correlation: float
+    in_table: bool = False
+
+    def caveat(self) -> Caveat:
+        cause = f"Neighbouring values are correlated ({self.correlation:.2f}), so they are not independent."
+        remedy = "Give a trace to analyze."
+        if self.in_table:
+            remedy = (
+                f"If they are the steps of one run, give {option('run_by', ())}, without "
+                f"{option('independent', True)}."
+            )
+        return Caveat("correlated", cause, f"{remedy} Sorted values also look like this.")
+
+
+class CorrelatedRuns(NamedTuple):
+    correlation: float
+
+    def caveat(self) -> Caveat:
+        return Caveat(
+            "correlated",
+            f"The means of neighbouring runs are correlated ({self.correlation:.2f}), so the runs are not "
+            "independent.",
+            "If they are consecutive parts of one run, join them. Runs that were sorted, or are of several "
+            "designs, also look like this.",
+        )
+
+
+class CopiedRuns(NamedTuple):
+    copies: tuple[tuple[str, str], ...]  # the name of each, and that of the run which it repeats
+    distinct: int
+
+    def caveat(self) -> Caveat:
+        named = listed_names([f"{copy} repeats {original}" for copy, original in self.copies])
+        cause = f"Copies: {named}. Each counts once, which leaves {self.distinct:,} run(s)."
+        return Caveat("copies", cause, "Give each run a seed of its own.")
+
+
+class Repeats(NamedTuple):
+    n: int
+    distinct: int
+
+    def caveat(self) -> Caveat:
+        cause = (
+            f"Copies: the {self.n:,} values repeat about {self.distinct:,} exactly. The interval of the mean "
+            "counts each once."
+        )
+        return Caveat(
+            "copies", cause, "Check that no seed is used again, and that no rows were joined twice."
+        )
+
+
+class UnexplainedPrecision(NamedTuple):
+    effective: float
+    n: int
+
+    def caveat(self) -> Caveat:
+        return Caveat(
+            "too_precise",
+            f"The mean seems far more precise than that of {self.n:,} independent values, and nothing in the "
+            "series explains it. The interval is that of independent values.",
+            "Check that the runs are not centred, mirrored or copied. Average antithetic pairs first.",
+        )

@@ -1,0 +1,79 @@
+"""R-hat: how much the halves of several runs differ, beside the variation within each."""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fastsim_kernels import scores
+from fastsim_kernels.jit import Floats
+from fastsim_kernels.moments import SQUARES
+
+from ..summaries.cells import Cells
+from .batching import Batching
+from .steady import SteadyState
+from .student import normal_quantiles
+
+
+def _is_judged(length: float, longest: float) -> bool:
+    return length >= max(4, longest / 8)
+
+
+def _from_moments(sizes: Floats, means: Floats, variances: Floats) -> float:
+    """Gelman and Rubin's. Each variance has its size for a divisor."""
+    count = len(sizes)
+    within = float(variances.dot(sizes / np.maximum(sizes - 1, 1))) / count
+    between = (float(means.dot(means)) - sum(means.tolist()) ** 2 / count) / (count - 1)
+    if within <= 0:
+        return math.inf if between > 0 else 1.0
+    return math.sqrt((sum(variances.tolist()) / count + max(between, 0.0)) / within)
+
+
+def _of_values(batching: Batching) -> float | None:
+    """The classic one, from the batches."""
+    batches, starts, lengths = batching.cells, batching.starts, batching.totals.lengths
+    bounds = starts.repeat(2)[:-1]
+    bounds[1::2] = batches.edges.searchsorted(batches.edges[starts[:-1]] + lengths // 2)
+    judged = np.repeat([_is_judged(length, batching.longest) for length in lengths], 2)
+    halves = Cells(batches.pool(bounds).table[judged])
+    if not len(halves) or not all(halves.weights):
+        return None
+    return _from_moments(halves.lengths, halves.deviations(halves), halves.table[:, SQUARES] / halves.weights)
+
+
+@functools.lru_cache(maxsize=2)
+def _normal_scores(count: int) -> Floats:
+    """Blom's, for the ranks 1, 1.5, 2 and so on, since tied values share the mean of their ranks."""
+    return normal_quantiles((np.arange(2, 2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4))
+
+
+def _of_ranks(samples: Sequence[Floats]) -> float:
+    """After Vehtari and others (2021): the larger of that for the values and that for their spread."""
+    halves = [half for run in samples for half in (run[: len(run) // 2], run[len(run) - len(run) // 2 :])]
+    sizes, values = np.array(list(map(len, halves))), np.concatenate(halves)
+    order, sums = np.argsort(values), np.zeros((2, 2, len(halves)))
+    owners = np.repeat(np.arange(len(halves)), sizes)
+    scores.sum_by_owner(values[order], owners[order], _normal_scores(len(values)), sums)
+    found = []
+    for means, mean_squares in sums / sizes:
+        found.append(_from_moments(sizes, means, (mean_squares - means * means).round(12)))
+    bulk, folded = found
+    return bulk if math.isinf(folded) else max(bulk, folded)
+
+
+def split_rhat(steady: SteadyState) -> float | None:
+    """By ranks, from each run's sample.
+
+    Weighted runs, and summaries without a sample, get the classic one.
+    """
+    profiles, longest = steady.profiles, steady.batching.longest
+    if len(profiles) < 2:
+        return None
+    samples = [
+        run.sample_after(steady.cut) for run in profiles if _is_judged(run.cells.length - steady.cut, longest)
+    ]
+    usable = [sample for sample in samples if sample is not None and len(sample) >= 4]
+    if steady.weighted or not usable or len(usable) < len(samples):
+        return _of_values(steady.batching)
+    return _of_ranks(usable)

@@ -166,6 +166,7 @@ def test_a_first_run_says_that_it_compiles_and_compiles_little(tmp_path):
         "bands",
         "posteriors",
         "change_points",
+        "repeats",
     }
 
 

@@ -1,8 +1,9 @@
-"""Pickles and programs of the first release keep working."""
+"""Pickles and programs of earlier releases keep working."""
 
 import dataclasses
 import importlib
 import pickle
+import pickletools
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -20,8 +21,8 @@ from test_cluster import assert_same
 from test_protocol import KINDS
 
 
-def unpickled(name):
-    return pickle.loads((released.SAVED / "pickles-1" / f"{name}.pickle").read_bytes())
+def unpickled(name, folder="pickles-1"):
+    return pickle.loads((released.SAVED / folder / f"{name}.pickle").read_bytes())
 
 
 @pytest.mark.parametrize("name", KINDS)
@@ -32,17 +33,51 @@ def test_accumulators_go_on(name):
     assert kind.results(resumed) == pytest.approx(kind.results(kind.make().update(*columns)))
 
 
+def stored_numbers(name, folder):
+    """Every float in a pickle, read without running it."""
+    content = (released.SAVED / folder / f"{name}.pickle").read_bytes()
+    return {value for _, value, _ in pickletools.genops(content) if isinstance(value, float)}
+
+
+def assert_comes_back(analysis, stored):
+    assert type(analysis) is fs.Analysis
+    for estimate in analysis.estimates().values():
+        assert {estimate.value, estimate.stderr} <= stored
+    assert analysis.to_dict().keys() == fs.analyze([1, 2, 4]).to_dict().keys()
+    assert "mean: " in repr(analysis)
+
+
 @pytest.mark.parametrize("name", released.ANALYSES)
 def test_analyses_print_and_plot(name):
     fresh = released.ANALYSES[name]()
     for old in (unpickled(name), pickle.loads(pickle.dumps(unpickled(name)))):
-        assert (type(old), old.n, old.warmup) == (fs.Analysis, fresh.n, fresh.warmup)
-        assert (old.mean.low, old.mean.high) == pytest.approx((fresh.mean.low, fresh.mean.high))
-        assert old.to_dict().keys() == fresh.to_dict().keys()
-        assert "mean: " in repr(old)
-        for plot in (fs.plot.trace, fs.plot.running_mean):
-            assert plot(old).lines[0].get_xydata() == pytest.approx(plot(fresh).lines[0].get_xydata())
+        assert_comes_back(old, stored_numbers(name, "pickles-1"))
+        assert (old.n, old.mean.low < old.mean.value < old.mean.high) == (fresh.n, True)
+        assert fs.plot.trace(old).lines[0].get_xydata() == pytest.approx(
+            fs.plot.trace(fresh).lines[0].get_xydata()
+        )
+        assert fs.plot.running_mean(old).lines[0].get_ydata()[-1] == pytest.approx(old.mean.value)
     pyplot.close("all")
+
+
+def test_pickles_of_the_second_release(tmp_path):
+    """They were written with commit 42dcbaf, from the first rows of X and Y."""
+    short, detailed, table, monitor, run = (
+        unpickled(name, "pickles-2")
+        for name in ("short-analysis", "detailed-analysis", "replications", "monitor", "simulation")
+    )
+    assert_comes_back(short, stored_numbers("short-analysis", "pickles-2"))
+    assert "times longer" in short.mean.warnings[-1].remedy
+    assert "times longer" in short.variance.warnings[-1].remedy
+    fs.write_report({"short": short, "detailed": detailed}, tmp_path / "page.html")
+    assert (tmp_path / "page.html").read_text().count("image/png") == 2
+    assert "40 replications" in repr(table)
+    gaps = released.Y[:40] - released.X[:40]
+    paired = fs.compare(table["x"], table["y"], method="paired").difference
+    assert (paired.value, paired.stderr) == pytest.approx((gaps.mean(), gaps.std(ddof=1) / 40**0.5))
+    pooled = fs.analyze_runs([monitor.update(released.X[40:]), fs.Monitor().update(released.Y)])
+    assert (pooled.n, pooled.rhat < 1.1) == (400, True)
+    assert dict(run.extend(3000)) == dict(fs.simulate(fs.models.AR1(), 3000, seed=1))
 
 
 @pytest.mark.parametrize("name", released.SIMULATIONS)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 import fastsim as fs
 import reference
@@ -38,11 +39,42 @@ def test_variation_between_many_runs_sets_the_error(rng):
     assert "runs_disagree" in codes(result.mean)
 
 
-def test_split_rhat_matches_its_definition(rng):
-    runs = rng.normal(size=(4, 1000)) + rng.normal(0, 0.2, (4, 1))
+def ranked_rhat(runs):
+    """Vehtari and others (2021), equations 1 to 4, 14 and 15."""
+
+    def of(halves):
+        z = stats.norm.ppf((stats.rankdata(halves).reshape(halves.shape) - 3 / 8) / (halves.size + 1 / 4))
+        n, within = z.shape[1], z.var(axis=1, ddof=1).mean()
+        return np.sqrt((n - 1) / n + z.mean(axis=1).var(ddof=1) / within)
+
+    half = runs.shape[1] // 2
+    halves = np.vstack((runs[:, :half], runs[:, -half:]))
+    return max(of(halves), of(np.abs(halves - np.median(halves))))
+
+
+CHAINS = {
+    "shifted": lambda rng, n: rng.normal(size=(4, n)) + rng.normal(0, 0.2, (4, 1)),
+    "Cauchy": lambda rng, n: rng.standard_cauchy((4, n)) + np.array([[3], [0], [0], [0]]),
+    "wider": lambda rng, n: rng.normal(size=(4, n)) * np.array([[3], [1], [1], [1]]),
+    "tied": lambda rng, n: rng.poisson([[2], [2], [3]], (3, n)).astype(float),
+}
+
+
+@pytest.mark.parametrize("name", CHAINS)
+@pytest.mark.parametrize(("n", "tolerance"), [(101, 1e-9), (5000, 1e-9), (100_000, 0.01)])
+def test_rhat_matches_its_definition(small_chunks, rng, name, n, tolerance):
+    runs = CHAINS[name](rng, n + 7)
+    expected = pytest.approx(ranked_rhat(runs[:, 7:]), abs=tolerance)
+    assert fs.analyze_runs(runs, warmup=7).rhat == expected
+    assert fs.analyze_runs([fs.Monitor(warmup=7).update(run) for run in runs]).rhat == expected
+
+
+def test_weighted_runs_get_the_classic_rhat(rng):
+    runs = CHAINS["shifted"](rng, 1000)
     halves = runs.reshape(8, 500)
     within, between = halves.var(axis=1, ddof=1).mean(), halves.mean(axis=1).var(ddof=1)
-    assert fs.analyze_runs(runs, warmup=0).rhat == pytest.approx(np.sqrt(499 / 500 + between / within))
+    found = fs.analyze_runs(runs, weights=np.ones_like(runs), warmup=0)
+    assert found.rhat == pytest.approx(np.sqrt(499 / 500 + between / within))
 
 
 def test_timed_runs_and_streams(rng):

@@ -23,9 +23,8 @@ def test_stan_chains_are_runs(traces, analysed):
 def test_stan_chains_that_do_not_mix(traces, analysed):
     found = analysed(*sorted(traces.glob("stan/cmdstan_mix*")))
     disagree = {n for n, s in found.items() if "runs_disagree" in [w["code"] for w in s["mean"]["warnings"]]}
-    assert {"mu.1", "mu.2", "theta"} <= disagree
-    # Stan flags sigma.1 too, by its rank-normalised R-hat. This is the split R-hat of ArviZ 0.23.
-    assert found["sigma.1"]["rhat"] == pytest.approx(1.0041, abs=1e-4)
+    assert {"mu.1", "mu.2", "theta", "sigma.1"} <= disagree  # as Stan's own diagnosis has it
+    assert found["sigma.1"]["rhat"] == pytest.approx(1.023943, abs=1e-4)  # from ArviZ 0.23
 
 
 def test_qmcpack(traces, analysed):

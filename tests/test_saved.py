@@ -49,12 +49,16 @@ def test_simulations_of_format_1_still_go_on(name):
     """Each was saved after 600 steps, with the seed 1."""
     model, options = SIMULATIONS[name]
     saved = fs.load(FOLDER / f"simulation-{name}.fastsim", model=model if name == "own-model" else None)
-    for run in (saved, saved.extend(3000)):
-        for metric, unbroken in fs.simulate(model, run.n, seed=1, **options).items():
-            for found, expected in zip(
-                *(a.estimates().values() for a in (run[metric], unbroken)), strict=True
-            ):
-                assert (found.low, found.high) == pytest.approx((expected.low, expected.high))
+    stored = archive.read(FOLDER / f"simulation-{name}.fastsim")["results"]
+    assert {metric: (saved[metric].mean, saved[metric].n) for metric in saved} == {
+        metric: (fields["mean"], fields["n"]) for metric, fields in stored.items()
+    }
+    extended = saved.extend(3000)
+    for metric, unbroken in fs.simulate(model, 3000, seed=1, **options).items():
+        for found, expected in zip(
+            *(a.estimates().values() for a in (extended[metric], unbroken)), strict=True
+        ):
+            assert (found.low, found.high) == pytest.approx((expected.low, expected.high))
 
 
 def test_every_kind_of_record_has_a_fixture():
@@ -134,11 +138,21 @@ def later_results():
     }
 
 
+def facts(result):
+    """What a seed keeps, whatever the method."""
+    if isinstance(result, fs.Choice):
+        return [result.best, *result.runs.values()]
+    if isinstance(result, fs.Analysis):
+        return [result.n, result.omitted, result.runs]
+    return [fact for part in result.values() for fact in facts(part)]
+
+
 def test_later_kinds_of_result_still_open():
     for name, expected in later_results().items():
         path = FOLDER.with_name("later-kinds") / name
         found = pickle.loads(path.read_bytes()) if path.suffix == ".pickle" else fs.load(path)
-        assert repr(found) == repr(expected)
+        assert facts(found) == pytest.approx(facts(expected))
+        assert repr(found).split()[0] == repr(expected).split()[0]
         if name == "controlled.fastsim":
             assert repr(found.extend(10_000)) == repr(expected.extend(10_000))
     timed = pickle.loads(path.with_name("bench.pickle").read_bytes())

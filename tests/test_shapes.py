@@ -108,10 +108,18 @@ def test_intervals_stay_within_what_is_possible():
 
 
 def test_one_estimate_has_one_figure_for_running_longer():
+    several = 0
     for rng in generators("figure", 300, 30):
-        found = fs.analyze(PROCESSES["M/M/1 0.8"].draw(rng, 300)[0], quantiles=0.99, thresholds=10)
-        for estimate in found.estimates().values():
-            assert len({w.remedy for w in estimate.warnings if "times as long" in w.remedy}) <= 1
+        runs = [PROCESSES["M/M/1 0.8"].draw(rng, 40)[0] for _ in range(30)]
+        found = fs.analyze_runs(runs, quantiles=0.99, thresholds=10, warmup=0)
+        short = fs.analyze(PROCESSES["rare 0/1 state"].draw(rng, 2000)[0])
+        for estimate in (*found.estimates().values(), short.mean):
+            asking = [warning for warning in estimate.warnings if warning.times_longer]
+            several += len(asking) > 1
+            assert {w.remedy for w in asking} <= {
+                f"Run at least {w.times_longer:,} times longer." for w in asking[:1]
+            }
+    assert several >= 10, "too few estimates had two such warnings to compare"
 
 
 def colvar(angles):

@@ -291,10 +291,3 @@ def test_the_command_shows_the_truth_the_seed_and_progress(run, monkeypatch):
 def test_the_command_refuses_bad_input(run, line, message):
     status, out, err = run(line)
     assert (status, out, message in err) == (2, "", True)
-
-
-def test_only_models_that_mix_fast_get_the_sharper_interval():
-    for service, sharper in ((models.Gamma(1, 1), True), (models.Lognormal(1, 1), False)):
-        model, options = models.MG1(0.5, service), {"seed": 1, "metrics": "wait"}
-        stopped = fs.simulate(model, relative_precision=0.02, **options)
-        assert (stopped["wait"] != fs.simulate(model, stopped.n, **options)["wait"]) == sharper

@@ -11,6 +11,7 @@ from ..arguments.types import (
     DecimalMark,
     Executor,
     FilePath,
+    Labels,
     MeanMethod,
     Names,
     NanPolicy,
@@ -65,6 +66,7 @@ def analyze_table(
     sheet: str | None = None,
     progress: bool = True,
     executor: Executor | None = None,
+    labels: Labels | None = None,
     paired: bool = False,
     diagnostics: bool = False,
 ) -> TableAnalysis:
@@ -138,6 +140,10 @@ def analyze_table(
         Whether to show a bar on a terminal.
     executor : Dask client or concurrent.futures.Executor, optional
         Its workers then do the work.
+    labels : {"spells", "signals"}, optional
+        With `time`, what the labels of `group_by` and `where` mark. In spells of one signal, such as hours, a
+        value holds until the next row of any label; in separate signals, until the next of its own. By
+        default the rows decide.
     paired : bool
         As `independent`, with the replications in the order of their labels, so that `compare` can pair
         them with those of another table.
@@ -175,6 +181,8 @@ def analyze_table(
         independent=bool(independent or paired),
         paired=bool(paired),
         restarts=restarts,
+        labels=labels,
+        warmup_time=warmup_time,
     )
     reading = ReadOptions(None if axes is None else checked_axes(axes), dtype, decimal, encoding, sheet)
     shared = isinstance(warmup, str) and warmup == "shared"

@@ -55,6 +55,7 @@ Best = Literal["lowest", "highest"]
 Verdict = Literal["higher", "lower", "equivalent", "undecided"]
 FrameLibrary = Literal["polars", "pandas"]
 Axis = Literal["run", "step", "series"]
+Labels = Literal["spells", "signals"]
 Restarts = Literal["runs", "drop", "ignore"]
 DecimalMark = Literal[".", ","]
 

@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, get_args
 
-from ..arguments.types import Restarts
+from ..arguments.types import Labels, Restarts
 from ..runtime import extras
 from . import options as shared
 
@@ -18,7 +18,7 @@ METHOD_NAMES = (
 )
 # The flags that are keywords of `analyze_table` as they stand.
 AS_GIVEN = (
-    *("group_by", "time", "weights", "axes", "independent", "concat", "restarts"),
+    *("group_by", "time", "weights", "axes", "independent", "concat", "restarts", "labels"),
     *("quantiles", "thresholds", "warmup", "warmup_time", "end_time", "confidence"),
     *("method", "batches", "batch_size", "lags", "state"),
     *("nan_policy", "dtype", "decimal", "encoding", "sheet", "time_format"),
@@ -72,6 +72,11 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         "--restarts",
         choices=get_args(Restarts),
         help="where a clock runs back: begin a run, drop the overlap, or go on",
+    )
+    add(
+        "--labels",
+        choices=get_args(Labels),
+        help="with --time, what groups and filters mark: spells of one signal, or separate signals",
     )
     add = shared.add_statistics(parser, ("auto", "shared")).add_argument
     add("--warmup-time", type=float, metavar="T", help="with --time, cut what precedes this time")

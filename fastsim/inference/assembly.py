@@ -163,8 +163,8 @@ def _run_means(steady: SteadyState) -> tuple[float, ...]:
 
 def _notes(steady: SteadyState, found: Checked, has_tails: bool) -> list[str]:
     notes, precision, n = [], steady.precision, steady.whole.length
-    if found.cycle is not None and precision is not None:
-        notes.append(cycle_note(found.cycle, steady.batching, precision.errors, steady.weighted))
+    if steady.cycle is not None and precision is not None:
+        notes.append(cycle_note(steady.cycle, steady.batching, precision.errors, steady.weighted))
     elif steady.ess > TUNING.far_above_n * n and n >= TUNING.fewest_effective:
         notes.append(
             "The effective n exceeds n because the values offset each other, so their mean is more "

@@ -7,7 +7,6 @@ from . import findings, several_runs, tails
 from .drift import drift
 from .findings import Finding, Found
 from .independent import neighbour_correlation
-from .periodic import Rhythm, slowest_cycle
 from .precision import Precision, Spectrum
 from .steady import SteadyState
 from .tuning import TUNING
@@ -16,16 +15,7 @@ from .tuning import TUNING
 class Checked(NamedTuple):
     findings: Found
     disagreement: Finding | None = None  # apart, because a mean by the runs' own means does not mind it
-    cycle: Rhythm | None = None
     level_changes: bool = False  # along terminating runs, where that is no fault
-
-
-def _cycle(steady: SteadyState, precision: Precision, spectrum: Spectrum) -> Rhythm | None:
-    batching = steady.batching
-    least = TUNING.hidden_cycle_power if batching.runs == 1 else TUNING.hidden_cycle_power_of_runs
-    if not batching.fitted_counts or (not spectrum.band.line and spectrum.effective_share < least):
-        return None
-    return slowest_cycle(precision.errors[batching.fitted_starts[0] : batching.fitted_stops[0]])
 
 
 def _matters(visit: findings.Visit, steady: SteadyState, precision: Precision) -> bool:
@@ -37,12 +27,10 @@ def _matters(visit: findings.Visit, steady: SteadyState, precision: Precision) -
     return moves_mean or not recurs
 
 
-def _unsteadiness(
-    steady: SteadyState, precision: Precision, spectrum: Spectrum, cycle: Rhythm | None
-) -> Finding | None:
+def _unsteadiness(steady: SteadyState, precision: Precision, spectrum: Spectrum) -> Finding | None:
     runs, found = [profile.cells for profile in steady.profiles], steady.found
     share_cut = 1 - steady.whole.length / sum(run.length for run in runs)
-    periods = None if cycle is None else cycle.periods
+    periods = None if steady.cycle is None else steady.cycle.periods
     own: Finding | None = drift(steady.batching, precision.errors, spectrum, share_cut, periods)
     if own is None and found is not None:
         if found.visit and _matters(found.visit, steady, precision):
@@ -110,8 +98,7 @@ def checked(steady: SteadyState, rhat: float | None) -> Checked:
     if precision is None or (spectrum := precision.spectrum) is None:
         return Checked(tuple(each for each in found if each is not None))
 
-    cycle = _cycle(steady, precision, spectrum)
-    unsteadiness, disagreement = _unsteadiness(steady, precision, spectrum, cycle), None
+    unsteadiness, disagreement = _unsteadiness(steady, precision, spectrum), None
     if not terminating:  # the mean of a whole run is well defined, whatever happens within it
         found.append(unsteadiness)
         if steady.batching.runs > 1:
@@ -120,4 +107,4 @@ def checked(steady: SteadyState, rhat: float | None) -> Checked:
     if is_alone and unsteadiness is None and (hurst := spectrum.fit.hurst_exponent()):
         found.append(findings.LongMemory(hurst))
     shared = tuple(each for each in found if each is not None)
-    return Checked(shared, disagreement, cycle, terminating and unsteadiness is not None)
+    return Checked(shared, disagreement, terminating and unsteadiness is not None)

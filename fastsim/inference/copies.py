@@ -85,8 +85,7 @@ def _without_repeated_block(batches: Cells) -> Cells | None:
     lag, start, stop = repeats.longest_repeat(maxima, batches.minima.copy(), aligned, shortest)
     if not lag or _evidence(maxima[start : min(stop, start + lag)]) <= TUNING.copy_bar + 2 * math.log(count):
         return None
-    # Where they do not line up, a batch's largest value lies in one of two later batches, if not always
-    # there.
+    # Where they do not line up, a batch's largest value comes again in one of two later batches.
     block, later = maxima[start:stop], maxima[start + lag : stop + lag + 1]
     recurring = (block == later[: len(block)]) | (block == np.resize(later[1:], len(block)))
     return Cells.chain([batches[: start + lag], batches[stop + lag :]]) if recurring.mean() > 0.5 else None

@@ -139,7 +139,7 @@ def _uncut_bias(run: Cells, precision: Precision) -> float:
     errors = precision.errors
     if precision.spectrum is None or len(errors) < 4 / LONGEST_BLOCK:
         return 0.0
-    z = float(errors.dot(_faint_decay(len(errors)))) / precision.spectrum.fit.error.stderr
+    z = float(errors.dot(_faint_decay(len(errors)))) / (precision.stderr / run.population_std)
     if abs(z) < TUNING.faint_decay_bar:
         return 0.0
     side = math.copysign(1.0, z)

@@ -289,8 +289,12 @@ class CopiedRuns(NamedTuple):
     distinct: int
 
     def caveat(self) -> Caveat:
-        named = listed_names([f"{copy} repeats {original}" for copy, original in self.copies])
-        cause = f"Copies: {named}. Each counts once, which leaves {self.distinct:,} run(s)."
+        by_original: dict[str, list[str]] = {}
+        for copy, original in self.copies:
+            by_original.setdefault(original, []).append(copy)
+        named = [f"{original} is repeated by {listed_names(own)}" for original, own in by_original.items()]
+        left = "one run" if self.distinct == 1 else f"{self.distinct:,} runs"
+        cause = f"Copies: {listed_names(named)}. Each counts once, which leaves {left}."
         return Caveat("copies", cause, "Give each run a seed of its own.")
 
 

@@ -16,8 +16,7 @@ from fastsim_kernels.jit import Floats
 from .batching import Batching
 from .tuning import TUNING
 
-# How far a spectrum may rise within the band, as a share of its value at 0. A third of the prior is on no
-# rise.
+# How far a spectrum may rise within the band, over its value at 0. A third of the prior is on no rise.
 RISES = np.append(0.0, 2.0 ** np.arange(-2, 5, 0.5))
 RISE_PRIORS = np.where(RISES == 0, (len(RISES) - 1) / 2, 1.0)
 MOST_SEARCHED = 1024  # cosines

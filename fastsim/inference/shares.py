@@ -55,10 +55,9 @@ class Share:
             self.bias = steady.bias and steady.bias * _correlation_with_values(
                 batching, self.precision.errors
             )
-        if (
-            self.precision.stderr < self._variance / steady.whole.length
-        ):  # as when every run has the same share
-            self.precision = replace(self.precision, stderr=self._variance / steady.whole.length)
+        least = self._variance / steady.whole.length
+        if self.precision.stderr < least:  # as when every run has the same share
+            self.precision = replace(self.precision, stderr=least)
         self.ess = self._variance / self.precision.stderr**2
 
     def log_odds_reach(self, confidence: float) -> tuple[float, float]:
@@ -76,12 +75,10 @@ class Share:
         return min(share, 1 - share) * self.ess
 
     def findings(self, share: float) -> Found:
-        # A quiet run understates how its tail clusters. Values that plainly come singly need no room for
-        # that.
+        # A quiet run understates how its tail clusters. Values that come singly need no room for that.
         come_singly = self.ess > max(self._steady.whole.length / 2, TUNING.fewest_effective)
-        if (events := self.in_tail(share)) < (
-            TUNING.fewest_unclustered if come_singly else TUNING.fewest_in_tail
-        ):
+        fewest = TUNING.fewest_unclustered if come_singly else TUNING.fewest_in_tail
+        if (events := self.in_tail(share)) < fewest:
             return (FewInTail(events, SAFETY * TUNING.fewest_in_tail),)
         if self.precision is None or not judges_length(self._steady):
             return ()

@@ -18,6 +18,7 @@ from ..summaries.profile import Profile, Recipe
 from . import copies, fading, warmup
 from .batching import Batching
 from .findings import Repeats, UnexplainedPrecision
+from .periodic import Rhythm, slowest_cycle
 from .precision import Precision
 from .tuning import TUNING
 
@@ -51,6 +52,7 @@ class SteadyState:
     batching: Batching
     variance: float  # of one observation
     precision: Precision | None = None  # None for a constant
+    cycle: Rhythm | None = None
     dependence: Repeats | UnexplainedPrecision | None = None  # which has widened the error
     bias: float = 0.0  # that a fading warm-up may have left, in standard errors
 
@@ -130,6 +132,18 @@ def _precision_of_mean(batching: Batching, steady: SteadyState) -> Precision:
     return precision
 
 
+def _cycle(batching: Batching, precision: Precision) -> Rhythm | None:
+    least = TUNING.hidden_cycle_power if batching.runs == 1 else TUNING.hidden_cycle_power_of_runs
+    spectrum = precision.spectrum
+    if (
+        spectrum is None
+        or not batching.fitted_counts
+        or (not spectrum.band.line and spectrum.effective_share < least)
+    ):
+        return None
+    return slowest_cycle(precision.errors[batching.fitted_starts[0] : batching.fitted_stops[0]])
+
+
 def _offsetting(precision: Precision, n: float) -> float:
     """The log likelihood ratio for values that offset each other, by the spectrum or by neighbours."""
     assert precision.spectrum is not None
@@ -155,7 +169,8 @@ def _allowing_for_dependence(
             own = _precision_of_mean(batching, steady)
             stderr, df = (own.stderr, own.df) if own.stderr > stderr else (stderr, df)
         return replace(precision, stderr=stderr, df=max(df, 1.0)), Repeats(n, distinct)
-    if far_above and _offsetting(precision, n) < TUNING.cause_bar:
+    is_cyclic = steady.cycle is not None and steady.cycle.share > TUNING.cause_share
+    if far_above and not is_cyclic and _offsetting(precision, n) < TUNING.cause_bar:
         independent = replace(precision, stderr=math.sqrt(variance / n), df=n - 1.0)
         return independent, UnexplainedPrecision(effective, n)
     return precision, None
@@ -181,6 +196,7 @@ def steady_state(observed: Observed, assumptions: Assumptions) -> SteadyState:
 
     # 3. The error of the mean of the rest.
     precision = _precision_of_mean(steady.batching, steady)
+    steady.cycle = _cycle(steady.batching, precision)
     steady.precision, steady.dependence = _allowing_for_dependence(steady, precision)
 
     # 4. What an automatic cut may have left of the warm-up.

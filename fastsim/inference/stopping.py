@@ -16,8 +16,7 @@ def unmet_estimates(analysis: Analysis, target: Target, statistic: str | None = 
             raise ValueError(f"statistic must be one of {list(estimates)}, not {statistic!r}.")
         estimates = {statistic: estimates[statistic]}
 
-    # The share beyond each. A tail that has been quiet so far seems to be better known than the mean, and is
-    # not.
+    # The share beyond each. A tail that has been quiet so far only seems better known than the mean.
     shares = [None, *analysis.quantiles, *(each.value for each in analysis.exceedances.values())]
     share_of = dict(zip(analysis.estimates(), shares, strict=True))
 

@@ -128,6 +128,7 @@ class Tuning:
     even_counts_chance: float = 0.002  # that every value occurs a multiple of some number of times
     far_above_n: float = 3.0  # an effective n of so many times n needs a cause
     cause_bar: float = 15.0  # the log likelihood ratio for values that offset each other
+    cause_share: float = 0.2  # of the variance, from which a cycle is a cause
     # Kish's effective number of batches under given weights: this many will do, or this share of them.
     enough_weights: float = 200.0
     enough_weight_share: float = 0.25

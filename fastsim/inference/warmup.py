@@ -91,9 +91,7 @@ class _FirstHalf(NamedTuple):
 
 
 class _Openings(NamedTuple):
-    """Every part of the run that begins at one cell: the first ends after that cell, the second after the
-    next.
-    """
+    """Every part of the run that begins at one cell, from the shortest on."""
 
     lengths: Floats
     means: Floats  # less the steady level

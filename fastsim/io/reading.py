@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from numpy.typing import DTypeLike
 
 from .. import arguments
-from ..arguments.types import DecimalMark, FilePath, Names
+from ..arguments.types import DecimalMark, FilePath, Labels, Names
 from ..tables.roles import Roles, apply_to_separate_series, checked_where, with_declared
 from ..tables.split import SplitTable
 from ..tables.table import Columns, Table
@@ -158,6 +158,7 @@ def read(
     encoding: str | None = None,
     time_format: str | None = None,
     sheet: str | None = None,
+    labels: Labels | None = None,
 ) -> Table:
     """Open a file, or "-" for standard input, as a mapping from series name to a trace that stays on disk.
 
@@ -181,6 +182,10 @@ def read(
         Of timestamps that could be read in two ways, in strftime's codes.
     sheet : str, optional
         Of a workbook. The default is the first that holds a table.
+    labels : {"spells", "signals"}, optional
+        With `time`, what the labels of `group_by` and `where` mark. In spells of one signal, such as hours, a
+        value holds until the next row of any label; in separate signals, until the next of its own. By
+        default the rows decide.
 
     Returns
     -------
@@ -198,7 +203,9 @@ def read(
     7.0
     """
     table = file_table(Source.at(os.fsdecode(path)), ReadOptions(None, dtype, decimal, encoding, sheet))
-    roles = Roles(None, None, arguments.several(group_by), time, time_format, None, checked_where(where))
+    roles = Roles(
+        None, None, arguments.several(group_by), time, time_format, None, checked_where(where), labels=labels
+    )
     if isinstance(table, Columns) and not table.declared.independent:
         roles = with_declared(table, roles)
     if not roles.taken:
@@ -210,6 +217,9 @@ def read(
         name for name in table if name != time and name not in (*roles.group_by, *(roles.run_by or ()))
     ]
     split = SplitTable(table, replace(roles, series=columns))
+    split.join(())
     if split.keyed:
         split.survey()
+        for warning in dict.fromkeys(filter(None, (split.warning_for(name, None) for name in split))):
+            split.note(str(warning))
     return split

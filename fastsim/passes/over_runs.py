@@ -46,8 +46,10 @@ def _as_filed(run: RunInput) -> list[RunInput]:
         return [_on_fine_clock(run)]
     if trace.times is None or not (run.times is None or run.times is trace.times):
         return [run._replace(values=values) for values in trace.runs or [trace]]
-    end_time = trace.end_time(run.end_time)
-    return [run._replace(values=own, times=own.times, end_time=end_time) for own in trace.runs or [trace]]
+    return [
+        run._replace(values=own, times=own.times, end_time=own.end_time(run.end_time))
+        for own in trace.runs or [trace]
+    ]
 
 
 def _on_fine_clock(run: RunInput) -> RunInput:

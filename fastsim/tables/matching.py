@@ -74,11 +74,10 @@ def chosen_from(tables: Sequence[Table], given: Roles, concat: bool) -> list[Cho
             table.optional = set(roles.series or ()) - set(given.series or ())
         if roles.restarts is None:
             table.optional = {*table.optional, *roles.clocks}
-        split = SplitTable(table, roles)
-        if concat and chosen and isinstance(previous := chosen[-1].table, SplitTable):
-            split.highest = previous.highest
-            split.stamps = split.stamps and (previous.stamps or split.stamps)
-        chosen.append(Chosen(split))
+        chosen.append(Chosen(SplitTable(table, roles)))
+    splits = splits_among(chosen)
+    for split in splits[:1] if concat else splits:
+        split.join(splits[1:] if concat else ())
     return chosen
 
 
@@ -133,7 +132,10 @@ def located(
             [label for label, _ in listed],
             replace(about[0], outcomes=outcomes),
             [_run_name(tables, *run) for run in listed],
-            [tables[index].end_time(own, end_time) for index, own, _ in (slots[-1] for _, slots in listed)],
+            [
+                tables[index].end_time(own, run, end_time)
+                for index, own, run in (slots[-1] for _, slots in listed)
+            ],
             axis_label(name, about[0]),
         )
     return series

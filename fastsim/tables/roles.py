@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import arguments
 from ..arguments.spelling import option
-from ..arguments.types import Restarts
+from ..arguments.types import Labels, Restarts
 from ..inputs.sources import Piece
 from .clocks import is_clock, is_loose
 from .names import (
@@ -46,6 +46,8 @@ class Roles:
     independent: bool = False
     paired: bool = False  # whether replications keep their labels, to be matched with those of another table
     restarts: Restarts | None = None  # what to do where a clock runs back; None to say so
+    labels: Labels | None = None  # what those of groups and filters mark, with a time; None to judge that
+    warmup_time: float | None = None  # spells count from here
     clocks: Sequence[str] = ()  # they are followed along each run
     mixing: Sequence[str] = ()  # columns that are named like groups, but split nothing
 
@@ -58,6 +60,8 @@ class Roles:
             )
         if self.restarts is not None:
             arguments.literal("restarts", self.restarts, Restarts)
+        if self.labels is not None:
+            arguments.literal("labels", self.labels, Labels)
         if both := set(self.run_by or ()) & set(self.group_by):
             raise ValueError(
                 f"{quoted(both)} cannot name both runs, which are pooled, and groups, which are not."

@@ -12,12 +12,13 @@ import numpy as np
 
 from ..arguments.spelling import option
 from ..inputs.chunks import VALUES, Rows
-from ..inputs.sources import Piece
+from ..inputs.sources import Array, Piece
 from ..results.estimate import Caveat
 from ..runtime.threads import Mapper
 from .clocks import LOOSE_ROWS, STRICT_ROWS, ClockTrack, is_loose
 from .findings import MOST_LABELS_SHOWN, Findings, Group, RunLabel
 from .roles import Roles
+from .spells import SpellClocks, judged_series, spells_note, what_labels_mark
 from .table import Advance, Block, Columns, Part, Table, check_count, distinct, quoted
 
 if TYPE_CHECKING:
@@ -57,11 +58,37 @@ class SplitTable(Table):
             self.stamps = stamps_suiting(
                 table.sample((), [roles.time]).raw.get(roles.time), roles.time_format
             )
+        self._unclear_labels: Caveat | None = None
+        self._clocks: dict[RunLabel, SpellClocks] | None = None  # of spells, after the latest pass
+        self._continued: SplitTable | None = None  # the file before it, of those that are joined
+        self._last_joined = self
         self._names: dict[tuple[str, Group], str] = {}
         self._homes: dict[str, tuple[str, Group]] = {}
         if not self.keyed:
             self.findings.number((), ())
             self._describe()
+
+    def join(self, later: Sequence["SplitTable"]) -> None:
+        """Before any pass. These continue its rows, if any do, and one judgement of the labels serves all."""
+        parts = [self, *later]
+        for previous, part in itertools.pairwise(parts):
+            part.highest, part._continued = previous.highest, previous  # noqa: SLF001
+            part.stamps = part.stamps and (previous.stamps or part.stamps)
+        blocks = (block for part in parts for block in part.timed_blocks())
+        labels, warning = what_labels_mark(blocks, self.roles)
+        if labels == "spells" and self.roles.labels is None:
+            self.note(spells_note(self.roles))
+        for part in parts:
+            part._unclear_labels, part._last_joined = warning, parts[-1]  # noqa: SLF001
+            part._clocks = {} if labels == "spells" and self.roles.keys else None  # noqa: SLF001
+
+    def timed_blocks(self) -> Iterator[tuple[Block, Piece]]:
+        """The labels and a few series, with the times."""
+        numeric, raw, time = judged_series(self.roles), self.roles.keys, self.roles.time
+        assert time is not None
+        (raw if self.stamps else numeric).append(time)
+        for block in self.table.blocks(numeric, list(dict.fromkeys(raw))):
+            yield block, self.stamps.seconds(block.raw[time]) if self.stamps else block.numbers[time]
 
     def _name(self, column: str, group: Group) -> str:
         if (column, group) not in self._names:
@@ -90,10 +117,14 @@ class SplitTable(Table):
 
     def warning_for(self, name: str, end_time: float | None) -> Caveat | None:
         stage = self._stage(self._homes[name][1])
-        return None if stage is None else stage[1]
+        return self._unclear_labels if stage is None else stage[1]
 
-    def end_time(self, name: str, given: float | None) -> float | None:
-        return given if given is None or self.stamps is None else self.stamps.on_own_clock(given)
+    def end_time(self, name: str, run: int, given: float | None) -> float | None:
+        end = given if given is None or self.stamps is None else self.stamps.on_own_clock(given)
+        if (clocks := self._last_joined._clocks) is None:  # noqa: SLF001
+            return end
+        group = self._homes[name][1]
+        return clocks[list(self.findings.runs[group])[run]].end(group, end)
 
     def home(self, name: str) -> tuple[str, Group]:
         """The column and the group of a series."""
@@ -105,7 +136,7 @@ class SplitTable(Table):
         )
 
     def sections(self, mapper: Mapper) -> Sequence[Self]:
-        if self.splits_at_restarts:  # each row's run then depends on all the rows before it
+        if self.splits_at_restarts or self._clocks is not None:  # a row then depends on all before it
             return ()
         return [
             self.copy_as_section(
@@ -195,17 +226,20 @@ class SplitTable(Table):
     ) -> Iterator[_RunRows]:
         roles = self.roles
         numeric, raw = [*columns, *clocks], [*roles.keys, *mixing]
-        if columns and roles.time is not None:
+        if self._clocks is not None:
+            before = (self._continued and self._continued._clocks) or {}  # noqa: SLF001
+            self._clocks = {run: clocks.copy() for run, clocks in before.items()}
+        if (columns or self._clocks is not None) and roles.time is not None:
             (raw if self.stamps else numeric).append(roles.time)
         if columns and roles.weights is not None:
             numeric.append(roles.weights)
-        stretches: dict[tuple[Group, RunLabel], tuple[int, float]] = {}
+        counts: dict[tuple[Group, RunLabel], tuple[int, float]] = {}
         for block in self.table.blocks(list(dict.fromkeys(numeric)), list(dict.fromkeys(raw)), advance):
             pieces = dict(block.numbers)
             if self.stamps and roles.time in block.raw:
                 pieces[roles.time] = self.stamps.seconds(block.raw[roles.time])
             for rows in self._split(block, pieces, mixing):
-                for settled in self._settled(rows, stretches) if self.splits_at_restarts else [rows]:
+                for settled in self._settled(rows, counts) if self.splits_at_restarts else [rows]:
                     for clock in clocks:
                         if clock in settled.columns:
                             self.findings.follow(
@@ -243,18 +277,37 @@ class SplitTable(Table):
         slots = np.array(
             [slot_of[key] if keep else len(slot_of) for key, keep in zip(keys, kept, strict=True)]
         )
+        if self._clocks is not None and roles.time is not None:
+            pieces = pieces | {roles.time: self._on_spell_clocks(pieces[roles.time], codes, keys, kept)}
         order, starts = rows_of_slots(codes, slots, len(slot_of) + 1)  # the last slot takes the rows left out
         ordered = {name: piece.take(order[: starts[-2]]) for name, piece in pieces.items()}
         for key, (start, stop) in zip(slot_of, itertools.pairwise(starts[:-1].tolist()), strict=True):
             own = {name: piece.part(start, stop) for name, piece in ordered.items()}
             yield _RunRows(key[: len(roles.group_by)], key[len(roles.group_by) :], own)
 
+    def _on_spell_clocks(self, times: Piece, codes: Array, keys: Sequence[Group], kept: Array) -> Piece:
+        """Row i has the labels keys[codes[i]], of its group and then of its run."""
+        from .labels import rows_of_slots
+
+        assert self._clocks is not None
+        count, own = len(self.roles.group_by), np.empty(len(times))
+        groups = [key[:count] if keep else None for key, keep in zip(keys, kept, strict=True)]
+        runs = {run: slot for slot, run in enumerate(dict.fromkeys(key[count:] for key in keys))}
+        order, starts = rows_of_slots(codes, np.array([runs[key[count:]] for key in keys]), len(runs))
+        for run, (start, stop) in zip(runs, itertools.pairwise(starts.tolist()), strict=True):
+            rows, clocks = (
+                order[start:stop],
+                self._clocks.setdefault(run, SpellClocks(self.roles.warmup_time)),
+            )
+            own[rows] = clocks.own_times(times.take(rows), codes[rows].astype(np.int64), groups)
+        return replace(times, values=own)
+
     def _settled(
-        self, rows: _RunRows, stretches: dict[tuple[Group, RunLabel], tuple[int, float]]
+        self, rows: _RunRows, counts: dict[tuple[Group, RunLabel], tuple[int, float]]
     ) -> Iterator[_RunRows]:
-        """`stretches` has, for each run, how often its clock has started again, and its last value."""
+        """`counts` has, for each run, how often its clock has started again, and its last value."""
         key = rows.group, rows.run
-        count, last = stretches.get(key, (0, -math.inf))
+        count, last = counts.get(key, (0, -math.inf))
         clock = rows.columns[self.roles.clocks[0]].values.astype(np.float64)
         if not len(clock):
             return
@@ -265,11 +318,11 @@ class SplitTable(Table):
                 if stop > start:
                     own = {name: piece.part(start, stop) for name, piece in rows.columns.items()}
                     yield _RunRows(rows.group, (*rows.run, count + i), own)
-            stretches[key] = count + len(bounds) - 2, clock[-1]
+            counts[key] = count + len(bounds) - 2, clock[-1]
             return
         highs = np.fmax.accumulate(np.append(self.highest.get(key, -math.inf), clock))
         repeated = (clock < highs[:-1]) | ((clock == highs[:-1]) & (clock != before))
-        self.highest[key], stretches[key] = highs[-1], (count, clock[-1])
+        self.highest[key], counts[key] = highs[-1], (count, clock[-1])
         self.findings.dropped += int(repeated.sum())
         new = np.flatnonzero(~repeated)
         yield _RunRows(rows.group, rows.run, {name: piece.take(new) for name, piece in rows.columns.items()})

@@ -166,7 +166,7 @@ class Table(Mapping[str, Trace]):
         """How these series are weighted, where the format allows more than one way."""
         return []
 
-    def end_time(self, name: str, given: float | None) -> float | None:
+    def end_time(self, name: str, run: int, given: float | None) -> float | None:
         """When the last value of a timed series stops holding, on the clock of its parts."""
         return given
 
@@ -309,7 +309,7 @@ class _TableTrace(Trace):
         return (getattr(part, self._field) for part in parts if self._run in (None, part.run))
 
     def end_time(self, given: float | None) -> float | None:
-        return self._table.end_time(self._name, given)
+        return self._table.end_time(self._name, self._run or 0, given)
 
     def partitions(self, mapper: Mapper) -> tuple[object, Sequence[Trace]] | None:
         if not (sections := self._table.sections(mapper)):

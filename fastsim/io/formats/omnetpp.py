@@ -97,7 +97,7 @@ class VectorTable(Table):
         last = self._last_record  # its pass also shows whether the file is cut short
         return last if self._limit is None or self._cut_short else max(self._limit, last)
 
-    def end_time(self, name: str, given: float | None) -> float | None:
+    def end_time(self, name: str, run: int, given: float | None) -> float | None:
         if not self.about[name].timed or name not in self._clocks:
             return None
         return self._clocks[name].end(self._run_ends if given is None else given)

@@ -7,7 +7,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -23,7 +23,12 @@ class Trial(NamedTuple):
     estimate: Callable[[Any], fs.Estimate]
     truth: float | None  # None where the right answer is a warning
     healthy: bool = False  # whether a warning is a false alarm
-    kind: Literal["run", "runs", "replications", "stopping"] = "run"
+    code: str | None = None  # of the warning that it needs, if no other will do
+
+    def is_silent_miss(self, estimate: fs.Estimate) -> bool:
+        if self.code is not None:
+            return self.code not in [warning.code for warning in estimate.warnings]
+        return estimate.reliable and (self.truth is None or not estimate.low <= self.truth <= estimate.high)
 
 
 def mean_of_run(values: Floats) -> fs.Estimate:
@@ -57,11 +62,11 @@ def of_shape(shape: shapes.Shape, n: int, truth: float | None = 0.0, healthy: bo
 
 
 def of_runs(draw: Callable[[Generator], list[Floats]], truth: float | None, healthy: bool = False) -> Trial:
-    return Trial(draw, mean_of_runs, truth, healthy, "runs")
+    return Trial(draw, mean_of_runs, truth, healthy)
 
 
 def of_rows(draw: Callable[[Generator], Floats], truth: float | None, healthy: bool = False) -> Trial:
-    return Trial(draw, mean_of_rows, truth, healthy, "replications")
+    return Trial(draw, mean_of_rows, truth, healthy)
 
 
 def chains(rng: Generator, count: int = 4, n: int = 2000, phi: float = 0.9) -> list[Floats]:
@@ -109,7 +114,7 @@ def stopped(model: Any, metric: str, truth: float, statistic: str = "mean", **go
         result = fs.simulate(model, metrics=metric, statistic=statistic, seed=seed, progress=False, **goal)
         return result[metric].estimates()[statistic]
 
-    return Trial(lambda rng: int(rng.integers(2**48)), estimate, truth, kind="stopping")
+    return Trial(lambda rng: int(rng.integers(2**48)), estimate, truth)
 
 
 def stopped_queue(load: float, p: float | None = None) -> Trial:
@@ -219,7 +224,6 @@ STOPPING = {
             functools.partial(fractional_values, n=30_000, hurst=hurst),
             functools.partial(fed_until_precise, half_width=half_width),
             0.0,
-            kind="stopping",
         )
         for hurst in (0.6, 0.7, 0.8)
         for half_width in (0.1, 0.05)

@@ -133,8 +133,9 @@ def usable_powers(powers, overall):
 # The cut
 
 
-def searched_cut(x, period):
-    n = len(x)
+def warmup(x):
+    if (n := len(x)) < 10:
+        return 0
     edges = grid(n)[grid(n) <= n / 2]
     half = edges[-1]
     offsets, variance = x - x[half:].mean(), x[half:].var()
@@ -145,7 +146,7 @@ def searched_cut(x, period):
     def opening(start, length):
         """The mean offset of at least `length` values from `start`, and how far it strays by chance."""
         m = edges[edges >= start + length][0] - start
-        own = min(variance, max(long_run / m, variance * (period / (np.pi * m)) ** 2))
+        own = min(variance, long_run / m)
         return offsets[start : start + m].mean(), np.sqrt(own + level_variance)
 
     def is_transient(start, m):
@@ -153,8 +154,7 @@ def searched_cut(x, period):
         distance, follows = abs(mean) / stray, m <= 2 * start
         if distance > 25 or (follows and distance > 3.5):
             return True
-        early, (earliest, its_stray) = opening(start, m / 8)[0], opening(start, m / 64)
-        is_off_early = min(early * np.sign(mean), earliest * np.sign(mean) + 1.5 * its_stray) >= abs(mean) / 2
+        is_off_early = opening(start, m / 8)[0] * np.sign(mean) >= abs(mean) / 2
         return is_off_early and distance > (2.5 if follows else 3.5 + 8 * m / n)
 
     cut, first, last = 0, 0.0, 0.0
@@ -164,16 +164,8 @@ def searched_cut(x, period):
         cut, limit = cut + m, 2 * (cut + m)
         while cut < min(half, limit) and opening(cut, 1)[0] * last > 0:
             cut = edges[edges > cut][0]
-    margin = 1.3 if abs(first) > 1.4 * abs(last) else 1.05
+    margin = 1.3 if abs(first) > 1.4 * abs(last) else 1
     return int(edges[edges >= min(np.floor(margin * cut), half)][0])
-
-
-def warmup(x):
-    if len(x) < 10 or not (cut := searched_cut(x, 0.0)):
-        return 0
-    errors = batch_errors(x, 0, len(x))
-    line = lowest_line(cosine_powers(errors, min(1024, len(errors) - 1)))
-    return searched_cut(x, 2 * len(x) / line) if line else cut
 
 
 # What a fading warm-up leaves. Offsets and biases are in standard errors of the mean.
@@ -220,7 +212,7 @@ def continued_bias(cut, edges, offsets, variances, shares):
     log_weights, biases = [], []
     for prior, shapes in families.items():
         for shape in shapes:
-            height, precision = regression(shape, offsets, variances + (0.05 * offsets) ** 2)
+            height, precision = regression(shape, offsets, variances)
             log_weights.append(np.log(prior / len(shapes)) + height**2 * precision / 2)
             biases.append(height * shape @ shares)
     posterior = special.softmax(log_weights)

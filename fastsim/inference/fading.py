@@ -88,9 +88,7 @@ def _continued(blocks: _Blocks, cut: float, side: float) -> float:
             for prior, rows in zip(TUNING.shape_priors, families, strict=True)
         ]
     )
-    heights, sizes = _regressed(
-        shapes, blocks.offsets, 1 / (blocks.variances + (TUNING.misfit * blocks.offsets) ** 2)
-    )
+    heights, sizes = _regressed(shapes, blocks.offsets, 1 / blocks.variances)
     evidence = heights * heights * sizes / 2
     posterior = priors * np.exp(evidence - evidence.max())
     posterior /= posterior.sum()

@@ -141,7 +141,7 @@ class Precision:
         events, batch_skew = max(abs(skew), uncorrelated_skew, 1e-9) ** -2, uncorrelated_skew * batches**0.5
 
         # 6. Whether the runs are long enough for all this to hold.
-        effective_share = overall_power / fit.error.stderr**2
+        effective_share = overall_power / fit.error.stderr**2 * fit.long_memory_factor()
         shortfall = max(
             _effective_batches_needed(batch_skew, batches, batching.length)
             / max(effective_share * batches, 1),

@@ -47,6 +47,14 @@ class StandardError(NamedTuple):
 class Fit(NamedTuple):
     error: StandardError
     posterior: Floats  # over the family, whose last members are the power laws
+    log_variances: Floats  # of the mean, by each member
+
+    def long_memory_factor(self) -> float:
+        """How many times the power laws have raised the variance."""
+        short, logs = self.posterior[: -len(POWER_LAWS)], self.log_variances
+        if (chance := 1 - sum(self.posterior[-len(POWER_LAWS) :].tolist())) < 1e-6:
+            return 1.0
+        return math.exp(self.posterior.dot(logs) - short.dot(logs[: len(short)]) / chance)
 
     def chance_of_fall(self, factor: float, frequency: int) -> float:
         """The probability of a bump that is below its value at 0 by over `factor` at `frequency`."""
@@ -157,7 +165,7 @@ def fit(power: Floats, runs: float = 1.0, octaves: Octaves | None = None) -> Fit
     moments = posteriors.whittle(
         power, float(runs), bumps, HEIGHTS, summed_log_falls[count - 1], log_priors, room
     )
-    return Fit(StandardError.matching(*moments, runs * count), posterior)
+    return Fit(StandardError.matching(*moments, runs * count), posterior, log_levels)
 
 
 _NEAR, _WIDE = np.linspace(-8, 8, 161), np.linspace(-5, 25, 301)

@@ -81,7 +81,7 @@ def heavy_tail(batches: Cells, whole: Cells, precision: Precision) -> HeavyTail 
         return found
     if precision.spectrum is None:
         return _heavy_replications(precision)
-    return _heavy_excursions(precision, whole.length * (precision.stderr / whole.population_std) ** 2)
+    return _heavy_excursions(precision, whole.length * float(precision.spectrum.powers.mean()))
 
 
 def dominant_weights(batching: Batching) -> DominantWeights | None:

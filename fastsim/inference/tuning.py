@@ -16,13 +16,10 @@ class Tuning:
     follow_bar: float = 2.5  # enough for the tail of a transient that was found already
     blatant_bar: float = 25.0  # enough even where the opening begins at the steady level
     early_part: float = 8.0  # the first 1 / this of an opening must be half as far off as all of it
-    lenience: float = 1.5  # and so must the first 1 / this of that, within so many standard errors
     to_crossing: float = 2.0  # a cut goes on to where the steady level is crossed, by this factor at most
-    margin_after_step: float = 1.05
     margin_after_decay: float = 1.3  # a transient that fades goes on after it is lost in the noise
     decay_ratio: float = 1.4  # it fades if it begins this many times as far off as it ends
     overshooting_runs: float = 0.1  # the share of runs whose own cuts may lie beyond the common one
-    cut_allows_for_cycle: bool = True
 
     # A visit to another state, which the cut would hide.
     visit_height: float = 2.5  # standard deviations
@@ -33,7 +30,6 @@ class Tuning:
     allowance: float = 2.0  # times the estimated bias, which is about as uncertain as it is large
     lasting_bias: float = 5.0  # a larger allowance is also a warning
     look_back: float = 32.0  # the fit begins at 1 / this of the cut, where a faster start has died away
-    misfit: float = 0.05  # no shape is exact, so a block may be off by this share of its height
     # The priors of a step at the cut, an earlier end, an exponential decay and a power law.
     shape_priors: tuple[float, float, float, float] = (0.75, 0.1, 0.09, 0.06)
     shape_margin: float = 1.0  # standard deviations of the bias among those shapes
@@ -48,7 +44,7 @@ class Tuning:
     # By the exponent of a bump: 1/2 is a mixture of decays as in a queue, 1 a single one, and 2 is smooth.
     bump_priors: tuple[float, float, float] = (0.6, 0.35, 0.05)
     long_memory_prior: float = 0.2
-    long_memory_chance: float = 0.6  # the posterior probability from which it is a warning
+    long_memory_chance: float = 0.8  # the posterior probability from which it is a warning
     octave_reward: float = 4.0  # the factor that a power law gains for each higher octave that it predicts
     octave_weight: float = 1024.0  # the most degrees of freedom of an octave, since no real law is exact
     # That runs differ by more than their own noise. At 0.7, two runs that do differ covered 94% and not 87%,

@@ -23,7 +23,6 @@ from fastsim_kernels.moments import LENGTH
 from ..summaries.cells import Cells
 from . import spectral
 from .findings import Visit
-from .periodic import slowest_cycle
 from .precision import batch_errors
 from .tuning import TUNING
 
@@ -65,7 +64,6 @@ class _FirstHalf(NamedTuple):
     variance: float  # of one observation in the steady state
     level_variance: float  # of the estimate of the steady level
     run_length: float
-    period: float = 0.0  # of a cycle, if one was found
 
     @classmethod
     def of_average(cls, halves: Sequence[_Halves], edges: Floats, length: float) -> "_FirstHalf":
@@ -85,7 +83,7 @@ class _FirstHalf(NamedTuple):
         found = np.empty((3, len(self.offsets) - start))
         cells = self.edges[start:], self.weights[start:], self.offsets[start:]
         farthest = change_points.openings(
-            *cells, self.variance, long_run_variance, self.level_variance, self.period, found
+            *cells, self.variance, long_run_variance, self.level_variance, found
         )
         return _Openings(found[0], found[1], found[2], farthest)
 
@@ -98,22 +96,16 @@ class _Openings(NamedTuple):
     stderrs: Floats  # how far such a mean strays by chance, that of the steady level included
     farthest: float  # the largest mean, in its standard errors
 
-    def beginnings(self, part: float) -> Indices:
-        """For each opening, the shortest one that is at least 1 / `part` as long."""
-        return np.searchsorted(self.lengths, self.lengths / part)
+    def beginnings(self) -> Indices:
+        """For each opening, the shorter one that is its early part."""
+        return np.searchsorted(self.lengths, self.lengths / TUNING.early_part)
 
 
 def _off_from_the_start(openings: _Openings) -> NDArray[np.bool_]:
     """Whether the beginning of each opening is at least half as far off as all of it, on the same side."""
-    means, early, earliest = (
-        openings.means,
-        openings.beginnings(TUNING.early_part),
-        openings.beginnings(TUNING.early_part**2),
-    )
-    early_is_off = means[early] * means >= means * means / 2
-    allowance = TUNING.lenience * openings.stderrs[earliest]
-    earliest_is_off = means[earliest] * np.sign(means) + allowance >= np.abs(means) / 2
-    return early_is_off & earliest_is_off
+    means = openings.means
+    is_off: NDArray[np.bool_] = means[openings.beginnings()] * means >= means * means / 2
+    return is_off
 
 
 def _are_transient(half: _FirstHalf, openings: _Openings, already_cut: float) -> NDArray[np.bool_]:
@@ -180,15 +172,11 @@ def _search(half: _FirstHalf) -> Cut:
             break
         # 2. Cut the one that is likeliest as a step, and what follows it on the same side.
         likeliest = int(np.argmax(np.where(transient, openings.lengths * openings.means**2, 0.0)))
-        first_offset = first_offset or openings.means[openings.beginnings(TUNING.early_part)[likeliest]]
+        first_offset = first_offset or openings.means[openings.beginnings()[likeliest]]
         last_offset = openings.means[likeliest]
         cell = _on_to_crossing(half, cell + likeliest + 1, last_offset)
-    # 3. Add a margin.
-    margin = (
-        TUNING.margin_after_decay
-        if abs(first_offset) > TUNING.decay_ratio * abs(last_offset)
-        else TUNING.margin_after_step
-    )
+    # 3. Add a margin after a decay.
+    margin = TUNING.margin_after_decay if abs(first_offset) > TUNING.decay_ratio * abs(last_offset) else 1.0
     position = min(math.floor(margin * half.edges[cell]), half.edges[-1])
     return Cut(position, cell >= len(half.offsets), _visit(half, cell) if cell else None)
 
@@ -210,13 +198,7 @@ def _cut_of_average(runs: Sequence[Cells], scale: float, known: dict[int, _Halve
         if half is None:
             return Cut(0.0)
         halves.append(half)
-    first_half = _FirstHalf.of_average(halves, edges, length)
-    if not (cut := _search(first_half)).position or not TUNING.cut_allows_for_cycle:
-        return cut
-    # The first part of a cycle is off from its very beginning too, so search again with that allowed for.
-    batches = runs[0].batches()
-    cycle = slowest_cycle(batch_errors(batches, scale, batches.weight))
-    return cut if cycle is None else _search(first_half._replace(period=batches.length / cycle.periods))
+    return _search(_FirstHalf.of_average(halves, edges, length))
 
 
 def find_cut(runs: Sequence[Cells]) -> Cut:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.random import Generator
+from scipy import special
 
 import fastsim as fs
 import shapes
@@ -53,6 +54,20 @@ TRIALS: dict[str, Trial] = {
     **{name: unsteady(name) for name in list(UNSTEADY)[:6]},
     **{name: of_shape(shape, 2000, None) for name, shape in shapes.VISITS.items()},
     **{name: with_mishap(name) for name in ("frozen for 20%", "2 times as wide")},
+    "daily, 200 periods": of_shape(shapes.daily(200, 10), 50_000, healthy=True),
+    "p90 after a power law": Trial(
+        lambda rng: shapes.decaying("power law 1, 1200")(rng, 5000), trials.quantile(0.9), special.ndtri(0.9)
+    ),
+    "batch means after a power law": Trial(
+        lambda rng: shapes.decaying("power law 1, 1200")(rng, 5000),
+        lambda values: fs.analyze(values, method="batch_means").mean,
+        0.0,
+    ),
+    "a few large weights": Trial(
+        lambda rng: (rng.standard_normal(1000), rng.lognormal(0, 3, 1000)),
+        lambda run: fs.analyze(run[0], weights=run[1]).mean,
+        0.0,
+    ),
     "a late warm-up": of_shape(late_warmup, 2000, healthy=True),
     "Cauchy": of_shape(lambda rng, n: rng.standard_cauchy(n), 1000, None),
     "steady M/M/1 0.9": of_shape(lambda rng, n: PROCESSES["M/M/1 0.9"].steady(rng, n)[0], 30_000, 9.0),
@@ -62,7 +77,9 @@ TRIALS: dict[str, Trial] = {
     "4 very short runs": of_runs(lambda rng: chains(rng, 4, 25, 0.8), 0.0),
     "16 healthy queues": of_runs(lambda rng: [waits(rng, 3000, 0.5) for _ in range(16)], 1.0, True),
     "4 runs that differ": of_runs(lambda rng: [x + rng.normal(0, 0.3) for x in chains(rng)], 0.0),
-    "a run in another mode": of_runs(lambda rng: [*chains(rng, 3), ar1_values(rng, 2000, 0.9) + 2], None),
+    "a run in another mode": of_runs(
+        lambda rng: [*chains(rng, 3), ar1_values(rng, 2000, 0.9) + 2], None
+    )._replace(code="runs_disagree"),
     "4 runs from opposite starts": of_runs(lambda rng: starting_at(rng, (-30, 0, 0, 30)), 0.0, True),
     "20 runs with a faint arch": of_runs(
         lambda rng: [x + 0.4 * np.sin(np.arange(200) / 30) for x in chains(rng, 20, 200, 0.5)], None

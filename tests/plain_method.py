@@ -133,9 +133,8 @@ def usable_powers(powers, overall):
 # The cut
 
 
-def warmup(x):
-    if (n := len(x)) < 10:
-        return 0
+def searched_cut(x, period):
+    n = len(x)
     edges = grid(n)[grid(n) <= n / 2]
     half = edges[-1]
     offsets, variance = x - x[half:].mean(), x[half:].var()
@@ -146,7 +145,7 @@ def warmup(x):
     def opening(start, length):
         """The mean offset of at least `length` values from `start`, and how far it strays by chance."""
         m = edges[edges >= start + length][0] - start
-        own = min(variance, long_run / m)
+        own = min(variance, max(long_run / m, variance * (period / (np.pi * m)) ** 2))
         return offsets[start : start + m].mean(), np.sqrt(own + level_variance)
 
     def is_transient(start, m):
@@ -166,6 +165,14 @@ def warmup(x):
             cut = edges[edges > cut][0]
     margin = 1.3 if abs(first) > 1.4 * abs(last) else 1
     return int(edges[edges >= min(np.floor(margin * cut), half)][0])
+
+
+def warmup(x):
+    if len(x) < 10 or not (cut := searched_cut(x, 0.0)):
+        return 0
+    errors = batch_errors(x, 0, len(x))
+    line = lowest_line(cosine_powers(errors, min(1024, len(errors) - 1)))
+    return searched_cut(x, 2 * len(x) / line) if line else cut
 
 
 # What a fading warm-up leaves. Offsets and biases are in standard errors of the mean.

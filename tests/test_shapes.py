@@ -152,3 +152,8 @@ def test_a_gently_rising_spectrum_gets_a_narrow_interval_that_holds():
     assert reference.at_most(sum(map(misses, analyses)), RUNS, 0.05)
     oracle = 1.96 * np.sqrt((0.2**2 + 1.6 / n) / n)
     assert np.median([a.mean.half_width for a in analyses]) <= 1.3 * oracle
+
+
+def test_a_fast_cycle_is_no_warmup(rng):
+    for _ in range(10):
+        assert fs.analyze(shapes.daily(200, 10)(rng, 50_000)).warmup == 0

@@ -20,6 +20,7 @@ class Tuning:
     margin_after_decay: float = 1.3  # a transient that fades goes on after it is lost in the noise
     decay_ratio: float = 1.4  # it fades if it begins this many times as far off as it ends
     overshooting_runs: float = 0.1  # the share of runs whose own cuts may lie beyond the common one
+    cut_allows_for_cycle: bool = True
 
     # A visit to another state, which the cut would hide.
     visit_height: float = 2.5  # standard deviations

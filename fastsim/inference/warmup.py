@@ -23,6 +23,7 @@ from fastsim_kernels.moments import LENGTH
 from ..summaries.cells import Cells
 from . import spectral
 from .findings import Visit
+from .periodic import slowest_cycle
 from .precision import batch_errors
 from .tuning import TUNING
 
@@ -64,6 +65,7 @@ class _FirstHalf(NamedTuple):
     variance: float  # of one observation in the steady state
     level_variance: float  # of the estimate of the steady level
     run_length: float
+    period: float = 0.0  # of a cycle, if one was found
 
     @classmethod
     def of_average(cls, halves: Sequence[_Halves], edges: Floats, length: float) -> "_FirstHalf":
@@ -83,7 +85,7 @@ class _FirstHalf(NamedTuple):
         found = np.empty((3, len(self.offsets) - start))
         cells = self.edges[start:], self.weights[start:], self.offsets[start:]
         farthest = change_points.openings(
-            *cells, self.variance, long_run_variance, self.level_variance, found
+            *cells, self.variance, long_run_variance, self.level_variance, self.period, found
         )
         return _Openings(found[0], found[1], found[2], farthest)
 
@@ -198,7 +200,13 @@ def _cut_of_average(runs: Sequence[Cells], scale: float, known: dict[int, _Halve
         if half is None:
             return Cut(0.0)
         halves.append(half)
-    return _search(_FirstHalf.of_average(halves, edges, length))
+    first_half = _FirstHalf.of_average(halves, edges, length)
+    if not (cut := _search(first_half)).position or not TUNING.cut_allows_for_cycle:
+        return cut
+    # The first part of a cycle is off from its very beginning too, so search again with that allowed for.
+    batches = runs[0].batches()
+    cycle = slowest_cycle(batch_errors(batches, scale, batches.weight))
+    return cut if cycle is None else _search(first_half._replace(period=batches.length / cycle.periods))
 
 
 def find_cut(runs: Sequence[Cells]) -> Cut:

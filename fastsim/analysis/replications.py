@@ -83,12 +83,9 @@ def mean_interval(
 def t_interval(values: Floats, confidence: float, method: str = "t") -> Estimate:
     """Student's formula, with the checks that any analysis of replications gets."""
     moments, n = Moments().update(values), len(values)
-    stderr, df, found = (
-        moments.std / math.sqrt(n),
-        n - 1.0,
-        independent.constant_if(moments.std, moments.mean),
-    )
-    if moments.std:
+    mean, std = moments.mean, moments.std
+    stderr, df, found = std / math.sqrt(n), n - 1.0, independent.constant_if(std, mean)
+    if std:
         profile = Profile.of(make_chunk({VALUES: values}, 0), ALL_KEPT)
         steady = steady_state(Observed([profile], ALL_KEPT), Assumptions("replications"))
         correlated = dependence(values)
@@ -97,7 +94,7 @@ def t_interval(values: Floats, confidence: float, method: str = "t") -> Estimate
         if steady.dependence and steady.precision:
             stderr, df = steady.precision.stderr, steady.precision.df
     df = round(df) if method == "t" else math.inf
-    return replace(t_estimate(moments.mean, stderr, df, confidence, method, found), n=n)
+    return replace(t_estimate(mean, stderr, df, confidence, method, found), n=n)
 
 
 def prediction_interval(

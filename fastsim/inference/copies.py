@@ -57,16 +57,18 @@ def copied_runs(runs: Sequence[Cells]) -> dict[int, int]:
     if len(judged) < 2 or len((aligned := _on_common_grid([runs[i] for i in judged]))[0]) < 2:
         return {}
 
-    # Only runs whose last parts have nearly the same sum need comparing, and sorting brings those together.
+    # Only runs whose last parts agree need comparing, and sorting by a sum brings those together.
     last = max(2, math.ceil(SHORTEST_COPY * len(aligned[0])))
     ends = np.array([run[-last:].means for run in aligned])
     tolerance = TUNING.copy_tolerance * float(np.abs(ends[:, 1:] - ends[:, :-1]).max(axis=1).min())
-    sums = ends.dot(np.sqrt(np.arange(1.0, last + 1))) / last**1.5
+    sums = ends.dot(np.sqrt(np.arange(1.0, last + 1)))
     order = np.lexsort(([run.mean for run in aligned], sums)).tolist()
+    are_near = np.abs(np.diff(ends[order], axis=0)).max(axis=1) <= tolerance
+    if not are_near.any():
+        return {}
 
     groups, pairs = [[order[0]]], len(order) * (len(order) - 1) / 2
-    for before, run in itertools.pairwise(order):
-        is_near = sums[run] - sums[before] <= tolerance
+    for (before, run), is_near in zip(itertools.pairwise(order), are_near, strict=True):
         if is_near and _end_alike(aligned[before], aligned[run], tolerance, pairs):
             groups[-1].append(run)
         else:

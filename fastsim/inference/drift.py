@@ -14,7 +14,6 @@ from .precision import Spectrum
 from .tuning import TUNING
 
 FEWEST_FOR_DRIFT = 20  # batches
-LOWEST_FIT = 0.9  # a fitted standard error is at least this share of the root mean square of its cosines
 
 
 def _overlaid(batching: Batching, errors: Floats) -> tuple[Floats, Floats]:
@@ -64,7 +63,7 @@ def drift(
         removed = errors - left
         # By Parseval's theorem the fit takes at most this from the cosines, which usually settles the matter.
         least_left = (norm - math.sqrt(len(errors) * removed.dot(removed))) / math.sqrt(len(powers))
-        if not size or abs(size) < LOWEST_FIT * bar * least_left:
+        if not size or abs(size) < spectral.LOWEST_FIT * bar * least_left:
             return 0.0
         return size / spectral.stderr_of(left, len(powers))
 

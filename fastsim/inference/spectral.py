@@ -26,6 +26,7 @@ BUMP_EXPONENTS = (0.5, 1.0, 2.0)
 CORNERS = [2.0**i for i in range(9)]  # with priors in proportion to corner^(-1/2)
 HEIGHTS = 2.0 ** np.array([*range(-1, 13), 14, 16, 20, 24, 30])  # equally likely
 POWER_LAWS = np.linspace(0.2, 0.8, 7)
+LOWEST_FIT = 0.9  # a fitted standard error is at least this share of the root mean square of its cosines
 FEWEST_PAIRS = 100  # of neighbouring blocks; an octave with fewer lies among the cosines
 
 

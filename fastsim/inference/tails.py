@@ -49,11 +49,11 @@ def _heavy_batches(precision: Precision, top: int, bar: float) -> float | None:
     return 1 / shape if shape > bar else None
 
 
-def _heavy_excursions(precision: Precision, inflation: float) -> HeavyTail | None:
+def _heavy_excursions(precision: Precision, powers: Floats, n: float) -> HeavyTail | None:
     """A high excursion also lasts long, so the batch means can have a heavier tail than the values."""
     top = len(precision.errors) // EXCURSIONS
-    is_suspect = inflation >= TUNING.excursion_inflation and precision.batch_skew >= TUNING.excursion_skew
-    if not is_suspect or top < 2 * NARROW_TAIL:
+    is_skewed = top >= 2 * NARROW_TAIL and precision.batch_skew >= TUNING.excursion_skew
+    if not is_skewed or n * powers.mean() < TUNING.excursion_inflation:
         return None
     power = _heavy_batches(precision, top, TUNING.excursion_shape)
     return HeavyTail(power, in_excursions=True) if power else None
@@ -81,7 +81,7 @@ def heavy_tail(batches: Cells, whole: Cells, precision: Precision) -> HeavyTail 
         return found
     if precision.spectrum is None:
         return _heavy_replications(precision)
-    return _heavy_excursions(precision, whole.length * float(precision.spectrum.powers.mean()))
+    return _heavy_excursions(precision, precision.spectrum.powers, whole.length)
 
 
 def dominant_weights(batching: Batching) -> DominantWeights | None:

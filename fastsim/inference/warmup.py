@@ -11,6 +11,7 @@ The steps are those of docs/method.md, under "Warm-up".
 import functools
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from fastsim_kernels import change_points
 from fastsim_kernels.jit import Floats, Indices
 from fastsim_kernels.moments import LENGTH
 
+from ..summaries.caching import cached
 from ..summaries.cells import Cells
 from . import spectral
 from .findings import Visit
@@ -34,13 +36,23 @@ class Cut(NamedTuple):
     visit: Visit | None = None
 
 
-class _Halves(NamedTuple):
+@dataclass
+class _Halves:
     """One run's first half, beside the noise of its second. The unit is a std that all the runs share."""
 
     weights: Floats  # of the cells of the first half
     offsets: Floats  # their means, less that of the second half
     variance: float  # of one observation in the second half
-    level_variance: float  # of the mean of the second half
+    powers: Floats  # of the cosines of the second half
+
+    @cached
+    def level_variance(self) -> float:
+        """Of the mean of the second half."""
+        return spectral.fit(self.powers).error.stderr ** 2
+
+    @cached
+    def least_level_variance(self) -> float:
+        return spectral.LOWEST_FIT**2 * float(self.powers.sum()) / len(self.powers)
 
     @classmethod
     def of(cls, run: Cells, edges: Floats, length: float, scale: float) -> "_Halves | None":
@@ -52,8 +64,8 @@ class _Halves(NamedTuple):
             return None
         is_even = run.table[middle, LENGTH] == reference.table[-2, LENGTH]
         errors = batch_errors(reference if is_even else reference.batches(), scale, reference.weight)
-        variance, level_variance = (reference.population_std / scale) ** 2, spectral.stderr_of(errors) ** 2
-        return cls(head.weights.copy(), head.deviations(reference) / scale, variance, level_variance)
+        variance, powers = (reference.population_std / scale) ** 2, spectral.powers_of(errors)
+        return cls(head.weights.copy(), head.deviations(reference) / scale, variance, powers)
 
 
 class _FirstHalf(NamedTuple):
@@ -69,14 +81,14 @@ class _FirstHalf(NamedTuple):
 
     @classmethod
     def of_average(cls, halves: Sequence[_Halves], edges: Floats, length: float) -> "_FirstHalf":
-        """The average of the runs, as in Welch's plot."""
+        """The average of the runs, as in Welch's plot, with the least noise that a fit could find."""
         weights, offsets = halves[0].weights, halves[0].offsets
         if len(halves) > 1:
             weights = functools.reduce(np.add, (half.weights for half in halves))
             sums = functools.reduce(np.add, (half.weights * half.offsets for half in halves))
             offsets = sums / np.maximum(weights, 1e-300)
         variance = sum(half.variance for half in halves) / len(halves) ** 2
-        level_variance = sum(half.level_variance for half in halves) / len(halves) ** 2
+        level_variance = sum(half.least_level_variance for half in halves) / len(halves) ** 2
         return cls(edges, weights, offsets, variance, level_variance, length)
 
     def openings_from(self, start: int) -> "_Openings":
@@ -167,7 +179,7 @@ def _search(half: _FirstHalf) -> Cut:
         # 1. Which openings from here are too far off, and are so from their beginning?
         openings = half.openings_from(cell)
         lowest_bar = TUNING.follow_bar if cell else TUNING.cut_bar
-        if openings.farthest <= lowest_bar:  # the usual case
+        if openings.farthest <= lowest_bar:
             break
         transient = _are_transient(half, openings, half.edges[cell])
         if not transient.any():
@@ -201,6 +213,10 @@ def _cut_of_average(runs: Sequence[Cells], scale: float, known: dict[int, _Halve
             return Cut(0.0)
         halves.append(half)
     first_half = _FirstHalf.of_average(halves, edges, length)
+    if first_half.openings_from(0).farthest <= TUNING.cut_bar:  # the usual case, which needs no fit
+        return Cut(0.0)
+    level_variance = sum(half.level_variance for half in halves) / len(halves) ** 2
+    first_half = first_half._replace(level_variance=level_variance)
     if not (cut := _search(first_half)).position or not TUNING.cut_allows_for_cycle:
         return cut
     # The first part of a cycle is off from its very beginning too, so search again with that allowed for.

@@ -27,7 +27,6 @@ nav:
   - Evidence and insides:
       - method.md
       - coverage.md
-      - coverage-cells.md
       - performance.md
       - architecture.md
 

@@ -49,6 +49,25 @@ def intervals():
     save(figure, "intervals")
 
 
+def coverage():
+    """Each dot is one process at one length that every method was given."""
+    scores = pl.read_csv(DOCS / "coverage.csv", infer_schema_length=None)
+    cases = scores.filter(pl.col("span") >= 5, pl.col("n") <= 10**4, suite="means", confidence=0.95)
+    methods = cases.group_by("method").agg("silent").sort(pl.col("silent").list.mean(), descending=True)
+    figure, ax = pyplot.subplots(figsize=(9, 3.6), layout="constrained")
+    rng = np.random.default_rng(1)
+    for row, (method, silent) in enumerate(methods.iter_rows()):
+        color = "C0" if method == "fastsim" else "gray"
+        ax.plot(silent, row + rng.uniform(-0.25, 0.25, len(silent)), ".", color=color, alpha=0.7)
+    ax.axvline(5, color="black", linewidth=1)
+    ax.set_xscale("function", functions=(np.sqrt, np.square))
+    ax.set(xlim=(0, 100), xticks=[0, 1, 5, 10, 25, 50, 100])
+    ax.set_xlabel("95% intervals that missed without a warning (%); 5 is promised")
+    ax.set_yticks(range(len(methods)), methods["method"])
+    ax.spines[["top", "right"]].set_visible(False)
+    save(figure, "coverage")
+
+
 def diagnostics():
     queue = fs.models.MM1(0.8, initial=400)
     waits = pl.Series("wait", fs.simulate(queue, 10**5, metrics="wait", seed=1, trace=True).traces["wait"])
@@ -79,6 +98,7 @@ if __name__ == "__main__":
     (DOCS / "images").mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         intervals()
+        coverage()
         diagnostics()
         turns()
         tutorial = page_objects("tutorial.md")

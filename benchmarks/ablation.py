@@ -76,6 +76,7 @@ RULES: dict[str, tuple[Mapping[str, Any], str]] = {
         "decaying warm-up, spikes, n = 10,000",
     ),
     "Heavy excursions": ({"excursion_shape": NEVER}, "M/G/1 0.5, Pareto 2.5, n = 100,000"),
+    "Which begin with a leap": ({"leap_weight": 0.0}, "M/G/1 0.8, Pareto 2.5, n = 100,000"),
     "Heavy replications": ({"replication_shape": NEVER}, "lognormal 3 replications, n = 100"),
     "Dominant weights": ({"enough_weights": 0.0}, "a few large weights"),
     "R-hat": ({"rhat_strict": NEVER}, "a run in another mode"),

@@ -23,7 +23,7 @@ HARD = {
     30: ("exponential", "AR(1) 0.9", "AR(1) -0.5", "M/M/1 0.5"),
     1000: ("AR(1) 0.9", "AR(1) 0.9, 10 sd off", "M/M/1 0.5", "rare 0/1 state", "decaying warm-up, spikes"),
     10**4: ("M/M/1 0.8", "M/M/1 0.8, 113 waiting", "M/M/1 0.9, 113 waiting", "M/M/1 LIFO 0.8"),
-    10**5: ("M/G/1 0.5, Pareto 2.5",),
+    10**5: ("M/G/1 0.5, Pareto 2.5", "M/G/1 0.8, Pareto 2.5"),
 }
 HARD[10**4] += ("noise + fainter slow", "fractional noise 0.7", "smooth AR(2)")
 

@@ -15,10 +15,10 @@ from scipy import special
 import fastsim as fs
 from methods import METHODS
 from processes import DEVELOPMENT, HELD_OUT, PROCESSES, UNSTEADY
-from scoring import Row, Score, Solve, generators, main, oracle_width, other, percent
+from scoring import Row, Score, Solve, generators, main, oracle_width, other, percent, print_table, published
 
 LENGTHS = (10**3, 10**4, 10**5, 10**6)
-LONG = 500  # the span, in slowest correlation times, of a long run
+SHORTEST, LONG = 5, 500  # the spans, in slowest correlation times, of a run that counts, and of a long one
 HELD_OUT_COMPARED = 10**4  # other methods get the held-out processes up to this length, to save time
 LEVELS = (0.95, 0.9, 0.99)
 PS = (0.5, 0.9, 0.99)
@@ -153,12 +153,42 @@ def stopping(options: argparse.Namespace, solve: Solve) -> Iterator[Row]:
             yield {"case": "bus stop, {} = {:g}".format(*goal), "statistic": metric} | score.figures()
 
 
+def summary(options: argparse.Namespace, solve: Solve) -> list[Row]:
+    """Print the averages of the published means. Methods are set side by side on the cases that all got."""
+    rows = [row for row in published() if row["suite"] == "means" and float(row["span"]) >= SHORTEST]
+    at_95 = [row for row in rows if row["confidence"] == "0.95"]
+    groups = {
+        f"fastsim, {kind}, {level:.0%}": [
+            row
+            for row in rows
+            if (row["method"], float(row["confidence"])) == ("fastsim", level) and row["case"] in names
+        ]
+        for level in LEVELS
+        for kind, names in (("development", DEVELOPMENT), ("held out", HELD_OUT))
+    }
+    for method in METHODS:
+        own = [row for row in at_95 if row["method"] == method and int(row["n"]) <= HELD_OUT_COMPARED]
+        groups[f"{method}, up to {HELD_OUT_COMPARED:,}"] = own
+
+    def averages(group: list[Row]) -> list[object]:
+        long = [row for row in group if float(row["span"]) >= LONG]
+        figures = ((group, "silent"), (long, "coverage"), (long, "warned"))
+        width = np.median([float(row["width"] or "inf") for row in long])
+        means = (f"{np.mean([float(row[name]) for row in own]):.1f}" for own, name in figures)
+        return [len(group), *means, f"{width:.2f}"]
+
+    headers = ["", "cases", "silent misses", "long: coverage", "warned", "width"]
+    print_table("Averages", headers, ([name, *averages(group)] for name, group in groups.items()))
+    return []
+
+
 SUITES = {
     "stopping": stopping,
     "means": means,
     "quantiles": quantiles,
     "runs": several_runs,
     "warnings": warnings,
+    "summary": summary,
 }
 
 if __name__ == "__main__":

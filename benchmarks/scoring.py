@@ -139,6 +139,7 @@ def main(suites: Mapping[str, Suite], parser: argparse.ArgumentParser | None = N
             own = {"suite": suite, "method": "fastsim", "confidence": 0.95, "runs": options.runs}
             rows = [own | row for row in suites[suite](options, functools.partial(solve_all, store))]
             used = [key for key in (*KEYS[1:], *FIGURES) if any(key in row for row in rows)]
-            print_table(suite, used, ([row.get(key, "") for key in used] for row in rows))
+            if rows:
+                print_table(suite, used, ([row.get(key, "") for key in used] for row in rows))
             if options.publish:
                 publish(rows)

@@ -208,10 +208,10 @@ class HeavyTail(NamedTuple):
     in_excursions: bool = False
 
     def caveat(self) -> Caveat:
-        what = "the sizes of its excursions fall" if self.in_excursions else "the tail falls"
-        cause = (
-            f"Heavy tails: {what} like a power of about {self.power:.1f}, so the variance may be infinite."
-        )
+        law = f"like a power of about {self.power:.1f}"
+        cause = f"Heavy tails: the tail falls {law}, so the variance may be infinite."
+        if self.in_excursions:
+            cause = f"Heavy tails: excursions thin out {law}, so larger, unseen ones may move the mean."
         return Caveat("heavy_tails", cause, "Report quantiles, or analyse the logarithm.")
 
 

@@ -11,7 +11,7 @@ from .precision import Precision
 from .tuning import TUNING
 
 WIDE_TAIL, NARROW_TAIL = 400, 30  # the most and the fewest extremes that a tail is fitted to
-EXCURSIONS = 8  # the top 1 / this of the batch means are fitted
+EXCURSIONS = 4  # the top 1 / this of the batch means are fitted
 
 
 def _pareto_shape(largest: Floats) -> float:
@@ -49,11 +49,22 @@ def _heavy_batches(precision: Precision, top: int, bar: float) -> float | None:
     return 1 / shape if shape > bar else None
 
 
+def _skew_of_steps(errors: Floats) -> float:
+    """Above 0 if the series leaps towards its long tail, and comes back slowly."""
+    steps = np.diff(errors) * np.sign(errors.dot(errors * errors))
+    return float(steps.dot(steps * steps) / steps.dot(steps) ** 1.5 * len(steps) ** 0.5)
+
+
 def _heavy_excursions(precision: Precision, powers: Floats, n: float) -> HeavyTail | None:
-    """A high excursion also lasts long, so the batch means can have a heavier tail than the values."""
+    """A high excursion also lasts long, so the batch means can have a heavier tail than the values.
+
+    With light tails it builds up from many small steps, and with heavy ones from a single leap.
+    """
     top = len(precision.errors) // EXCURSIONS
-    is_skewed = top >= 2 * NARROW_TAIL and precision.batch_skew >= TUNING.excursion_skew
+    is_skewed = top >= 4 * NARROW_TAIL and precision.batch_skew >= TUNING.most_skew
     if not is_skewed or n * powers.mean() < TUNING.excursion_inflation:
+        return None
+    if precision.batch_skew + TUNING.leap_weight * _skew_of_steps(precision.errors) < TUNING.excursion_skew:
         return None
     power = _heavy_batches(precision, top, TUNING.excursion_shape)
     return HeavyTail(power, in_excursions=True) if power else None

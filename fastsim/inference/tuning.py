@@ -100,8 +100,9 @@ class Tuning:
     shape_agreement: float = 0.4  # a power law has one shape at every depth, and spikes on noise have not
     deepest_shape: float = 0.2  # that the few largest must still have
     replication_shape: float = 0.7  # of the top fifth of replications; the bar of Pareto-smoothed sampling
-    excursion_shape: float = 0.3  # of the batch means; a run that misses has not yet seen the true shape
-    excursion_skew: float = 4.5  # of the batch means; a queue with light tails stays below
+    excursion_shape: float = 0.25  # of the batch means; a run that misses has not yet seen the true shape
+    excursion_skew: float = 4.7  # of the batch means; a queue with light tails stays below
+    leap_weight: float = 3.0  # so many times the skewness of their steps is added to that
     excursion_inflation: float = 4.0  # below this, large values do not come in excursions
 
     # Several runs.

@@ -43,7 +43,7 @@ def starting_at(rng: Generator, starts: Sequence[float]) -> list[Floats]:
 
 def late_warmup(rng: Generator, n: int) -> Floats:
     """As when a compiler sets to work after the first few iterations."""
-    return ar1_values(rng, n, 0.5) + 50 * np.isin(np.arange(n), range(5, 25))
+    return ar1_values(rng, n, 0.5) + 50 * np.isin(np.arange(n), range(6, 9))
 
 
 TRIALS: dict[str, Trial] = {
@@ -69,6 +69,7 @@ TRIALS: dict[str, Trial] = {
         0.0,
     ),
     "a late warm-up": of_shape(late_warmup, 2000, healthy=True),
+    "a faint trend": unsteady("trend of 0.5 sd")._replace(code=None),
     "Cauchy": of_shape(lambda rng, n: rng.standard_cauchy(n), 1000, None),
     "steady M/M/1 0.9": of_shape(lambda rng, n: PROCESSES["M/M/1 0.9"].steady(rng, n)[0], 30_000, 9.0),
     "p99 of M/M/1 0.8": Trial(lambda rng: waits(rng, 30_000, 0.8), trials.quantile(0.99), 5 * math.log(80)),

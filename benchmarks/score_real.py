@@ -44,7 +44,7 @@ def differ(first: fs.Estimate, second: fs.Estimate) -> bool:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", help="each with the timings of one process; by default new ones")
-    parser.add_argument("--processes", type=int, default=20)
+    parser.add_argument("--processes", type=int, default=10)
     parser.add_argument("--keep", metavar="FOLDER", type=Path, help="write the timings here")
     options, pairs = parser.parse_args(), []
     for number, timings in enumerate(

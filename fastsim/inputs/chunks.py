@@ -54,6 +54,11 @@ class Backwards(BadRow):
     """A time is earlier than the one before it."""
 
 
+def check_end_time(end_time: float, last_time: float) -> None:
+    if end_time < last_time:
+        raise ValueError(f"{option('end_time', end_time)} is earlier than the last time, {last_time!r}.")
+
+
 def not_finite(place: str, value: float, remedy: str | None = None) -> NotFinite:
     return NotFinite(
         f"{place} is {'NaN, masked or missing' if np.isnan(value) else 'infinite'}.",

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import arguments
-from ..arguments.spelling import option
-from .chunks import TIMES, Rows, side_by_side
+from .chunks import TIMES, Rows, check_end_time, side_by_side
 from .sources import CHUNK, Array, Piece, Streamed, Trace, can_reread, is_dask
 
 
@@ -52,8 +51,7 @@ def selected_clock(times: Any, where: Any, end_time: float | None) -> tuple[Trac
             clock, time, running = float(starts[-1]), float(given[-1]), bool(mask[-1])
             yield starts[mask], clock
         if end_time is not None:
-            if arguments.finite("end_time", end_time) < time:
-                raise ValueError(f"{option('end_time', end_time)} is earlier than the last time, {time!r}.")
+            check_end_time(arguments.finite("end_time", end_time), time)
             yield np.empty(0), clock + (end_time - time if running else 0.0)
 
     end = max((clock for _, clock in steps()), default=0.0)

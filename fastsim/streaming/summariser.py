@@ -20,6 +20,7 @@ from ..inputs.chunks import (
     Rows,
     Suspect,
     backwards,
+    check_end_time,
     for_kernel,
     make_chunk,
     side_by_side,
@@ -106,10 +107,7 @@ class Reduction(Generic[Summary]):
         summaries = list(state.summaries)
         if state.last is not None:
             end = state.last[TIMES] if end_time is None else arguments.finite("end_time", end_time)
-            if end < state.last[TIMES]:
-                raise ValueError(
-                    f"{option('end_time', end)} is earlier than the last time, {state.last[TIMES]!r}."
-                )
+            check_end_time(end, state.last[TIMES])
             summaries.append(self._closed_step(state, end))
         elif end_time is not None:
             raise ValueError(f"{option('end_time')} needs times, but the observations came without them.")

@@ -14,7 +14,7 @@ from fastsim_kernels.jit import Floats, Indices
 
 from ..arguments.spelling import option
 from ..arguments.types import Labels
-from ..inputs.chunks import TIMES, Rows
+from ..inputs.chunks import TIMES, Rows, check_end_time
 from ..inputs.sources import Piece
 from ..results.estimate import Caveat
 from .findings import Group
@@ -188,10 +188,8 @@ class SpellClocks:
 
     def end(self, group: Group, end_time: float | None) -> float | None:
         """On the group's own clock."""
-        if end_time is not None and end_time < self.last_time:
-            raise ValueError(
-                f"{option('end_time', end_time)} is earlier than the last time, {self.last_time!r}."
-            )
+        if end_time is not None:
+            check_end_time(end_time, self.last_time)
         ended = self.copy()
         ended.hold_until(self.last_time if end_time is None else end_time)
         return ended.elapsed.get(group)

@@ -56,6 +56,8 @@ RULES: dict[str, tuple[Mapping[str, Any], str]] = {
     "And below a further one": ({"further_rise_bar": NEVER}, "daily, 20 periods, height 1"),
     "Divide out a gentle rise": ({"plain_rise": NEVER}, "MA(1) -0.8, n = 1,000"),
     "Look for faster cycles": ({"hidden_cycle_power": NEVER}, "sawtooth, 100 periods, height 10"),
+    "Judge the level beneath spikes": ({"beneath_spikes": 0.0}, "AR(1) 0.99 beneath spikes"),
+    "Warn if it is slow": ({"hidden_shortfall": NEVER}, "AR(1) 0.999 beneath spikes"),
     "Lean with the skew": ({"skew_gain": 0.0}, "M/M/1 0.8, n = 10,000"),
     "Widen with the skew": ({"skew_widening": 0.0}, "M/M/1 0.5, n = 10,000"),
     "40 effective observations": ({"fewest_effective": 0.0}, "AR(1) 0.9, n = 30"),

@@ -68,6 +68,7 @@ TRIALS: dict[str, Trial] = {
         lambda run: fs.analyze(run[0], weights=run[1]).mean,
         0.0,
     ),
+    "AR(1) 0.999 beneath spikes": of_shape(shapes.beneath_spikes(0.999), 1000),
     "a late warm-up": of_shape(late_warmup, 2000, healthy=True),
     "a faint trend": unsteady("trend of 0.5 sd")._replace(code=None),
     "Cauchy": of_shape(lambda rng, n: rng.standard_cauchy(n), 1000, None),

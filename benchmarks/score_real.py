@@ -6,8 +6,8 @@ Neighbouring windows of one process should differ in 5% of the pairs in which bo
 import argparse
 import itertools
 import math
-import multiprocessing
-import timeit
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -26,14 +26,15 @@ WORK = (
 )
 
 
-def timed(statement: str) -> list[float]:
-    return timeit.repeat(statement, SETUP, number=1, repeat=5 * WINDOW)
+def timed(statement: str) -> np.ndarray:
+    """In a new process, which loads nothing else."""
+    timings = f"timeit.repeat({statement!r}, {SETUP!r}, number=1, repeat={5 * WINDOW})"
+    printed = subprocess.check_output([sys.executable, "-c", f"import timeit; print(*{timings})"])
+    return np.array(printed.split(), dtype=float)
 
 
-def fresh_timings(processes: int) -> list[list[float]]:
-    """Of each statement, in so many new processes, one after another."""
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        return pool.map(timed, WORK * processes, chunksize=1)
+def fresh_timings(processes: int) -> list[np.ndarray]:
+    return [timed(statement) for statement in WORK * processes]
 
 
 def differ(first: fs.Estimate, second: fs.Estimate) -> bool:
@@ -44,7 +45,7 @@ def differ(first: fs.Estimate, second: fs.Estimate) -> bool:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", help="each with the timings of one process; by default new ones")
-    parser.add_argument("--processes", type=int, default=10)
+    parser.add_argument("--processes", type=int, default=40)
     parser.add_argument("--keep", metavar="FOLDER", type=Path, help="write the timings here")
     options, pairs = parser.parse_args(), []
     for number, timings in enumerate(

@@ -29,6 +29,16 @@ def sawtooth(periods: float, height: float) -> Shape:
     return lambda rng, n: height * (2 * (_phases(rng, n, periods) % 1) - 1) + rng.standard_normal(n)
 
 
+def beneath_spikes(phi: float) -> Shape:
+    """As timings are: a level that wanders a little, and interruptions that hold most of the variance."""
+
+    def draw(rng: Generator, n: int) -> Floats:
+        spikes = (rng.random(n) < 0.02) * rng.exponential(20, n)
+        return 0.4 * ar1_values(rng, n, phi) + spikes - 0.02 * 20
+
+    return draw
+
+
 def thermostat(periods: float, height: float) -> Shape:
     """It heats and cools at a pace that wanders by 10%, so its phase drifts."""
 

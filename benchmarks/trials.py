@@ -167,6 +167,7 @@ HEALTHY = {
     "p99 of 1,000 independent values": Trial(
         lambda rng: rng.standard_normal(1000), quantile(0.99), special.ndtri(0.99), True
     ),
+    "independent values beneath spikes": of_shape(shapes.beneath_spikes(0.0), 5000, healthy=True),
     "30 exponential replications": of_rows(lambda rng: rng.exponential(size=30), 1.0, True),
     "1,000 lognormal replications": of_rows(lambda rng: rng.lognormal(size=1000), math.exp(0.5), True),
     "weights that are tilted well": of_rows(lambda rng: tilted(rng, 1000, 3.0), special.ndtr(-3), True),
@@ -184,6 +185,7 @@ LONG_MEMORY = {
         )
         for n in (10_000, 100_000)
     },
+    "AR(1) 0.99 beneath spikes": of_shape(shapes.beneath_spikes(0.99), 1000),
 }
 
 HEAVY_TAILS = {

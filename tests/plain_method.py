@@ -24,11 +24,17 @@ def grid(n):
     return np.array(edges)
 
 
+def batches(x, start, stop):
+    """Their sizes and their means."""
+    size = batch_size(len(x))
+    edges = [start, *range((start // size + 1) * size, stop, size), stop]
+    return np.diff(edges), np.array([x[a:b].mean() for a, b in itertools.pairwise(edges)])
+
+
 def batch_errors(x, start, stop):
     """What each batch adds to the error of the mean of x[start:stop]."""
-    size, mean = batch_size(len(x)), x[start:stop].mean()
-    edges = [start, *range((start // size + 1) * size, stop, size), stop]
-    return np.array([np.sum(x[a:b] - mean) for a, b in itertools.pairwise(edges)]) / (stop - start)
+    sizes, means = batches(x, start, stop)
+    return sizes * (means - x[start:stop].mean()) / (stop - start)
 
 
 def cosine_powers(errors, count):
@@ -274,14 +280,33 @@ def precision_has_cause(errors, low_powers, independent):
     return max(len(low_powers) * (ratio - 1 - np.log(ratio)), len(errors) * neighbours**2) / 2 >= 15
 
 
-def interval(x, cut, confidence):
-    errors, kept = batch_errors(x, cut, len(x)), x[cut:]
+def spectral_error(errors, kept):
     least = kept.var() / len(kept) ** 2
     powers = cosine_powers(errors, min(128, len(errors) - 1)) + least
     usable = usable_powers(powers, errors @ errors + least)
-    stderr, df = fitted(usable, errors)
+    return *fitted(usable, errors), powers[: len(usable)]
+
+
+def beneath_spikes(x, cut, stderr, df):
+    sizes, means = batches(x, cut, len(x))
+    clipped = np.clip(means, *np.sort(means)[[len(means) // 20, -1 - len(means) // 20]])
+    share = clipped.var() / means.var()
+    if abs(stats.skew(batch_errors(x, cut, len(x)))) < 2.5 or not 0 < share < 0.25:
+        return stderr, df
+    errors = sizes / sizes.sum() * (clipped - np.average(clipped, weights=sizes))
+    own, own_df, _ = spectral_error(errors, x[cut:])
+    parts = np.array([(1 - share) * stderr**2, own**2])
+    if parts.sum() <= stderr**2:
+        return stderr, df
+    return np.sqrt(parts.sum()), min(parts.sum() ** 2 / np.sum(parts**2 / [df, own_df]), df)
+
+
+def interval(x, cut, confidence):
+    errors, kept = batch_errors(x, cut, len(x)), x[cut:]
+    stderr, df, low_powers = spectral_error(errors, kept)
+    stderr, df = beneath_spikes(x, cut, stderr, df)
     is_precise = 3 * stderr**2 < stats.sem(kept) ** 2
-    if is_precise and not precision_has_cause(errors, powers[: len(usable)], kept.var() / len(kept)):
+    if is_precise and not precision_has_cause(errors, low_powers, kept.var() / len(kept)):
         stderr, df = stats.sem(kept), len(kept) - 1
 
     t, skew, bias = stats.t.ppf((1 + confidence) / 2, df), skewness_of_mean(errors), allowance(x, cut, stderr)

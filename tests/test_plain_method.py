@@ -19,6 +19,7 @@ KINDS = {
     **{name: process(name) for name in ("AR(1) 0.9, 10 sd off", "step warm-up, spikes", "ringing warm-up")},
     **{name: shapes.decaying(name) for name in ("faint decay, 15 over 10%", "power law 0.7, 200")},
     "a daily cycle": shapes.CYCLES["daily, 6 periods, height 10"],
+    "a wander beneath spikes": shapes.beneath_spikes(0.99),
     "a fast cycle": shapes.daily(150, 10),
     "a gentle rise": lambda rng, n: np.convolve(rng.normal(size=n + 1), [1, -0.4], "valid"),
 }

@@ -43,6 +43,7 @@ def test_healthy_data_is_seldom_flagged(name):
     [
         ("fractional noise 0.6, n = 1,000", 300, 0.07),
         ("fractional noise 0.7, n = 1,000", 300, 0.07),
+        ("AR(1) 0.99 beneath spikes", 300, 0.05),
         ("p99 of fractional noise 0.8, n = 10,000", 200, 0.1),
         ("fractional noise 0.7, to 0.1", 40, 0.12),
         ("M/G/1 0.5, Pareto 2.5, n = 100,000", 150, 0.1),

@@ -91,6 +91,7 @@ class Precision:
     batch_skew: float  # the skewness of the batch means, without its sign
     skew: float = 0.0  # of the mean's distribution, as far as the interval allows for it
     spectrum: Spectrum | None = None  # None where the batches or the runs are known to be independent
+    hidden_shortfall: float = 0.0  # as that of the spectrum, for a variation beneath spikes
 
     @classmethod
     def of_independent(cls, errors: Floats, std: float) -> "Precision":
@@ -154,7 +155,7 @@ class Precision:
     def shortness(self, effective: float, fewest: float = 0.0) -> TooShort | SlowVariation | None:
         """Of a series with so many `effective` observations, which should be `fewest` at least."""
         if self.spectrum is None or (shortfall := max(self.spectrum.shortfall, fewest / effective)) <= 1:
-            return None
+            return SlowVariation(SAFETY * self.hidden_shortfall) if self.hidden_shortfall else None
         if effective < TUNING.ample_effective:
             return TooShort(effective, SAFETY * shortfall)
         return SlowVariation(SAFETY * shortfall)

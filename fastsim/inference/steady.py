@@ -20,6 +20,7 @@ from .batching import Batching
 from .findings import Repeats, UnexplainedPrecision
 from .periodic import Rhythm, slowest_cycle
 from .precision import Precision
+from .spikes import allowing_for_spikes
 from .tuning import TUNING
 
 LOST_DIGITS = 1e-9  # weights are summed along the run, so a far smaller part of that sum is mostly rounding
@@ -195,7 +196,7 @@ def steady_state(observed: Observed, assumptions: Assumptions) -> SteadyState:
         return steady
 
     # 3. The error of the mean of the rest.
-    precision = _precision_of_mean(steady.batching, steady)
+    precision = allowing_for_spikes(_precision_of_mean(steady.batching, steady), steady.batching)
     steady.cycle = _cycle(steady.batching, precision)
     steady.precision, steady.dependence = _allowing_for_dependence(steady, precision)
 

@@ -69,6 +69,12 @@ class Tuning:
     skew_gain: float = 1.5  # a sample's skewness falls short of the true one, most of all in runs that miss
     skew_widening: float = 1.5  # two-sided coverage falls with the square of the skew
 
+    # Spikes.
+    clipped_share: float = 0.05  # of the batches, at each end
+    beneath_spikes: float = 0.25  # what that leaves is judged alone if it has less of the batches' variance
+    hidden_shortfall: float = 8.0  # it is a warning if the run would have to be so many times longer for it
+    hidden_share: float = 0.1  # and it has this share of the mean's variance
+
     # Enough data.
     fewest_effective: float = 40.0  # that a symmetric series needs
     per_squared_skew: float = 32.0  # the further need of a skewed one, after Cochran's rule

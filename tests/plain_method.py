@@ -173,12 +173,19 @@ def searched_cut(x, period):
     return int(edges[edges >= min(np.floor(margin * cut), half)][0])
 
 
+def searched_for_cycle(errors):
+    """As many as have a count of five binary digits and then zeros."""
+    factor = 2 ** max(int(np.log2(len(errors))) - 4, 0)
+    return errors[: len(errors) // factor * factor]
+
+
 def warmup(x):
     if len(x) < 10 or not (cut := searched_cut(x, 0.0)):
         return 0
     errors = batch_errors(x, 0, len(x))
-    line = lowest_line(cosine_powers(errors, min(1024, len(errors) - 1)))
-    return searched_cut(x, 2 * len(x) / line) if line else cut
+    searched = searched_for_cycle(errors)
+    line = lowest_line(cosine_powers(searched, min(1024, len(searched) - 1)))
+    return searched_cut(x, 2 * len(x) / line * len(searched) / len(errors)) if line else cut
 
 
 # What a fading warm-up leaves. Offsets and biases are in standard errors of the mean.
@@ -271,9 +278,11 @@ def skewness_of_mean(errors):
 
 def precision_has_cause(errors, low_powers, independent):
     """A cycle, or values that offset each other. `independent` is the variance of the mean without either."""
-    powers = cosine_powers(errors, min(1024, len(errors) - 1))
+    searched = searched_for_cycle(errors)
+    powers = cosine_powers(searched, min(1024, len(searched) - 1))
     line, overall = lowest_line(powers), errors @ errors
-    if line and powers[int(0.9 * line) - 2 : int(1.1 * line) + 2].sum() > 0.2 * len(errors) * overall:
+    near = powers[int(0.9 * line) - 2 : int(1.1 * line) + 2]
+    if line and near.sum() > 0.2 * len(searched) * searched @ searched:
         return True
     ratio = min(low_powers.mean() / max(overall, independent), 1)
     neighbours = min(errors[1:] @ errors[:-1] / overall, 0)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -107,7 +106,7 @@ class BatchMeans(SeriesAccumulator[Cells], saved_as="BatchMeans"):
             grid = self._grid(chunk.start + len(chunk), timed=False)
             return Cells.by_count(chunk, grid.bounds(chunk.start, len(chunk)))
         begin, end = float(chunk.times[0]), float(chunk.times[-1])
-        grid = replace(self._grid(end - first_time, timed=True), origin=first_time - self._offset)
+        grid = self._grid(end - first_time, timed=True)._replace(origin=first_time - self._offset)
         if (end - begin) / grid.size > MOST_AT_ONCE:
             raise ValueError(f"batch_size={grid.size:g} is too small for times from {begin:g} to {end:g}.")
         return Cells.by_time(chunk, grid.edges(begin, end))
@@ -128,7 +127,7 @@ class BatchMeans(SeriesAccumulator[Cells], saved_as="BatchMeans"):
         cells = cells.regroup(self._grid(cells.lengths.sum(), timed=True))
         if self._size is None or (len(cells) <= MOST_BATCH_ROWS and not _shared(cells, self._size).size):
             return cells
-        return Cells.chain([cells[:1], _as_points(cells[1:-1], self._size).pooled(), cells[-1:]])
+        return Cells.chain([cells[:1], _as_points(cells[1:-1], self._size).pooled, cells[-1:]])
 
     def _batched(self) -> tuple[Cells, Cells, float]:
         """All cells, the full batches, and the batch size."""

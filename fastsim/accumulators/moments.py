@@ -16,7 +16,7 @@ class _OneCell(SeriesAccumulator[Cells]):
         return Cells.by_count(chunk)
 
     def _join(self, summaries: Sequence[Cells]) -> Cells:
-        return Cells.chain(summaries).pooled()
+        return Cells.chain(summaries).pooled
 
     def _weighed(self) -> Cells:
         return self._summary()

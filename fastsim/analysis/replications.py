@@ -19,7 +19,7 @@ from ..inference.means import mean_findings
 from ..inference.steady import Observed, steady_state
 from ..inference.student import t_estimate
 from ..inputs.assumptions import Assumptions
-from ..inputs.chunks import VALUES, TooFew, gathered, make_chunk, too_large
+from ..inputs.chunks import VALUES, Suspect, TooFew, gathered, make_chunk, too_large
 from ..inputs.masks import selected
 from ..results.analysis import Analysis
 from ..results.estimate import Estimate
@@ -82,12 +82,14 @@ def mean_interval(
 
 def t_interval(values: Floats, confidence: float, method: str = "t") -> Estimate:
     """Student's formula, with the checks that any analysis of replications gets."""
-    moments, n = Moments().update(values), len(values)
-    mean, std = moments.mean, moments.std
+    try:
+        profile = Profile.of(make_chunk({VALUES: values}, 0), ALL_KEPT)
+    except Suspect:
+        raise too_large() from None
+    steady = steady_state(Observed([profile], ALL_KEPT), Assumptions("replications"))
+    mean, std, n = steady.whole.mean, math.sqrt(steady.variance), len(values)
     stderr, df, found = std / math.sqrt(n), n - 1.0, independent.constant_if(std, mean)
     if std:
-        profile = Profile.of(make_chunk({VALUES: values}, 0), ALL_KEPT)
-        steady = steady_state(Observed([profile], ALL_KEPT), Assumptions("replications"))
         correlated = dependence(values)
         is_flagged = bool(correlated or steady.dependence)
         found = [*warnings_of([steady.dependence, *correlated, *mean_findings(steady, False, is_flagged)])]

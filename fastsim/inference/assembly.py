@@ -142,7 +142,7 @@ def _exceedance(steady: SteadyState, column: int, confidence: float) -> Bounds:
 
 def _within_range(bounds: Bounds, values: Cells) -> Bounds:
     """Values that are never negative are taken to be such as waits, and those from 0 to 1 to be shares."""
-    if values.min < 0:
+    if values.min < 0 or (bounds.low >= 0 and (bounds.high <= 1 or values.max > 1)):
         return bounds
     is_share = values.max <= 1 and values.mean > 0.5  # nearer to 0, they may merely be small
     return bounds._replace(low=max(bounds.low, 0.0), high=min(bounds.high, 1.0) if is_share else bounds.high)

@@ -18,28 +18,21 @@ class Batching:
     """Runs without any weight are left out."""
 
     def __init__(self, runs: Sequence[Cells]) -> None:
-        lasting, firsts, cell = [], [], 0
-        self.run_numbers: list[int] = []  # among those given
-        for number, run in enumerate(runs):
-            if len(run) and run.weight > 0:
-                self.run_numbers.append(number)
-                lasting.append(run)
-                firsts.append(cell + run.batch_bounds()[:-1])
-            cell += len(run)
-        counts = self.counts = list(map(len, firsts))  # of each run's batches
-        self.cells = Cells.chain(runs)
+        self.run_numbers = [number for number, run in enumerate(runs) if len(run) and run.weight > 0]
+        lasting = [runs[number] for number in self.run_numbers]
+        self.cells, self.counts = Cells.chain(runs), list(map(len, lasting))  # of each run's batches
         self._firsts: Indices | None = None  # the first cell of each batch, unless each cell is one
-        if sum(counts) < cell:  # a weightless run joins the batch before it, to which it adds nothing
-            bounds = np.concatenate((*firsts, [cell]))
-            self._firsts, self.cells = bounds[:-1], self.cells.pool(bounds)
-        self.starts = np.array([0, *itertools.accumulate(counts)])  # of each run's batches, and their end
         self.totals = Cells.totals_of(lasting)
-        self.runs, lengths = len(lasting), [run.length for run in lasting]
-        self.shortest, self.longest = min(lengths), max(lengths)
         self.weight, self.length = self.totals.weight, self.totals.length
+        if not self.length == sum(self.counts) == len(self.cells):  # else all are single observations
+            self._pool(runs)
+        counts, lengths = self.counts, [run.length for run in lasting]
+        self.starts = np.array([0, *itertools.accumulate(counts)])  # of each run's batches, and their end
+        self.runs, self.shortest, self.longest = len(lasting), min(lengths), max(lengths)
         self.shares = self.cells.weights / self.weight  # of each batch
-        self.run_shares = self.totals.weights / self.totals.weight
-        self.effective_runs = 1 / float(self.run_shares.dot(self.run_shares))  # by Kish's formula
+        run_shares = [run.weight / self.weight for run in lasting]
+        self.run_shares = np.array(run_shares)
+        self.effective_runs = 1 / sum([share * share for share in run_shares])  # by Kish's formula
 
         # Much shorter runs would limit the frequencies that all can give, so only the others are fitted.
         longest = max(counts)
@@ -52,6 +45,23 @@ class Batching:
                 self.fitted_stops.take(fitted),
             )
             self.fitted_share = float(self.run_shares.take(fitted).sum())
+
+    def _pool(self, runs: Sequence[Cells]) -> None:
+        """A weightless run joins the batch before it, to which it adds nothing."""
+        if len(runs) == 1:
+            bounds = runs[0].batch_bounds()
+            self.counts = [len(bounds) - 1]
+        else:
+            starts = [0, *itertools.accumulate(map(len, runs))]
+            firsts = [starts[number] + runs[number].batch_bounds()[:-1] for number in self.run_numbers]
+            self.counts, bounds = list(map(len, firsts)), np.concatenate((*firsts, starts[-1:]))
+        if sum(self.counts) < len(self.cells):
+            self._firsts, self.cells = bounds[:-1], self.cells.pool(bounds)
+
+    def of_each_run(self) -> list[Cells]:
+        if self.runs == 1:
+            return [self.cells]
+        return [self.cells[start:stop] for start, stop in itertools.pairwise(self.starts.tolist())]
 
     @cached
     def _per_weight(self) -> Floats:

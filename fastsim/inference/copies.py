@@ -8,6 +8,7 @@ import numpy as np
 
 from fastsim_kernels import repeats
 from fastsim_kernels.jit import Floats
+from fastsim_kernels.moments import MEAN
 
 from ..summaries.cells import Cells
 from .tuning import TUNING
@@ -50,11 +51,22 @@ def _end_alike(first: Cells, second: Cells, tolerance: float, pairs: float) -> b
     return len(common) >= SHORTEST_COPY * len(first) and _evidence(common) > TUNING.copy_bar + math.log(pairs)
 
 
+def _end_apart(runs: Sequence[Cells]) -> bool:
+    """Whether no two of their last cells are near enough for any tolerance."""
+    lasts = sorted(run.table.item(-1, MEAN) for run in runs)
+    widest_tolerance = TUNING.copy_tolerance * min(run.max - run.min for run in runs)
+    return all(higher - lower > widest_tolerance for lower, higher in itertools.pairwise(lasts))
+
+
 def copied_runs(runs: Sequence[Cells]) -> dict[int, int]:
     """For each run that ends as an earlier one does, the number of that one. They may have begun apart."""
+    if len(runs) < 2:
+        return {}
     longest = max(run.length for run in runs)
     judged = [i for i, run in enumerate(runs) if 4 * run.length >= longest]
     if len(judged) < 2 or len((aligned := _on_common_grid([runs[i] for i in judged]))[0]) < 2:
+        return {}
+    if _end_apart(aligned):  # the usual case
         return {}
 
     # Only runs whose last parts agree need comparing, and sorting by a sum brings those together.
@@ -112,19 +124,24 @@ def _one_short_period(batches: Cells) -> Cells | None:
     return batches[: max(len(batches) // int(recurrences), 2)]
 
 
-def without_repeats(run: Cells, independent: bool, too_precise: bool) -> Cells:
-    """The run, less what it repeats.
+def _recurring(values: Floats) -> int:
+    """How many different values occur more than once."""
+    ordered = values.copy()
+    ordered.sort()
+    is_tied = ordered[1:] == ordered[:-1]
+    return int(np.count_nonzero(is_tied[1:] > is_tied[:-1])) + int(len(is_tied) and is_tied[0])
 
-    A mean that is `too_precise` for independent values is a sign of that.
+
+def without_repeats(batches: Cells, independent: bool, too_precise: bool) -> Cells | None:
+    """Those of one run, less what they repeat; or None if they repeat nothing.
+
+    A mean that is `too_precise` for independent values is a sign of repeats.
     """
-    ordered = np.sort(run.maxima)
-    if not (is_tied := ordered[1:] == ordered[:-1]).any():
-        return run
-    batches, once = run.batches(), None
-    if np.count_nonzero(is_tied[1:] > is_tied[:-1]) + is_tied[0] >= FEWEST_TIED:
-        once = _without_repeated_block(batches)
+    if not (recurring := _recurring(batches.maxima)):
+        return None
+    once = _without_repeated_block(batches) if recurring >= FEWEST_TIED else None
     if once is None and independent and batches.length == len(batches):
         once = _without_even_repeats(batches)
     if once is None and too_precise:
         once = _one_short_period(batches)
-    return run if once is None else once
+    return once

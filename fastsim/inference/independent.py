@@ -6,9 +6,7 @@ from collections.abc import Mapping
 from fastsim_kernels.jit import Floats
 
 from .. import arguments
-from ..inputs.chunks import VALUES, make_chunk
 from ..results.estimate import Caveat, Estimate
-from ..summaries.lags import Lags
 from .findings import Constant, CorrelatedValues
 from .student import t_quantile
 from .tuning import TUNING
@@ -16,15 +14,12 @@ from .tuning import TUNING
 
 def neighbour_correlation(values: Floats) -> float | None:
     """That at lag 1, if it is plainly too high for independent values."""
-    if len(values) < TUNING.fewest_checked or values.min() == values.max():
+    if len(values) < TUNING.fewest_checked or not (spread := float(values.max() - values.min())):
         return None
-    lags = Lags.of(make_chunk({VALUES: values}, 0), 1)
-    variance, lagged = lags.about(lags.total / lags.n)
-    return (
-        float(lagged / variance)
-        if lagged > variance * TUNING.neighbour_bar / math.sqrt(len(values))
-        else None
-    )
+    deviations = (values - values[0]) / spread
+    deviations -= deviations.sum() / len(values)
+    correlation = float(deviations[1:].dot(deviations[:-1]) / deviations.dot(deviations))
+    return correlation if correlation > TUNING.neighbour_bar / math.sqrt(len(values)) else None
 
 
 def dependence(values: Floats) -> list[Caveat]:

@@ -20,6 +20,7 @@ from .tuning import TUNING
 RISES = np.append(0.0, 2.0 ** np.arange(-2, 5, 0.5))
 RISE_PRIORS = np.where(RISES == 0, (len(RISES) - 1) / 2, 1.0)
 MOST_SEARCHED = 1024  # cosines
+LENGTH_BITS = 5  # that are kept of the number of batches
 ALIAS_SHARE = 0.03  # of all variance; the alias of a cycle that is faster than the batches has less
 
 
@@ -54,14 +55,20 @@ class Rhythm(NamedTuple):
     share: float  # of the variance of the batches' errors that lies in its line
 
 
-def slowest_cycle(errors: Floats) -> Rhythm | None:
-    """In one run, at any frequency that its batches resolve."""
+def slowest_cycle(all_errors: Floats) -> Rhythm | None:
+    """In one run, at any frequency that its batches resolve.
+
+    Up to 6% of them are left off its end, since a length with a large prime factor is slow to transform.
+    """
+    factor = 2 ** max(len(all_errors).bit_length() - LENGTH_BITS, 0)
+    errors = all_errors[: len(all_errors) // factor * factor]
     spectrum = np.fft.rfft(np.concatenate((errors, errors[::-1])))[1 : min(len(errors), MOST_SEARCHED + 1)]
     powers = (spectrum.real**2 + spectrum.imag**2) / 2
     if not powers.any() or not (line := band_of(powers).line):
         return None
     near = powers[int(0.9 * line) - 2 : int(1.1 * line) + 2]
-    return Rhythm(line / 2, float(near.sum() / (len(errors) * errors.dot(errors))))
+    share = float(near.sum() / (len(errors) * errors.dot(errors)))
+    return Rhythm(line / 2 * len(all_errors) / len(errors), share)
 
 
 def cycle_note(cycle: Rhythm, batching: Batching, errors: Floats, weighted: bool) -> str:

@@ -22,7 +22,7 @@ SAFETY = 1.5  # times the length that seems to be needed, so that following the 
 
 def batch_errors(batches: Cells, scale: float, weight: float) -> Floats:
     """What each batch adds to the error of a mean over `weight`, in units of `scale`."""
-    return batches.weights * (1 / weight) * (batches.deviations(batches) * (1 / scale))
+    return batches.weights * (1 / weight) * batches.deviations(batches, scale)
 
 
 def _skewness(second: float, third: float) -> float:
@@ -33,7 +33,7 @@ def _usable(power: Floats, band: Band, overall: float, runs: float) -> Floats:
     """The powers within the band. `overall` is the mean power of all frequencies that the batches have."""
     within = power[: band.cosines]
     may_rise = not band.line and band.cosines >= TUNING.fewest_cosines
-    rises = may_rise and overall > TUNING.plain_rise * within.sum() / len(within)
+    rises = may_rise and overall > TUNING.plain_rise * sum(within.tolist()) / len(within)
     return levelled(within, runs) if rises else within
 
 

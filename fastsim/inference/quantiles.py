@@ -33,7 +33,7 @@ MANY_IN_TAIL = 40
 def _shares(batching: Batching, sides: Floats, steady: SteadyState, exact: bool) -> tuple[Share, Share]:
     """Those below and above a value. `sides` has each cell's weight there."""
     weight, length = steady.whole.weight, steady.whole.length
-    weight_below, weight_above = sides.sum(axis=0).tolist()
+    weight_below, weight_above = float(sides[:, 0].sum()), float(sides[:, 1].sum())
     below = Share(steady, batching, sides[:, 0], weight_below)
     in_tail = min(weight_below, weight_above) / weight * length
     tied = (weight - weight_below - weight_above) / weight * length

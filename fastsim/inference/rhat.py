@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fastsim_kernels import scores
-from fastsim_kernels.jit import Floats
+from fastsim_kernels.jit import Floats, Indices
 from fastsim_kernels.moments import SQUARES
 
 from ..summaries.cells import Cells
@@ -20,14 +20,14 @@ def _is_judged(length: float, longest: float) -> bool:
     return length >= max(4, longest / 8)
 
 
-def _from_moments(sizes: Floats, means: Floats, variances: Floats) -> float:
+def _from_moments(sizes: Sequence[float], means: Sequence[float], variances: Sequence[float]) -> float:
     """Gelman and Rubin's. Each variance has its size for a divisor."""
-    count = len(sizes)
-    within = float(variances.dot(sizes / np.maximum(sizes - 1, 1))) / count
-    between = (float(means.dot(means)) - sum(means.tolist()) ** 2 / count) / (count - 1)
+    count, centre = len(sizes), sum(means) / len(sizes)
+    within = sum([own * size / max(size - 1, 1) for own, size in zip(variances, sizes, strict=True)]) / count
+    between = sum([(mean - centre) ** 2 for mean in means]) / (count - 1)
     if within <= 0:
-        return math.inf if between > 0 else 1.0
-    return math.sqrt((sum(variances.tolist()) / count + max(between, 0.0)) / within)
+        return math.inf if max(means) > min(means) else 1.0
+    return math.sqrt((sum(variances) / count + between) / within)
 
 
 def _of_values(batching: Batching) -> float | None:
@@ -39,7 +39,8 @@ def _of_values(batching: Batching) -> float | None:
     halves = Cells(batches.pool(bounds).table[judged])
     if not len(halves) or not all(halves.weights):
         return None
-    return _from_moments(halves.lengths, halves.deviations(halves), halves.table[:, SQUARES] / halves.weights)
+    variances = halves.table[:, SQUARES] / halves.weights
+    return _from_moments(halves.lengths.tolist(), halves.deviations(halves).tolist(), variances.tolist())
 
 
 @functools.lru_cache(maxsize=2)
@@ -48,17 +49,23 @@ def _normal_scores(count: int) -> Floats:
     return normal_quantiles((np.arange(2, 2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4))
 
 
+def _of_scores(ordered: Floats, owners: Indices, sizes: Sequence[int]) -> float:
+    sums = np.zeros((2, len(sizes)))
+    scores.sum_by_owner(ordered, owners, _normal_scores(len(ordered)), sums)
+    means, mean_squares = (sums / sizes).tolist()
+    variances = [round(square - mean * mean, 12) for mean, square in zip(means, mean_squares, strict=True)]
+    return _from_moments(sizes, means, variances)
+
+
 def _of_ranks(samples: Sequence[Floats]) -> float:
     """After Vehtari and others (2021): the larger of that for the values and that for their spread."""
     halves = [half for run in samples for half in (run[: len(run) // 2], run[len(run) - len(run) // 2 :])]
-    sizes, values = np.array(list(map(len, halves))), np.concatenate(halves)
-    order, sums = np.argsort(values), np.zeros((2, 2, len(halves)))
-    owners = np.repeat(np.arange(len(halves)), sizes)
-    scores.sum_by_owner(values[order], owners[order], _normal_scores(len(values)), sums)
-    found = []
-    for means, mean_squares in sums / sizes:
-        found.append(_from_moments(sizes, means, (mean_squares - means * means).round(12)))
-    bulk, folded = found
+    sizes, values = list(map(len, halves)), np.concatenate(halves)
+    order = values.argsort()
+    ordered, owners = values.take(order), np.arange(len(halves)).repeat(sizes).take(order)
+    distances, their_owners = np.empty(len(values)), np.empty(len(values), np.int64)
+    scores.fold(ordered, owners, distances, their_owners)
+    bulk, folded = _of_scores(ordered, owners, sizes), _of_scores(distances, their_owners, sizes)
     return bulk if math.isinf(folded) else max(bulk, folded)
 
 

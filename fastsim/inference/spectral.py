@@ -28,6 +28,7 @@ HEIGHTS = 2.0 ** np.array([*range(-1, 13), 14, 16, 20, 24, 30])  # equally likel
 POWER_LAWS = np.linspace(0.2, 0.8, 7)
 LOWEST_FIT = 0.9  # a fitted standard error is at least this share of the root mean square of its cosines
 FEWEST_PAIRS = 100  # of neighbouring blocks; an octave with fewer lies among the cosines
+_FIRST = np.zeros(1, np.int64)
 
 
 class StandardError(NamedTuple):
@@ -49,13 +50,15 @@ class Fit(NamedTuple):
     error: StandardError
     posterior: Floats  # over the family, whose last members are the power laws
     log_variances: Floats  # of the mean, by each member
+    mean_log_variance: float
 
     def long_memory_factor(self) -> float:
         """How many times the power laws have raised the variance."""
-        short, logs = self.posterior[: -len(POWER_LAWS)], self.log_variances
-        if (chance := 1 - sum(self.posterior[-len(POWER_LAWS) :].tolist())) < 1e-6:
+        chances = self.posterior[-len(POWER_LAWS) :]
+        if not 0 < (chance := sum(chances.tolist())) < 1 - 1e-6:
             return 1.0
-        return math.exp(self.posterior.dot(logs) - short.dot(logs[: len(short)]) / chance)
+        of_laws = chances.dot(self.log_variances[-len(POWER_LAWS) :])
+        return math.exp(self.mean_log_variance - (self.mean_log_variance - of_laws) / (1 - chance))
 
     def chance_of_fall(self, factor: float, frequency: int) -> float:
         """The probability of a bump that is below its value at 0 by over `factor` at `frequency`."""
@@ -79,7 +82,7 @@ class Octaves(NamedTuple):
     def of(cls, errors: Floats, starts: Indices, stops: Indices, batches: int, share: float) -> "Octaves":
         """The runs from `starts` to `stops` have this `share` of all the weight."""
         powers = np.zeros((batches // (2 * FEWEST_PAIRS)).bit_length())
-        batch_series.octave_powers(errors, starts, stops, powers)
+        batch_series.octave_powers(errors, starts, stops, np.empty(len(errors) // 2), powers)
         return cls(powers / share, batches)
 
 
@@ -97,8 +100,7 @@ def summed_powers(errors: Floats, starts: Indices, stops: Indices, count: int) -
 
 def powers_of(errors: Floats) -> Floats:
     """Those of one run."""
-    ends = np.array([0, len(errors)])
-    return summed_powers(errors, ends[:1], ends[1:], min(FREQUENCIES, len(errors) - 1))
+    return summed_powers(errors, _FIRST, np.array([len(errors)]), min(FREQUENCIES, len(errors) - 1))
 
 
 def stderr_of(errors: Floats, cosines: int = FREQUENCIES) -> float:
@@ -166,10 +168,10 @@ def fit(power: Floats, runs: float = 1.0, octaves: Octaves | None = None) -> Fit
     moments = posteriors.whittle(
         power, float(runs), bumps, HEIGHTS, summed_log_falls[count - 1], log_priors, room
     )
-    return Fit(StandardError.matching(*moments, runs * count), posterior, log_levels)
+    return Fit(StandardError.matching(*moments, runs * count), posterior, log_levels, moments[0])
 
 
-_NEAR, _WIDE = np.linspace(-8, 8, 161), np.linspace(-5, 25, 301)
+_NEAR, _WIDE = np.linspace(-7, 7, 71), np.linspace(-5, 25, 151)
 
 
 def across_runs(within: StandardError, between: float, runs: float) -> StandardError:

@@ -19,7 +19,13 @@ from .tuning import TUNING
 def _clipped(means: Floats) -> Floats:
     count = int(TUNING.clipped_share * len(means))
     ordered = np.sort(means)
-    return means.clip(ordered[count], ordered[-count - 1])
+    clipped: Floats = np.minimum(np.maximum(means, ordered[count]), ordered[-count - 1])
+    return clipped
+
+
+def _squared_deviations(values: Floats) -> float:
+    deviations = values - values.sum() / len(values)
+    return float(deviations.dot(deviations))
 
 
 def allowing_for_spikes(precision: Precision, batching: Batching) -> Precision:
@@ -29,7 +35,7 @@ def allowing_for_spikes(precision: Precision, batching: Batching) -> Precision:
         return precision
     means = batching.cells.deviations(whole)
     clipped = _clipped(means)
-    share = float(clipped.var() / means.var())
+    share = _squared_deviations(clipped) / (_squared_deviations(means) + 1e-300)
     if not 0 < share < TUNING.beneath_spikes:
         return precision
     beneath = Precision.of(batching, clipped, whole.population_std)

@@ -12,6 +12,7 @@ from .tuning import TUNING
 
 WIDE_TAIL, NARROW_TAIL = 400, 30  # the most and the fewest extremes that a tail is fitted to
 EXCURSIONS = 4  # the top 1 / this of the batch means are fitted
+_RATE_OFFSETS = (1 - np.sqrt(30 / (np.arange(30) + 0.5))) / 3  # the grid of Zhang and Stephens
 
 
 def _pareto_shape(largest: Floats) -> float:
@@ -21,12 +22,12 @@ def _pareto_shape(largest: Floats) -> float:
     if not quartile > 1e-12 * excess[-1]:
         return 0.0  # ties: a discrete tail
     excess = excess / quartile
-    rates = 1 / excess[-1] + (1 - np.sqrt(30 / (np.arange(30) + 0.5))) / 3
+    rates = 1 / excess[-1] + _RATE_OFFSETS
     rates = rates[np.abs(rates) > 1e-9]
-    shapes = np.log1p(-np.outer(rates, excess)).mean(axis=1)
+    shapes = np.log1p(-rates[:, np.newaxis] * excess).sum(axis=1) / len(excess)
     likelihood = len(excess) * (np.log(-rates / shapes) - shapes)
     weights = np.exp(likelihood - likelihood.max())
-    return float(np.log1p(-np.average(rates, weights=weights) * excess).mean())
+    return float(np.log1p(-rates.dot(weights) / weights.sum() * excess).sum()) / len(excess)
 
 
 def _heavy_extremes(batches: Cells, whole: Cells) -> HeavyTail | None:
@@ -36,10 +37,11 @@ def _heavy_extremes(batches: Cells, whole: Cells) -> HeavyTail | None:
     if wide < 4 * NARROW_TAIL or largest_square < TUNING.heavy_share * whole.length:
         return None
     extremes = np.sort(batches.maxima - whole.mean if above >= below else whole.mean - batches.minima)
-    shape, deeper, deepest = (_pareto_shape(extremes[-size:]) for size in (wide, wide // 4, NARROW_TAIL))
+    if (shape := _pareto_shape(extremes[-wide:])) <= TUNING.heavy_shape:
+        return None
+    deeper, deepest = (_pareto_shape(extremes[-size:]) for size in (wide // 4, NARROW_TAIL))
     agree = abs(deeper - shape) < TUNING.shape_agreement * shape
-    lasts = deepest > TUNING.deepest_shape
-    return HeavyTail(1 / shape) if shape > TUNING.heavy_shape and agree and lasts else None
+    return HeavyTail(1 / shape) if agree and deepest > TUNING.deepest_shape else None
 
 
 def _heavy_batches(precision: Precision, top: int, bar: float) -> float | None:
@@ -51,7 +53,7 @@ def _heavy_batches(precision: Precision, top: int, bar: float) -> float | None:
 
 def _skew_of_steps(errors: Floats) -> float:
     """Above 0 if the series leaps towards its long tail, and comes back slowly."""
-    steps = np.diff(errors) * np.sign(errors.dot(errors * errors))
+    steps = (errors[1:] - errors[:-1]) * np.sign(errors.dot(errors * errors))
     return float(steps.dot(steps * steps) / steps.dot(steps) ** 1.5 * len(steps) ** 0.5)
 
 

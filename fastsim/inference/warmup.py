@@ -44,15 +44,12 @@ class _Halves:
     offsets: Floats  # their means, less that of the second half
     variance: float  # of one observation in the second half
     powers: Floats  # of the cosines of the second half
+    least_level_variance: float  # that a fit to those could give
 
     @cached
     def level_variance(self) -> float:
         """Of the mean of the second half."""
         return spectral.fit(self.powers).error.stderr ** 2
-
-    @cached
-    def least_level_variance(self) -> float:
-        return spectral.LOWEST_FIT**2 * float(self.powers.sum()) / len(self.powers)
 
     @classmethod
     def of(cls, run: Cells, edges: Floats, length: float, scale: float) -> "_Halves | None":
@@ -65,7 +62,8 @@ class _Halves:
         is_even = run.table[middle, LENGTH] == reference.table[-2, LENGTH]
         errors = batch_errors(reference if is_even else reference.batches(), scale, reference.weight)
         variance, powers = (reference.population_std / scale) ** 2, spectral.powers_of(errors)
-        return cls(head.weights.copy(), head.deviations(reference) / scale, variance, powers)
+        least = spectral.LOWEST_FIT**2 * sum(powers.tolist()) / len(powers)
+        return cls(head.weights.copy(), head.deviations(reference, scale), variance, powers, least)
 
 
 class _FirstHalf(NamedTuple):
@@ -240,10 +238,8 @@ def find_cut(runs: Sequence[Cells]) -> Cut:
     together = _cut_of_average(runs, totals.population_std, known)
     if len(runs) == 1:
         return together
-    alone = sorted(
-        (_cut_of_average([run], totals.population_std, known) for run in runs),
-        key=lambda cut: cut.position,
-    )
+    scale = totals.population_std
+    alone = sorted([_cut_of_average([run], scale, known) for run in runs], key=lambda cut: cut.position)
     position = max(
         together.position, alone[math.ceil((1 - TUNING.overshooting_runs) * (len(runs) - 1))].position
     )

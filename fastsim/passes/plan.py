@@ -121,10 +121,10 @@ class _FurtherPasses:
         return Rereading(steady, self.end_times, self.options.omit)
 
     def quantiles(self, steady: SteadyState, question: Question) -> Passes[dict[float, Bounds]]:
-        runs, n = self._runs(steady), round(steady.whole.length)
-        ps, confidence, short = question.quantiles, question.confidence, n <= sorting.MOST_SORTED
-        if not ps:
+        if not (ps := question.quantiles):
             return {}
+        runs, n = self._runs(steady), round(steady.whole.length)
+        confidence, short = question.confidence, n <= sorting.MOST_SORTED
         if not are_binomial(steady):
             plan = (
                 sorting.sorted_quantiles(runs, ps, confidence)

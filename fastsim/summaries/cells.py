@@ -69,7 +69,7 @@ class Cells:
     @classmethod
     def totals_of(cls, runs: Sequence["Cells"]) -> "Cells":
         """One cell for each run."""
-        return cls(np.array([run.whole_row for run in runs]))
+        return runs[0].pooled if len(runs) == 1 else cls(np.array([run.whole_row for run in runs]))
 
     def __len__(self) -> int:
         return len(self.table)
@@ -145,22 +145,26 @@ class Cells:
         moments.cell_edges(self.table, edges)
         return edges
 
-    def deviations(self, reference: "Cells") -> Floats:
+    def deviations(self, reference: "Cells", unit: float = 1.0) -> Floats:
         """Each cell's mean less the mean of all `reference`, without cancellation."""
-        offsets = np.empty(len(self.table))
-        moments.deviations(self.table, reference.whole_row[MEAN], reference.whole_row[MEAN_LOW], offsets)
+        offsets, row = np.empty(len(self.table)), reference.whole_row
+        moments.deviations(self.table, row[MEAN], row[MEAN_LOW], 1 / unit, offsets)
         return offsets
 
     # The rest describes all the cells together.
 
     @cached
     def whole_row(self) -> list[float]:
-        count = len(self.table)
-        row: list[float] = (self if count == 1 else self.pool(np.array([0, count]))).table[0].tolist()
+        pooled = self.table
+        if len(pooled) != 1:
+            pooled = np.zeros((1, pooled.shape[1]))
+            moments.pool(self.table, np.array([0, len(self.table)]), pooled)
+        row: list[float] = pooled[0].tolist()
         if not math.isfinite(row[SQUARES]):
             raise too_large()
         return row
 
+    @cached
     def pooled(self) -> "Cells":
         return Cells(np.array([self.whole_row]))
 

@@ -2,11 +2,13 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from fastsim_kernels.jit import Floats, Indices
+
+MOST_SHARED = 2**12  # cells, up to which the bounds of a first chunk are remembered
 
 
 def doubled_size(extent: float, most: int) -> float:
@@ -15,8 +17,7 @@ def doubled_size(extent: float, most: int) -> float:
     return math.ldexp(1.0, exponent - 1 if fraction == 0.5 else exponent)
 
 
-@dataclass(frozen=True)
-class Grid:
+class Grid(NamedTuple):
     """Cells of one `size`, counted from `origin`. Whatever precedes the origin is one cell.
 
     With `per_octave`, the first cells are smaller: they start at one observation and double after every
@@ -45,7 +46,7 @@ class Grid:
 
     def bounds(self, start: int, length: int) -> Indices:
         """The edges as indices into a chunk that begins at observation `start`."""
-        if start == 0 and self.per_octave:
+        if start == 0 and length <= MOST_SHARED * self.size:
             return _first_bounds(self, length)
         return (self.edges(start, start + length) - start).astype(np.int64)
 

@@ -42,7 +42,7 @@ class PackedCells:
 
     @classmethod
     def of(cls, cells: Cells, weighted: bool) -> "PackedCells":
-        longest = 1 if cells.length == len(cells) else int(cells.lengths.max())
+        longest = 1 if cells.length == len(cells) else int(cells.length)  # at most
         weights = cells.weights.copy() if weighted else None
         spreads = cells.table[:, SQUARES:COLUMNS].T.copy() if longest > 1 else None
         return cls(

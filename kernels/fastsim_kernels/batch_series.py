@@ -95,14 +95,18 @@ def window_moments(errors: Floats, starts: Indices, stops: Indices, windows: flo
 
 
 @lean_kernel
-def octave_powers(errors: Floats, starts: Indices, stops: Indices, powers: Floats) -> None:
-    """Add to powers[j] the squared difference of the sums of each pair of neighbouring blocks of 2^j."""
-    for j in range(powers.size):
-        size, summed = 1 << j, 0.0
-        for run in range(starts.size):
-            for first in range(starts[run], stops[run] - 2 * size + 1, 2 * size):
-                difference = 0.0
-                for i in range(first, first + size):
-                    difference += errors[np.uint64(i)] - errors[np.uint64(i + size)]
-                summed += difference * difference
-        powers[j] = summed
+def octave_powers(errors: Floats, starts: Indices, stops: Indices, room: Floats, powers: Floats) -> None:
+    """Add to powers[j] the squared difference of the sums of each pair of neighbouring blocks of 2^j.
+
+    `room` takes half as many numbers as there are errors.
+    """
+    for run in range(starts.size):
+        blocks, count = errors[starts[run] : stops[run]], stops[run] - starts[run]
+        for j in range(powers.size):
+            count, summed = count // 2, 0.0
+            for pair in range(count):
+                first, second = blocks[np.uint64(2 * pair)], blocks[np.uint64(2 * pair + 1)]
+                summed += (first - second) * (first - second)
+                room[np.uint64(pair)] = first + second
+            blocks = room
+            powers[j] += summed

@@ -72,7 +72,8 @@ def openings(
         weight += weights[i]
         summed += weights[i] * offsets[i]
         length, mean = edges[i + 1] - edges[0], summed / weight if weight > 0 else 0.0
-        of_noise, turns = long_run / length, period / (math.pi * length)
+        inverse = 1 / length
+        of_noise, turns = long_run * inverse, period / math.pi * inverse
         of_cycle = variance * turns * turns
         steady = of_noise if of_noise > of_cycle else of_cycle
         stray = math.sqrt((variance if variance < steady else steady) + level + 1e-300)

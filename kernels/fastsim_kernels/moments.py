@@ -162,15 +162,39 @@ def fill_by_time(x: Values, times: Floats, edges: Floats, table: Floats) -> None
 
 @lean_kernel
 def pool(table: Floats, bounds: Indices, pooled: Floats) -> None:
-    """Row j of `pooled`, which starts as zeros, joins the rows from bounds[j] to bounds[j + 1]."""
+    """Row j of `pooled`, which starts as zeros, joins the rows from bounds[j] to bounds[j + 1].
+
+    One sweep finds a rough mean, and another sums about it. Joining row by row would divide for each.
+    """
     for row in range(bounds.size - 1):
-        cell, length = EMPTY, 0.0
-        for i in range(bounds[row], bounds[row + 1]):
-            cell = _join(cell, _read(table, i))
-            length += table[i, LENGTH]
-            for column in range(COLUMNS, table.shape[1]):
+        start, stop = np.uint64(bounds[row]), np.uint64(bounds[row + 1])
+        if stop == start + 1:
+            for column in range(table.shape[1]):
+                pooled[row, column] = table[start, column]
+            continue
+        length = weight = origin = offset = first = second = 0.0
+        low, high = np.inf, -np.inf
+        for i in range(start, stop):
+            if table[i, WEIGHT]:  # a mean with weight, so that a constant stays exact
+                origin = table[i, MEAN]
+                break
+        for i in range(start, stop):
+            length, weight = length + table[i, LENGTH], weight + table[i, WEIGHT]
+            offset += table[i, WEIGHT] * (table[i, MEAN] - origin)
+            low = table[i, MIN] if table[i, MIN] < low else low
+            high = table[i, MAX] if table[i, MAX] > high else high
+        rough = origin + offset / weight if weight else 0.0
+        for i in range(start, stop):
+            gap = (table[i, MEAN] - rough) + table[i, MEAN_LOW]
+            first += table[i, WEIGHT] * gap
+            second += table[i, SQUARES] + table[i, WEIGHT] * gap * gap
+        rest = first / weight if weight else 0.0
+        mean, mean_low = two_sum(rough, rest)
+        squares = second - first * rest
+        _write(pooled, row, length, (weight, mean, mean_low, 0.0 if squares < 0.0 else squares, low, high))
+        for column in range(COLUMNS, table.shape[1]):
+            for i in range(start, stop):
                 pooled[row, column] += table[i, column]
-        _write(pooled, row, length, cell)
 
 
 @lean_kernel
@@ -183,10 +207,10 @@ def extend(x: Values, times: Floats | None, count: int, table: Floats, row: int)
 
 
 @lean_kernel
-def deviations(table: Floats, mean: float, mean_low: float, out: Floats) -> None:
-    """Each cell's mean less another, without cancellation."""
+def deviations(table: Floats, mean: float, mean_low: float, factor: float, out: Floats) -> None:
+    """Each cell's mean less another, without cancellation, times a factor."""
     for row in range(out.size):
-        out[row] = (table[row, MEAN] - mean) + (table[row, MEAN_LOW] - mean_low)
+        out[row] = factor * ((table[row, MEAN] - mean) + (table[row, MEAN_LOW] - mean_low))
 
 
 @lean_kernel

@@ -8,17 +8,24 @@ from .simd import LANES, fma, load, splat, total
 
 
 @lean_step
+def _exponentiate(logs: Floats, depth: float) -> None:
+    """As shares of the largest. Those that lie further below it than `depth` count as 0."""
+    largest = -math.inf
+    for i in range(logs.size):
+        if logs[i] > largest:
+            largest = logs[i]
+    for i in range(logs.size):
+        logs[i] = math.exp(logs[i] - largest) if logs[i] - largest > -depth else 0.0
+
+
+@lean_step
 def _normalise(weights: Floats, values: Floats) -> tuple[float, float]:
-    """Turn log weights into probabilities. Returns the mean and the variance of `values` under them."""
-    largest, summed, mean, variance = -math.inf, 0.0, 0.0, 0.0
+    """Turn weights into probabilities. Returns the mean and the variance of `values` under them."""
+    summed = mean = variance = 0.0
     for i in range(weights.size):
-        if weights[i] > largest:
-            largest = weights[i]
-    for i in range(weights.size):
-        weights[i] = math.exp(weights[i] - largest) if weights[i] - largest > -36 else 0.0
         summed += weights[i]
     for i in range(weights.size):
-        weights[i] /= summed
+        weights[i] *= 1 / summed
         mean += weights[i] * values[i]
     for i in range(weights.size):
         variance += weights[i] * (values[i] - mean) * (values[i] - mean)
@@ -106,6 +113,7 @@ def whittle(
         if m <= flat:
             logs[m] = math.log(logs[m])
         posterior[m] += log_priors[m] + runs / 2 * (log_falls[m] - powers.size * logs[m])
+    _exponentiate(posterior, 36.0)
     return _normalise(posterior, logs)
 
 
@@ -153,7 +161,7 @@ def run_effect(
         # A run effect of any size is possible, a small one likelier; so, faintly, is an overestimate within.
         other[i] = width * (2 / ((2 + excess) * (2 + excess)) if excess > 0 else 0.02 / shrunk)
         weights[i] = -(runs - 1) / 2 * (grid[i] + ratio * shrunk)  # the log likelihood
+    _exponentiate(weights, 700.0)
     for i in range(size):
-        prior = (1 - effect_prior) * same[i] / summed + effect_prior * other[i]
-        weights[i] += math.log(prior + 1e-300)
+        weights[i] *= (1 - effect_prior) / summed * same[i] + effect_prior * other[i] + 1e-300
     return _normalise(weights, grid)

@@ -1,5 +1,7 @@
 """Blocks of a series that come again, judged from the extremes of its equal batches."""
 
+import numpy as np
+
 from .jit import Floats, lean_kernel, lean_step
 
 
@@ -38,13 +40,15 @@ def longest_repeat(maxima: Floats, minima: Floats, aligned: bool, shortest: int)
     """
     best_lag, best_start, best_stop, part = 0, 0, shortest - 1, max(shortest // 2, 1)
     for first in range(0, maxima.size - part, part):
-        peak, lowest = first, maxima[first]
+        peak, lowest, highest = first, maxima[first], maxima[first]
         for i in range(first, first + part):
-            peak, lowest = i if maxima[i] > maxima[peak] else peak, min(lowest, maxima[i])
-        if part > 1 and lowest == maxima[peak]:  # a constant recurs everywhere, and shows nothing
+            if maxima[i] > highest:
+                peak, highest = i, maxima[i]
+            lowest = min(lowest, maxima[i])
+        if part > 1 and lowest == highest:  # a constant recurs everywhere, and shows nothing
             continue
         for again in range(peak + 2, min(maxima.size, peak + maxima.size - (best_stop - best_start) + 1)):
-            if maxima[again] != maxima[peak]:
+            if maxima[np.uint64(again)] != highest:
                 continue
             for lag in range(again - peak if aligned else max(again - peak - 1, 2), again - peak + 1):
                 start, stop = _span_around(maxima, minima, aligned, peak, lag)

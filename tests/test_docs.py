@@ -98,7 +98,7 @@ def test_docstrings_explain_every_argument(name):
     if value in RESULTS:
         assert {name for name in value.__annotations__ if not name.startswith("_")} <= set(explained)
     elif value is not fs.models.Model:
-        assert explained == list(inspect.signature(value).parameters)
+        assert explained == [name for name in inspect.signature(value).parameters if not name.startswith("_")]
     assert inspect.isclass(value) or "\nReturns\n-------\n" in text
 
 

@@ -44,7 +44,7 @@ def parameters(name, function):
     for i, p in enumerate(inspect.signature(function).parameters.values()):
         place = "keyword" if p.kind is p.KEYWORD_ONLY else f"position {i}"
         default = "" if p.default is p.empty else f"={getattr(p.default, '__name__', p.default)!r}"
-        if p.name != "self":
+        if p.name != "self" and not p.name.startswith("_"):
             yield f"{name}({p.name}{default}), {place}"
 
 

@@ -69,6 +69,7 @@ def analyze_table(
     labels: Labels | None = None,
     paired: bool = False,
     diagnostics: bool = False,
+    _for_gate: bool = False,
 ) -> TableAnalysis:
     """Analyse every series of a table, in bounded memory.
 
@@ -197,7 +198,7 @@ def analyze_table(
         executor=executor,
         warmup_time=warmup_time,
     )
-    request = TableRequest(roles, options, bool(concat), shared, end_time, progress)
+    request = TableRequest(roles, options, bool(concat), shared, end_time, progress, _for_gate)
     return table_analysis(tables_of(data, reading), request)
 
 

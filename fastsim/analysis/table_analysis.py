@@ -1,20 +1,23 @@
 """From tables and the roles of their columns to an analysis of each series, with its notes."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from typing import NamedTuple
 
 from ..arguments.spelling import option
 from ..display.progress import Progress
 from ..inputs.chunks import Backwards, BadRow, TooFew
 from ..passes.from_spool import Spooled
 from ..passes.in_step import InStep, goes_in_step
+from ..passes.plan import AnalysisOptions
 from ..passes.series import Analysed, given_up
 from ..passes.textbook import Method
-from ..results.analysis import Analysis, with_caveat
+from ..results.analysis import Analysis, with_caveat, with_only_caveat
 from ..results.describing import listed_names
 from ..results.estimate import Caveat
+from ..results.left_out import Remark
 from ..results.table import SeriesInfo, TableAnalysis
 from ..tables.findings import Findings, Group
 from ..tables.load_tests import failed_requests
@@ -22,7 +25,8 @@ from ..tables.matching import Chosen, SeriesLocation, chosen_from, located, spli
 from ..tables.split import SplitTable
 from ..tables.table import Table, check_count
 from ..tables.unclear_rows import unclear_rows, way_to_separate
-from .table_notes import advice, by_group, differing_cuts, left_out, longest_cut
+from .table_account import account_of, as_notes, lost_parts, lost_series
+from .table_notes import advice, by_group, differing_cuts, longest_cut
 from .table_request import TableRequest
 
 
@@ -74,39 +78,75 @@ def _settled(request: TableRequest, chosen: Sequence[Chosen]) -> TableRequest:
     )
 
 
-def _analyses(
-    chosen: Sequence[Chosen], request: TableRequest, notes: list[str]
-) -> tuple[dict[str, SeriesLocation], dict[str, Analysed]]:
+class _Outcomes(NamedTuple):
+    series: dict[str, SeriesLocation]
+    analysed: dict[str, Analysed]
+    uncut: dict[str, Analysed]  # for a gate, of the series that were cut
+    not_finite: dict[str, int]  # values that were skipped for a gate, though the user did not ask for that
+
+
+def _shared_cuts(
+    reader: InStep | Spooled,
+    series: Mapping[str, SeriesLocation],
+    each: Mapping[str, AnalysisOptions],
+    notes: list[Remark],
+) -> dict[str, AnalysisOptions]:
+    means_only = {
+        name: replace(options, quantiles=(), thresholds=(), method=Method(), detailed=False)
+        for name, options in each.items()
+    }
+    shared = dict(each)
+    for group in by_group(series, reader.analyses(series, means_only)):
+        shared |= {name: replace(each[name], warmup=longest_cut(group)[1]) for name in group}
+        if differing := differing_cuts(group):
+            notes.append(f"by itself, {differing} The longer cut was taken for all.")
+    return shared
+
+
+def _row_caveat(location: SeriesLocation, chosen: Sequence[Chosen]) -> Caveat | None:
+    index, name, _ = location.runs[0][0]
+    table = chosen[index].table
+    return table.roles.row_caveat(*table.home(name)) if isinstance(table, SplitTable) else None
+
+
+def _outcomes(chosen: Sequence[Chosen], request: TableRequest, notes: list[Remark]) -> _Outcomes:
     options, size = request.options, sum(table.origin.size or 0 for table, _ in chosen)
     rereads = bool(options.quantiles) or options.rereads or request.shared_cut
+    wants_uncut = request.for_gate and options.known_cut() is None
     with ExitStack() as files, Progress("Reading", request.progress) as progress:
         in_step = goes_in_step(chosen, options, rereads)
-        if not (in_step and rereads):
+        if not (in_step and (rereads or wants_uncut)):
             for table, _ in chosen:
                 table.origin.expect_one_more_pass()
         reader: InStep | Spooled
         if in_step:
             reader = InStep(chosen, options, lambda: progress.start_pass(size))
         else:
-            reader = Spooled(chosen, options.omit, progress.start_pass(size), files)
-        series = located(chosen, request.concat, request.roles.paired, request.end_time)
+            reader = Spooled(chosen, options.omit or request.for_gate, progress.start_pass(size), files)
+        series = located(chosen, request.concat, request.roles, request.end_time)
         if not series:
             raise TooFew(f"{chosen[0].table.path} has no rows.")
         check_count(
             chosen[0].table.path, len(series), "series", "Group by fewer values, or choose fewer columns."
         )
-        if not request.shared_cut:
-            return series, reader.analyses(series, dict.fromkeys(series, options))
-        means_only = replace(options, quantiles=(), thresholds=(), method=Method(), detailed=False)
-        own, each = (
-            reader.analyses(series, dict.fromkeys(series, means_only)),
-            dict.fromkeys(series, options),
+        of_rows = {name: caveat for name, own in series.items() if (caveat := _row_caveat(own, chosen))}
+        each = dict.fromkeys(series, options)
+        if options.known_cut() is None:
+            each |= dict.fromkeys(of_rows, replace(options, warmup=0))
+        analysed = reader.analyses(
+            series, _shared_cuts(reader, series, each, notes) if request.shared_cut else each
         )
-        for group in by_group(series, own):
-            each |= dict.fromkeys(group, replace(options, warmup=longest_cut(group)[1]))
-            if differing := differing_cuts(group):
-                notes.append(f"by itself, {differing} The longer cut was taken for all.")
-        return series, reader.analyses(series, each)
+        cut = {
+            name: series[name] for name, own in analysed.items() if isinstance(own, Analysis) and own.warmup
+        }
+        whole = dict.fromkeys(cut, replace(options, warmup=0, detailed=False))
+        uncut = reader.analyses(cut, whole) if wants_uncut and cut else {}
+    for name, caveat in of_rows.items():
+        if isinstance(analysis := analysed[name], Analysis):
+            analysed[name] = with_only_caveat(analysis, caveat)
+    skipped = reader.not_finite if isinstance(reader, Spooled) and not options.omit else {}
+    not_finite = {name: sum(skipped.get(home, 0) for home in own.homes) for name, own in series.items()}
+    return _Outcomes(series, analysed, uncut, not_finite)
 
 
 def _unclear(chosen: Sequence[Chosen], joined: bool) -> dict[tuple[int, Group], Caveat]:
@@ -132,7 +172,7 @@ def _error_of(
     name: str, location: SeriesLocation, outcome: Analysed, chosen: Sequence[Chosen]
 ) -> ValueError | None:
     """With the series' name, unless it has the place of a row."""
-    homes = list(dict.fromkeys(slot[:2] for run in location.runs for slot in run))
+    homes = location.homes
     if of_reader := next(filter(None, (given_up(chosen[index].table, own) for index, own in homes)), None):
         return of_reader
     if not isinstance(outcome, ValueError):
@@ -141,7 +181,7 @@ def _error_of(
         return Backwards(outcome.cause, way_to_separate(splits[0], splits[0].roles.time or "", None))
     if isinstance(outcome, BadRow):
         return outcome
-    kind = TooFew if isinstance(outcome, TooFew) else ValueError
+    kind = type(outcome) if isinstance(outcome, TooFew) else ValueError
     named = kind(f'{listed_names([table.path for table, _ in chosen])}, column "{name}": {outcome}')
     named.__cause__ = outcome
     return named
@@ -150,8 +190,8 @@ def _error_of(
 def table_analysis(tables: Sequence[Table], given: TableRequest) -> TableAnalysis:
     failed = failed_requests(tables, given.roles)
     chosen = chosen_from(tables, given.roles, given.concat)
-    request, notes = _settled(given, chosen), list[str]()
-    series, outcomes = _analyses(chosen, request, notes)
+    request, notes = _settled(given, chosen), list[Remark]()
+    series, outcomes, uncut, not_finite = _outcomes(chosen, request, notes)
     for table in tables:
         table.origin.check_unchanged()
 
@@ -169,21 +209,31 @@ def table_analysis(tables: Sequence[Table], given: TableRequest) -> TableAnalysi
                 if unclear
                 else ()
             )
-            slots = dict.fromkeys(slot[:2] for run in location.runs for slot in run)
-            of_formats = (chosen[index].table.warning_for(own, given.end_time) for index, own in slots)
+            of_formats = (
+                chosen[index].table.warning_for(own, given.end_time) for index, own in location.homes
+            )
             caveat = next(filter(None, itertools.chain(homes, of_formats)), None)
-            analyses[name] = outcome if caveat is None else with_caveat(outcome, caveat)
+            analyses[name] = (
+                outcome if caveat is None or _row_caveat(location, chosen) else with_caveat(outcome, caveat)
+            )
     if not analyses:
         raise next(iter(errors.values()))
     for name, error in errors.items():  # a named column may be too rare in some groups, but not damaged
         if series[name].about.column in (given.roles.series or ()) and not isinstance(error, TooFew):
             raise error
 
-    notes = [note for table, _ in chosen for note in table.notes] + notes + left_out(errors, chosen)
-    notes += advice(series, analyses, chosen, request)
-    info = {name: _info(series[name], request, chosen[0].table.nameless, failed) for name in analyses}
-    crashed = {name: error for table in tables for name, error in table.errors.items()}
-    return TableAnalysis(analyses, info, tuple(dict.fromkeys(notes)), crashed)
+    remarks = [remark for table, _ in chosen for remark in table.remarks] + notes
+    remarks += lost_series(errors, series, not_finite, chosen)
+    remarks += lost_parts(series, analyses, not_finite, chosen)
+    remarks += advice(series, analyses, chosen, request)
+    return TableAnalysis(
+        analyses,
+        {name: _info(series[name], request, chosen[0].table.nameless, failed) for name in analyses},
+        as_notes(remarks),
+        {name: error for table in tables for name, error in table.errors.items()},
+        account_of(remarks, given.roles.series),
+        {name: own for name, own in uncut.items() if isinstance(own, Analysis)},
+    )
 
 
 def _info(
@@ -200,4 +250,6 @@ def _info(
         about.incidental,
         failed,
         about.always_fails,
+        about.settings,
+        about.work,
     )

@@ -7,10 +7,9 @@ import numpy as np
 
 from ..arguments.spelling import option
 from ..inference.independent import dependence
-from ..inputs.chunks import NotFinite
 from ..passes.series import Analysed
 from ..results.analysis import Analysis, study_of
-from ..results.describing import MOST_NAMED, once_each
+from ..results.describing import MOST_NAMED, in_words, listed_names
 from ..tables.matching import Chosen, SeriesLocation, splits_among
 from ..tables.names import CLOCK_NAME, named, plain
 from ..tables.roles import are_whole
@@ -54,24 +53,6 @@ def differing_cuts(analyses: Mapping[str, Analysis]) -> str | None:
         f'the warm-up of "{name}" is {cut:,} observations, but that of "{least}" is '
         f"{analyses[least].warmup:,}."
     )
-
-
-def left_out(errors: Mapping[str, ValueError], chosen: Sequence[Chosen]) -> list[str]:
-    notes = []
-    for name, error in list(errors.items())[:MOST_NAMED]:
-        cause = str(error)
-        for split in splits_among(chosen)[:1]:
-            if isinstance(error, NotFinite) and name in split:
-                column = split.home(name)[0]
-                first = split.table.sample([column]).numbers.get(column) if split.origin.can_reread else None
-                if first is not None and not np.isfinite(first.values).any():  # omitting would leave nothing
-                    cause = f"{error.cause} So are the rows that follow."
-        notes.append(f'left out "{name}". {cause}')
-    if len(errors) > MOST_NAMED:
-        notes.append(
-            f"also left out {quoted(list(errors)[MOST_NAMED:], 20)}, which cannot be analysed either."
-        )
-    return notes
 
 
 def _uneven_clock(split: SplitTable) -> str | None:
@@ -118,15 +99,12 @@ def advice(
     request: TableRequest,
 ) -> Iterator[str]:
     options = request.options
-    skipped = [
-        (f'"{name}"', f"skipped {a.omitted:,} missing value(s).") for name, a in analyses.items() if a.omitted
-    ]
-    yield from once_each(skipped)
-    if dropped := sum(split.findings.dropped for split in splits_among(chosen)):
-        yield f"left out {dropped:,} row(s) that repeat a stretch of the clock."
-    for name, analysis in list(analyses.items()):
-        if 1 < analysis.runs < len(series[name].runs):
-            yield f'"{name}" has no value in {len(series[name].runs) - analysis.runs:,} of its runs.'
+    if rates := [
+        f"{name} {in_words(work.per(analysis.mean), work.unit)}"
+        for name, analysis in analyses.items()
+        if (work := series[name].about.work) and f"{name} MB/s" not in analyses and not request.for_gate
+    ]:
+        yield f"throughput: {listed_names(rates)}."
     if alike := _alike_groups(series):
         yield f"the groups {quoted(alike)} are reported apart, though they are spelled nearly alike."
     for split in splits_among(chosen)[:1]:

@@ -13,3 +13,5 @@ class TableRequest(NamedTuple):
     shared_cut: bool = False
     end_time: float | None = None
     progress: bool = True
+    # A gate judges what is finite of a series, and also wants each series with nothing cut.
+    for_gate: bool = False

@@ -9,7 +9,7 @@ from ..arguments.types import Verdict
 from ..results.comparison import Comparison
 from ..results.estimate import Estimate, json_number
 from ..results.frames import FrameRow, estimate_row
-from .matching import Crash, Match
+from .matching import Crash, Match, Unjudged
 
 
 def verdict_of(ratio: Estimate, margin: float) -> Verdict:
@@ -37,6 +37,7 @@ class Change:
     # The least regression that such data would show four times in five, as a share.
     detectable: float = math.inf
     processes_needed: int | None = None  # on each side, to show that unchanged code is within the margin
+    own_notes: tuple[str, ...] = ()  # on how it was judged
 
     @property
     def name(self) -> str:
@@ -64,7 +65,16 @@ class Change:
 
     @property
     def notes(self) -> list[str]:
-        return list(dict.fromkeys(self.match.before.analysis.notes + self.match.after.analysis.notes))
+        of_sides = self.match.before.analysis.notes + self.match.after.analysis.notes
+        return list(dict.fromkeys(self.own_notes + of_sides))
+
+    @property
+    def throughputs(self) -> tuple[Estimate, Estimate, str] | None:
+        """Of the baseline and the candidate, and what they count. None unless both declare like work."""
+        before, after = self.match.before.info.work, self.match.after.info.work
+        if before is None or after is None or before.unit != after.unit or self.statistic.startswith("P("):
+            return None
+        return before.per(self.estimates[0]), after.per(self.estimates[1]), before.unit
 
     def _facts(self) -> dict[str, Any]:
         return {
@@ -81,8 +91,15 @@ class Change:
             for name in ("name", "file", "statistic", "unit", "higher_is_better", "regression")
         }
         baseline, candidate = (estimate.to_dict() for estimate in self.estimates)
-        sides = {"baseline": baseline, "candidate": candidate, "notes": self.notes}
+        sides: dict[str, Any] = {"baseline": baseline, "candidate": candidate, "notes": self.notes}
         names = {"baseline_name": self.match.before.name, "candidate_name": self.match.after.name}
+        if rates := self.throughputs:
+            before, after, unit = rates
+            sides["throughput"] = {
+                "baseline": before.to_dict(),
+                "candidate": after.to_dict(),
+                "unit": f"{unit}/s",
+            }
         return plain | self.comparison.to_dict() | sides | names | self._facts()
 
     def to_row(self) -> FrameRow:
@@ -111,11 +128,12 @@ class Changes:
     unmatched: Sequence[tuple[str, str]] = ()  # a series, and the file that lacks it
     crashes: Sequence[Crash] = ()
     suite_means: Sequence[SuiteMean] = ()
+    unjudged: Sequence[Unjudged] = ()
 
     def fails(self, on_regression: bool, on_undecided: bool, on_missing: bool) -> bool:
-        """A benchmark that crashed fails any gate. One that is new fails none."""
+        """A series that crashed or could not be judged fails any gate. One that is new fails none."""
         return (
-            (bool(self.crashes) and (on_regression or on_undecided or on_missing))
+            (bool(self.crashes or self.unjudged) and (on_regression or on_undecided or on_missing))
             or (on_regression and any(change.regression for change in self.changes))
             or (on_undecided and any(change.comparison.verdict == "undecided" for change in self.changes))
             or (on_missing and any(file != self.baseline for _, file in self.unmatched))
@@ -129,6 +147,7 @@ class Changes:
             "series": [change.to_dict() for change in self.changes],
             "unmatched": [{"name": name, "missing_from": file} for name, file in self.unmatched],
             "errors": [crash._asdict() for crash in self.crashes],
+            "unjudged": [each._asdict() for each in self.unjudged],
             "geometric_means": [
                 mean._asdict() | {"ratio": mean.ratio.to_dict()} for mean in self.suite_means
             ],

@@ -23,6 +23,13 @@ def _logs(analysis: Analysis) -> list[Floats]:
     return [log_ratios.run_logs(run) for run in study_of(analysis).kept if run.weight > 0]
 
 
+def typical_value(analysis: Analysis, statistic: str) -> float:
+    """The figure whose ratio is judged: for the mean of processes, a geometric one."""
+    if statistic == "mean" and study_of(analysis).assumptions.runs_are_processes and analysis.min > 0:
+        return math.exp(np.mean([logs.mean() for logs in _logs(analysis)]))
+    return analysis.estimates()[statistic].value
+
+
 def _relative_error(estimate: Estimate) -> Spread:
     return Spread(estimate.stderr / estimate.value, estimate.df or math.inf)
 
@@ -36,6 +43,8 @@ class Trial:
     log: LogRatio | None = None  # None where the estimates are compared as they are
     between: Spread | None = None  # the standard deviation between processes
     levels: tuple[Floats, ...] = ()  # each side's logarithm for each process, if there are several
+    narrowed: tuple[Estimate, Estimate] | None = None  # in place of the sides' own estimates
+    notes: tuple[str, ...] = ()
 
     @property
     def analyses(self) -> tuple[Analysis, Analysis]:
@@ -44,7 +53,7 @@ class Trial:
     @property
     def estimates(self) -> tuple[Estimate, Estimate]:
         before, after = (analysis.estimates()[self.statistic] for analysis in self.analyses)
-        return before, after
+        return self.narrowed or (before, after)
 
     @property
     def runs_are_processes(self) -> bool:
@@ -101,7 +110,7 @@ def _alone(trial: Trial, variation: float | None) -> Trial:
         between = Spread(variation, math.inf)
     elif single and trial.runs_are_processes:
         between = Spread(log_ratios.ASSUMED_VARIATION, log_ratios.ASSUMED_DF)
-    rough = any(estimate.half_width > ROUGH * estimate.value for estimate in trial.estimates)
+    rough = not trial.narrowed and any(each.half_width > ROUGH * each.value for each in trial.estimates)
     replicated = any(
         study_of(side).assumptions.independent or side.mean.method == BY_RUN_MEANS for side in trial.analyses
     )

@@ -9,22 +9,23 @@ import numpy as np
 from ..analysis.compare import compare
 from ..inference.log_ratios import ASSUMED_VARIATION, VARIATION_DF, LogRatio, Spread, pooled_spread
 from ..inference.student import t_quantile
-from ..results.analysis import Analysis, study_of
 from ..results.comparison import Comparison
 from ..results.estimate import Caveat, Estimate
-from ..summaries.cells import Cells
+from ..results.table import SeriesInfo
 from .changes import Change, Changes, SuiteMean, comparison_of, verdict_of
+from .cuts import hidden_by_cut, with_phase_as_change
 from .evidence import Trial, with_logs
+from .failures import full_success, lack_of
 from .matching import Match, Matching, check_pairs
 from .preferences import Preferences
+from .throughput import by_throughput
 
 # So few observations of a trace show too little of their warm-up and correlation: runs of 20 gave 6% false
 # alarms. If one is flagged, it must clear a risk this many times smaller.
 FEW, STRICTER = 100, 3
 POWER_Z = 0.84  # standard errors beyond the bar, for a change to be found four times in five
 MOST_PROCESSES = 10_000
-# Cuts differ if they are this share of a run apart, and leaving them in would move the ratio by this share.
-CUTS_APART, CUTS_MATTER = 0.1, 0.05
+FEWEST_ALIKE = 3  # rows; fewer that agree may be one summary and its total, and show no constant
 FAILURES_APART = 0.01
 _MET_BY_LOGS = ("heavy_tails", "few_tail_observations", "constant", "one_process")
 
@@ -40,26 +41,6 @@ def exact_comparison(before: float, after: float, margin: float, confidence: flo
     if before <= 0:
         return Comparison(known(after - before), known(math.nan), "higher" if after > before else "lower")
     return Comparison(known(after - before), known(after / before), verdict_of(known(after / before), margin))
-
-
-def _cut_share(analysis: Analysis) -> float:
-    return 1 - analysis.kept / analysis.n
-
-
-def _cuts_differ(match: Match) -> Caveat | None:
-    sides = before, after = match.before.analysis, match.after.analysis
-    if abs(_cut_share(before) - _cut_share(after)) < CUTS_APART:
-        return None
-    uncut = [Cells.totals_of(study_of(side).runs).mean for side in sides]
-    if math.isclose(uncut[1] * before.mean.value, uncut[0] * after.mean.value, rel_tol=CUTS_MATTER):
-        return None
-    return Caveat(
-        "different_warmups",
-        f"{_cut_share(before):.0%} of the baseline and {_cut_share(after):.0%} of the candidate were cut as "
-        "warm-up. "
-        f"With nothing cut, their means are {uncut[0]:.3g} and {uncut[1]:.3g}.",
-        "If a slow start matters, give --fail-on-undecided. --report shows both runs.",
-    )
 
 
 def _failures_differ(match: Match) -> Caveat | None:
@@ -114,23 +95,44 @@ def _comparison(
         found = compare(before, after, relative_margin=margin, confidence=level)
     if before.value == 0 and found.difference.low > 0:
         return replace(found, verdict="higher")
-    return (
-        replace(found, ratio=replace(found.ratio, low=max(found.ratio.low, 0.0)))
-        if trial.is_positive
-        else found
-    )
+    if found.ratio.low >= 0 or min(analysis.min for analysis in trial.analyses) < 0:
+        return found
+    # Values that are never negative have a least ratio, even if the baseline may be 0.
+    least = 1 + found.difference.low / before.high if found.difference.low > 0 else 0.0
+    return replace(found, ratio=replace(found.ratio, low=least if math.isinf(found.ratio.low) else 0.0))
 
 
-def _with_differences(comparison: Comparison, match: Match) -> Comparison:
-    """Sides that did different things are not equivalent."""
-    differences = tuple(filter(None, (_failures_differ(match), _cuts_differ(match))))
-    if not differences:
-        return comparison
+def _by_failures(change: Change, trial: Trial) -> Change:
+    """Of 99.9% successes, 95.5% is within any usual margin, but 45 times as many fail."""
+    full = full_success(change.name, trial.match.before.info, trial.analyses)
+    if full is None or not change.higher_is_better or change.statistic != "mean":
+        return change
+    before, after = (lack_of(estimate, full) for estimate in change.estimates)
+    level = change.comparison.difference.confidence
+    verdict = compare(before, after, relative_margin=change.margin, confidence=level).verdict
+    if verdict not in ("higher", "lower"):
+        return change
+    note = f"It is judged by its failures, which went from {before.value:.2%} to {after.value:.2%}."
+    comparison = replace(change.comparison, verdict="lower" if verdict == "higher" else "higher")
+    return replace(change, comparison=comparison, own_notes=(*change.own_notes, note))
+
+
+def _held_back(change: Change, trial: Trial, by_cut: Caveat | None) -> Change:
+    """Sides that did different things, or whose rows are unclear, are not shown to be as good."""
+    differences = tuple(filter(None, (_failures_differ(trial.match), by_cut)))
+    found = change.comparison
     difference, ratio = (
-        replace(e, warnings=(*differences, *e.warnings)) for e in (comparison.difference, comparison.ratio)
+        replace(e, warnings=(*differences, *e.warnings)) for e in (found.difference, found.ratio)
     )
-    return Comparison(
-        difference, ratio, "undecided" if comparison.verdict == "equivalent" else comparison.verdict
+    is_unclear = any(warning.code in ("unclear_rows", "not_a_trace") for warning in ratio.warnings)
+    is_one_row = not trial.is_exact and any(a.n < FEWEST_ALIKE and not a.std for a in trial.analyses)
+    is_open = (
+        is_one_row
+        or (by_cut is not None and not change.regression)
+        or (found.verdict == "equivalent" and (is_unclear or bool(differences)))
+    )
+    return replace(
+        change, comparison=Comparison(difference, ratio, "undecided" if is_open else found.verdict)
     )
 
 
@@ -196,9 +198,12 @@ def judged(
 
     `variation` is that between processes, where each side has only one.
     """
-    preferences.check_patterns((match.name, match.before.info) for match in matching.matches)
+    unjudged = [(each.name, SeriesInfo()) for each in matching.unjudged]
+    preferences.check_patterns([*((match.name, match.before.info) for match in matching.matches), *unjudged])
     trials = [
-        Trial(match, label) for match in matching.matches for label in match.before.analysis.estimates()
+        with_phase_as_change(Trial(match, label))
+        for match in matching.matches
+        for label in match.before.analysis.estimates()
     ]
     if paired:
         for match in matching.matches:
@@ -210,7 +215,7 @@ def judged(
     for trial in trials:
         name, info = trial.match.name, trial.match.before.info
         margin = preferences.margin_for(name, info)
-        comparison = _with_differences(_comparison(trial, margin, risk, paired, variation), trial.match)
+        comparison = _comparison(trial, margin, risk, paired, variation)
         change = Change(
             trial.match,
             trial.statistic,
@@ -220,10 +225,20 @@ def judged(
             margin,
             margin if trial.is_exact else detectable(comparison.ratio, margin),
             _processes_needed(trial, margin, 1 - risk),
+            trial.notes,
         )
+        by_cut = hidden_by_cut(trial, comparison.difference, margin)
+        change = _held_back(by_throughput(_by_failures(change, trial)), trial, by_cut)
         by_file.setdefault(change.file, []).append((trial, change))
     changes = [change for own in by_file.values() for _, change in own]
     means = list(filter(None, (_suite_mean(own, confidence) for own in by_file.values())))
     return Changes(
-        baseline, confidence, preferences.margin, changes, matching.unmatched, matching.crashes, means
+        baseline,
+        confidence,
+        preferences.margin,
+        changes,
+        matching.unmatched,
+        matching.crashes,
+        means,
+        matching.unjudged,
     )

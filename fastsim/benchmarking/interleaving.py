@@ -18,10 +18,12 @@ from ..inference.rounds import Bets
 from ..results.comparison import Comparison
 from ..results.estimate import Caveat
 from ..results.table import SeriesInfo
+from ..results.work import Work
 from .changes import Change, Changes, SuiteMean, comparison_of
 from .gate import detectable, exact_comparison
 from .matching import Match, Side
 from .preferences import Preferences
+from .throughput import by_throughput
 from .timers import TIME_SERIES, Reading, Timer
 
 LAST_LOOK = 0.2  # of the risk is kept for a t interval at the end, which a few rounds allow and bets do not
@@ -39,6 +41,7 @@ class Pair:
     candidate: str
     info: SeriesInfo
     margin: float
+    work: Work | None = None  # that the candidate declares
     before: list[float] = field(default_factory=list)
     after: list[float] = field(default_factory=list)
     bets: Bets = field(default_factory=Bets)
@@ -92,7 +95,9 @@ class Tournament:
                     raise ValueError(f'"{series}" has other units in "{candidate}" than in "{baseline}".')
                 else:
                     margin = self._preferences.margin_for(self._title(series, candidate), info)
-                    self.pairs.append(Pair(series, candidate, info, margin))
+                    self.pairs.append(
+                        Pair(series, candidate, info, margin, first[candidate][series].info.work)
+                    )
         if not self.pairs:
             raise ValueError("The commands wrote no benchmark with the same name.")
         self._preferences.check_patterns(
@@ -159,13 +164,14 @@ class Tournament:
         title, samples = self._title(pair.series, pair.candidate), (pair.before, pair.after)
         before, after = (quantile_interval(values, 0.5, confidence=self._confidence) for values in samples)
         sides = (
-            Side(name, title, analyze(values, warmup=0), pair.info)
-            for name, values in zip((self.names[0], pair.candidate), samples, strict=True)
+            Side(self.names[0], title, analyze(pair.before, warmup=0), pair.info),
+            Side(pair.candidate, title, analyze(pair.after, warmup=0), replace(pair.info, work=pair.work)),
         )
         comparison = self._comparison(pair, log, before.value, stop)
         higher = self._preferences.prefers_higher(title, pair.info)
         least = detectable(comparison.ratio, pair.margin)
-        return Change(Match(title, *sides), "p50", (before, after), comparison, higher, pair.margin, least)
+        change = Change(Match(title, *sides), "p50", (before, after), comparison, higher, pair.margin, least)
+        return by_throughput(change)
 
     def _suite_mean(self, candidate: str, gaps: Mapping[int, Floats]) -> SuiteMean | None:
         own = [

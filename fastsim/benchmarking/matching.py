@@ -1,11 +1,25 @@
 """Which series of a candidate is compared with which of the baseline."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 from ..results.analysis import Analysis
-from ..results.table import SeriesInfo, TableAnalysis, errors_of, info_of
+from ..results.left_out import LeftOut
+from ..results.table import SeriesInfo, TableAnalysis, errors_of, info_of, left_out_of, uncut_of
 from ..tables.table import quoted
+from .failures import counts_failures
+
+# The rest of a damaged series stands for it, unless more than one of its values is lost, and over this share.
+MOST_DAMAGED = 0.01
+
+
+class Unjudged(NamedTuple):
+    """A series that a file holds, but that could not be judged, or only in part."""
+
+    name: str
+    file: str
+    cause: str
 
 
 class Measured(NamedTuple):
@@ -15,13 +29,36 @@ class Measured(NamedTuple):
     analyses: Mapping[str, Analysis]
     about: Mapping[str, SeriesInfo]
     errors: Mapping[str, str]  # what went wrong with each benchmark that failed
+    left_out: Sequence[LeftOut] = ()
+    uncut: Mapping[str, Analysis] = MappingProxyType({})  # of the series that were cut
 
     @classmethod
     def of(cls, label: str, table: TableAnalysis, with_incidental: bool) -> "Measured":
         about = {
             name: info for name, info in info_of(table).items() if with_incidental or not info.incidental
         }
-        return cls(label, {name: table[name] for name in about}, about, errors_of(table))
+        analyses, uncut = {name: table[name] for name in about}, dict(uncut_of(table))
+        for name in about.keys() & uncut.keys():
+            if counts_failures(name, about[name], uncut[name]):
+                analyses[name] = uncut.pop(name)
+        return cls(label, analyses, about, errors_of(table), left_out_of(table), uncut)
+
+    def faults(self) -> Iterator[Unjudged]:
+        for entry in self.left_out:
+            for name in entry.names if entry.is_fault else ():
+                if name not in self.analyses:
+                    is_lost = entry.what == "series" and name not in self.errors
+                else:
+                    is_lost = (entry.count or 0) > max(1, MOST_DAMAGED * self.analyses[name].n)
+                if is_lost:
+                    yield Unjudged(name, self.label, entry.cause)
+
+    def unused(self, name: str, column: str | None) -> Unjudged | None:
+        """If it holds such a series and has no analysis of it, as when the column is text."""
+        for entry in self.left_out:
+            if entry.what == "series" and (name in entry.names or column in entry.names):
+                return Unjudged(name, self.label, entry.cause)
+        return None
 
 
 class Side(NamedTuple):
@@ -29,6 +66,7 @@ class Side(NamedTuple):
     name: str
     analysis: Analysis
     info: SeriesInfo
+    uncut: Analysis | None = None  # if something was cut
 
 
 class Match(NamedTuple):
@@ -47,13 +85,16 @@ class Matching(NamedTuple):
     matches: list[Match]
     unmatched: list[tuple[str, str]]  # a series, and the file that lacks it
     crashes: list[Crash]
+    unjudged: list[Unjudged]
 
 
 def _side(measured: Measured, name: str) -> Side:
-    return Side(measured.label, name, measured.analyses[name], measured.about[name])
+    return Side(measured.label, name, measured.analyses[name], measured.about[name], measured.uncut.get(name))
 
 
 def _check_named(measured: Measured, name: str) -> None:
+    if name not in measured.analyses and (unused := measured.unused(name, None)):
+        raise ValueError(f"{measured.label}: {unused.cause}")
     if name not in measured.analyses and name not in measured.errors:
         raise ValueError(f'{measured.label} has no series "{name}". It has {quoted(measured.analyses, 10)}.')
 
@@ -72,17 +113,41 @@ def _match(name: str, before: Side, after: Side) -> Match:
     return Match(name, before, after)
 
 
+def _under_same_settings(name: str, info: SeriesInfo, other: Measured) -> str:
+    """A setting is part of a name only on a side where it varies."""
+    if name in other.about or not info.settings:
+        return name
+    for own, known in other.about.items():
+        varied = {*info.group, *known.group}
+        if (known.column or own) == (info.column or name) and varied <= {*info.settings} & {*known.settings}:
+            return own
+    return name
+
+
 def _counterparts(baseline: Measured, candidate: Measured, renamed: Mapping[str, str]) -> dict[str, str]:
     """The candidate's name for each series of the baseline."""
-    if len(baseline.about) == len(candidate.about) == 1 and candidate.errors.keys() <= candidate.about.keys():
+    are_whole = candidate.errors.keys() <= candidate.about.keys() and not any(
+        fault.name not in side.about for side in (baseline, candidate) for fault in side.faults()
+    )
+    if len(baseline.about) == len(candidate.about) == 1 and are_whole:
         ((old, before),), ((new, after),) = baseline.about.items(), candidate.about.items()
-        if before.unit == after.unit:
+        if before.unit == after.unit and (old == new or not candidate.unused(old, None)):
             return {old: new}
-    return {old: renamed.get(old, old) for old in baseline.analyses}
+    return {
+        old: renamed.get(old) or _under_same_settings(old, info, candidate)
+        for old, info in baseline.about.items()
+    }
+
+
+def _add_lacking(found: Matching, name: str, info: SeriesInfo, side: Measured) -> None:
+    if name not in side.errors and (unused := side.unused(name, info.column)):
+        found.unjudged.append(unused)
+    else:
+        found.unmatched.append((name, side.label))
 
 
 def across_files(baseline: Measured, candidates: Sequence[Measured], renamed: Mapping[str, str]) -> Matching:
-    found = Matching([], [], [])
+    found = Matching([], [], [], list(baseline.faults()))
     for old in renamed:
         _check_named(baseline, old)
     for candidate in candidates:
@@ -92,16 +157,23 @@ def across_files(baseline: Measured, candidates: Sequence[Measured], renamed: Ma
             new for new in candidate.errors if _has_crashed(baseline, old_names.get(new, new), candidate, new)
         ]
         found.crashes.extend(Crash(new, candidate.label, candidate.errors[new]) for new in crashed)
-        found.unmatched.extend((new, baseline.label) for new in candidate.analyses if new not in old_names)
+        found.unjudged.extend(candidate.faults())
+        for new, info in candidate.about.items():
+            if new not in old_names:
+                _add_lacking(found, new, info, baseline)
         for old, new in own.items():
             if new not in candidate.analyses:
-                found.unmatched.append((old, candidate.label))
+                _add_lacking(
+                    found, new if candidate.unused(new, None) else old, baseline.about[old], candidate
+                )
             elif new not in crashed:
                 found.matches.append(_match(old, _side(baseline, old), _side(candidate, new)))
-        if len(found.matches) == count and not crashed:
+        if len(found.matches) == count and not (crashed or found.unjudged):
             has = ". ".join(f"{side.label} has {quoted(side.analyses, 10)}" for side in (baseline, candidate))
             raise ValueError(f"No series has the same name in both. {has}. Pair two with --match OLD NEW.")
-    return found._replace(unmatched=list(dict.fromkeys(found.unmatched)))
+    return found._replace(
+        unmatched=list(dict.fromkeys(found.unmatched)), unjudged=list(dict.fromkeys(found.unjudged))
+    )
 
 
 def within_file(measured: Measured, against: str | None) -> Matching:
@@ -110,13 +182,13 @@ def within_file(measured: Measured, against: str | None) -> Matching:
     _check_named(measured, first)
     if first not in measured.analyses:
         raise ValueError(f'"{first}" {measured.errors[first]}, so nothing can be compared with it.')
-    before, found = _side(measured, first), Matching([], [], [])
+    before, found = _side(measured, first), Matching([], [], [], list(measured.faults()))
     for name in dict.fromkeys([*measured.analyses, *measured.errors]):
         if _has_crashed(measured, first, measured, name):
             found.crashes.append(Crash(name, measured.label, measured.errors[name]))
         elif name != first and name in measured.about and measured.about[name].unit == before.info.unit:
             found.matches.append(Match(name, before, _side(measured, name)))
-    if not (found.matches or found.crashes):
+    if not (found.matches or found.crashes or found.unjudged):
         raise ValueError(
             f'{measured.label} has no other series like "{first}". Give a CANDIDATE file to compare it with.'
         )
@@ -130,7 +202,7 @@ def check_pairs(match: Match) -> None:
         raise ValueError(
             f'"{name}" cannot be paired: the run {label} is in only one of {before.file} and {after.file}.'
         )
-    for file, _, analysis, info in (before, after):
+    for file, _, analysis, info, _ in (before, after):
         rows_are_pairs = analysis.runs == 1
         if analysis.omitted if rows_are_pairs else analysis.runs < len(info.run_labels):
             raise ValueError(

@@ -1,33 +1,19 @@
 """Which way is better for each series, and how much of a change matters."""
 
-import fnmatch
-import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
 from ..results.table import SeriesInfo
-from ..tables.names import plain
-
-_COST = re.compile(
-    r"\b(err|fail|loss|lost|drop|miss|fault|alloc|timeout|retr|reject|latenc|time\b|elapsed|duration|wait|delay|cost)"
-)
-_RATE = re.compile(r"(?i)(/|\bper[ _]|_per_)(s|sec|second|ms|us|min|minute|h|hour)(?![a-z/])")
-_MERIT = re.compile(
-    r"\b(throughput|goodput|bandwidth|speed|speedup|[rqtf]ps|iops|[mg]?flops|[kmg]bps|success|accuracy|availability"
-    r"|hit (rate|ratio))\b"
-)
+from ..tables.names import is_merit, plain
+from ..tables.table import fits
 
 Setting = TypeVar("Setting")
-
-
-def _matches(pattern: str, name: str) -> bool:
-    return fnmatch.fnmatchcase(name, pattern.replace("[", "[[]").replace("?", "[?]"))
 
 
 def _last_for(name: str, info: SeriesInfo, settings: Sequence[tuple[str, Setting]]) -> Setting | None:
     names = (name, info.column or name)
     return next(
-        (value for pattern, value in reversed(settings) if any(_matches(pattern, n) for n in names)), None
+        (value for pattern, value in reversed(settings) if any(fits(pattern, n) for n in names)), None
     )
 
 
@@ -35,10 +21,7 @@ def _reads_as_merit(name: str, info: SeriesInfo) -> bool:
     """The label of a group counts only where its column is a mere "value"."""
     is_labelled = info.column is not None and plain(info.column).endswith(("value", "val"))
     text = " ".join(label for _, label in info.group) if is_labelled else info.column or name
-    if info.unit:
-        text = info.unit
-    words = plain(text)
-    return not _COST.search(words) and bool(_RATE.search(text) or _MERIT.search(words) or " per sec" in words)
+    return is_merit(info.unit or text)
 
 
 class Preferences(NamedTuple):
@@ -62,5 +45,5 @@ class Preferences(NamedTuple):
         """A misspelled pattern must not leave a gate open."""
         names = [own for name, info in series for own in (name, info.column or name)]
         for pattern, _ in (*self.margins, *self.directions):
-            if not any(_matches(pattern, name) for name in names):
+            if not any(fits(pattern, name) for name in names):
                 raise ValueError(f'No series matches "{pattern}". A * in it stands for any text.')

@@ -19,6 +19,7 @@ from ..inputs.chunks import VALUES, make_chunk
 from ..io.benchmarks.table import BenchmarkTable
 from ..io.opening import tables_of
 from ..io.reading import ReadOptions
+from ..results.left_out import LeftOut
 from ..results.table import SeriesInfo
 from ..summaries.cells import Cells
 
@@ -111,6 +112,9 @@ def _readings(name: str, path: Path) -> dict[str, Reading]:
     for table in tables_of(path, ReadOptions(), alone=False):
         for series, error in table.errors.items():
             raise ValueError(f'In the results of "{name}", "{series}" {error}.')
+        for remark in table.remarks:
+            if isinstance(remark, LeftOut) and remark.is_fault and remark.what == "series":
+                raise ValueError(f'The results of "{name}" cannot all be judged. {remark}')
         if not isinstance(table, BenchmarkTable):
             raise ValueError(f'"{name}" wrote no results of a benchmark tool to {OUT}.')
         wanted = [series for series, about in table.about.items() if not about.incidental]
@@ -118,7 +122,8 @@ def _readings(name: str, path: Path) -> dict[str, Reading]:
             about = table.about[part.name]
             if not all(map(math.isfinite, (part.values.values.min(), part.values.values.max()))):
                 raise ValueError(f'In the results of "{name}", "{part.name}" has a value that is not finite.')
-            runs, _ = values.setdefault(part.name, ([], SeriesInfo(about.unit, about.higher_is_better)))
+            info = SeriesInfo(about.unit, about.higher_is_better, work=about.work)
+            runs, _ = values.setdefault(part.name, ([], info))
             runs.append(Cells.by_count(make_chunk({VALUES: part.values.values}, 0)))
     return {series: Reading(_level(runs), info) for series, (runs, info) in values.items()}
 

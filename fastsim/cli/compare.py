@@ -63,7 +63,7 @@ def run(options: argparse.Namespace) -> int:
     from ..benchmarking.matching import Measured, across_files, within_file
     from ..tables.table import quoted
 
-    results = [reading.measure([path], options, options.paired) for path in sides]
+    results = [reading.measure([path], options, options.paired, for_gate=True) for path in sides]
     baseline, *candidates = (
         Measured.of(path, result, bool(options.column)) for path, result in zip(sides, results, strict=True)
     )
@@ -86,5 +86,8 @@ def run(options: argparse.Namespace) -> int:
 
         return comparison_page(found, notes)
 
-    gating.show(found, options, {}, page)
+    left_out = [
+        entry.to_dict() | {"file": side.label} for side in (baseline, *candidates) for entry in side.left_out
+    ]
+    gating.show(found, options, {"left_out": left_out}, page)
     return gating.status(found, options)

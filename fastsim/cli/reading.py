@@ -119,7 +119,9 @@ def check_files(inputs: Sequence[str], report: str | None) -> None:
         raise ValueError(f"{report}: its folder does not exist.")
 
 
-def measure(paths: Sequence[str], options: argparse.Namespace, paired: bool = False) -> "TableAnalysis":
+def measure(
+    paths: Sequence[str], options: argparse.Namespace, paired: bool = False, for_gate: bool = False
+) -> "TableAnalysis":
     from ..analysis.analyze_table import analyze_table
 
     where: dict[str, list[str]] = {}
@@ -134,5 +136,6 @@ def measure(paths: Sequence[str], options: argparse.Namespace, paired: bool = Fa
             paired=paired,
             diagnostics=options.report is not None,
             executor=client,
+            _for_gate=for_gate,
             **{name: getattr(options, name) for name in AS_GIVEN},
         )

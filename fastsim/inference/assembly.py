@@ -22,6 +22,7 @@ from .quantiles import are_binomial, sketched
 from .rhat import split_rhat
 from .shares import Share
 from .steady import Observed, SteadyState, steady_state
+from .steps import step_in_cut
 from .tuning import TUNING
 
 Outcome = TypeVar("Outcome")
@@ -66,6 +67,8 @@ def assembled(
 
     # 4. The estimates, with the findings put into words.
     def estimate(bounds: Bounds, shared: Found) -> Estimate:
+        if steady.derived:  # no other finding means anything then
+            return bounds._replace(findings=()).estimate(confidence, (steady.derived,))
         is_exact = steady.precision is None and not (bounds.method == "wilson" and assumptions.outcomes)
         constant = (findings.Constant(steady.whole.mean),) if is_exact else ()
         return bounds.estimate(confidence, (*shared, *constant))
@@ -107,7 +110,7 @@ def _is_by_processes(steady: SteadyState, question: Question) -> bool:
 
     Only the spread of their means measures that, and their disagreement is then no fault.
     """
-    return steady.assumptions.runs_are_processes and question.method is None and len(steady.profiles) > 1
+    return steady.assumptions.runs_are_processes and question.method is None and steady.batching.runs > 1
 
 
 def _mean(
@@ -117,7 +120,8 @@ def _mean(
     is_flagged, notes = bool(found.findings or found.disagreement), list[str]()
     by_runs = method == "replication_deletion" and not (steady.copies and len(steady.profiles) == 1)
     if by_runs or _is_by_processes(steady, question):
-        runs = {i: run for i, run in enumerate(steady.kept) if i not in steady.copies}
+        counted = range(len(steady.kept)) if by_runs else steady.batching.run_numbers
+        runs = {i: steady.kept[i] for i in counted if i not in steady.copies}
         own, judge_length = replication_estimate(runs, steady.cut if by_runs else 0, confidence), False
     elif method == "regenerative" and cycles is not None:  # these are independent, and count themselves
         own, judge_length = regenerative_estimate(cycles, confidence), False
@@ -162,7 +166,11 @@ def _run_means(steady: SteadyState) -> tuple[float, ...]:
 
 
 def _notes(steady: SteadyState, found: Checked, has_tails: bool) -> list[str]:
-    notes, precision, n = [], steady.precision, steady.whole.length
+    notes, precision, n = list[str](), steady.precision, steady.whole.length
+    if steady.derived:
+        return notes
+    if steady.cut and steady.found and (step := step_in_cut(steady.profiles, steady.cut, steady.whole)):
+        notes.append(step.note())
     if steady.cycle is not None and precision is not None:
         notes.append(cycle_note(steady.cycle, steady.batching, precision.errors, steady.weighted))
     elif steady.ess > TUNING.far_above_n * n and n >= TUNING.fewest_effective:

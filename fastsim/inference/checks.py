@@ -51,6 +51,8 @@ def judges_length(steady: SteadyState) -> bool:
     Benchmarks of one process, or of a few, have findings of their own.
     """
     observations, runs = steady.assumptions.observations, len(steady.kept)
+    if steady.assumptions.runs_are_processes and not steady.copies:
+        runs = steady.batching.runs  # some may end within the warm-up
     if observations == "processes":
         return runs > 1 or steady.n >= TUNING.many_processes
     return runs > 1 or observations != "iterations"

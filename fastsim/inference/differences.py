@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from ..arguments.types import Verdict
 from ..results.comparison import Comparison
 from ..results.estimate import Caveat, Estimate
 from .student import t_quantile
@@ -104,12 +105,24 @@ class DesignPair:
             value, end(-1, y.below), end(1, y.above), stderr, confidence, self.method, self.warnings, df
         )
 
+    def _beyond(self, confidence: float, relative_margin: float) -> Verdict | None:
+        """By the differences from both ends of the margin, which need no bounds on the ratio."""
+        gaps = [
+            replace(self, baseline=self.baseline.times(1 + sign * relative_margin)).difference(confidence)
+            for sign in (-1, 1)
+        ]
+        if all(gap.low > 0 for gap in gaps):
+            return "higher"
+        return "lower" if all(gap.high < 0 for gap in gaps) else None
+
     def comparison(self, confidence: float, margin: float, relative_margin: float) -> Comparison:
         difference, ratio = self.difference(confidence), self.ratio(confidence)
         low, high = difference.low, difference.high
         if relative_margin:
             sign = math.copysign(1.0, self.baseline.value)
             (low, high), margin = sorted((sign * (ratio.low - 1), sign * (ratio.high - 1))), relative_margin
+            if math.isinf(high - low) and (verdict := self._beyond(confidence, relative_margin)):
+                return Comparison(difference, ratio, verdict)
         if low > margin or high < -margin:
             return Comparison(difference, ratio, "higher" if low > margin else "lower")
         return Comparison(

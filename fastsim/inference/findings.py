@@ -200,6 +200,50 @@ class LongMemory(NamedTuple):
         return Caveat("long_memory", cause, "Pool several independent runs.")
 
 
+# No trace at all.
+
+
+class SortedValues(NamedTuple):
+    independent: bool
+
+    def caveat(self) -> Caveat:
+        if self.independent:
+            cause = "The values are sorted, so nothing can show whether they are independent."
+            return Caveat(
+                "correlated", cause, "The interval holds if they are. To check, give them unsorted."
+            )
+        remedy = (
+            f"Give them in the order in which they were measured. If they are independent, "
+            f"{option('independent', True)} for a table, or mean_interval in Python, gives their interval."
+        )
+        return Caveat(
+            "not_a_trace", "The values are sorted, so their order and its correlation are lost.", remedy
+        )
+
+
+class RunningTotal(NamedTuple):
+    rise: float  # from one value to the next, on average
+
+    def caveat(self) -> Caveat:
+        cause = (
+            f"A running total or a clock: it never {'falls' if self.rise > 0 else 'rises'}, and moves by "
+            f"{abs(self.rise):.5g} a step on average. Its own mean says nothing."
+        )
+        remedy = "Analyse its differences from step to step. If the values were sorted, give them unsorted."
+        return Caveat("not_a_trace", cause, remedy)
+
+
+class RunningMean(NamedTuple):
+    last: float
+
+    def caveat(self) -> Caveat:
+        cause = (
+            f"A running mean: its steps shrink like 1/t. Its end, {self.last:.5g}, is the mean of the run."
+        )
+        remedy = "For an interval, analyse the values themselves: the differences of t times this series."
+        return Caveat("not_a_trace", cause, remedy)
+
+
 # No finite variance.
 
 

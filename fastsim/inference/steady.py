@@ -18,6 +18,7 @@ from ..summaries.profile import Profile, Recipe
 from . import copies, fading, warmup
 from .batching import Batching
 from .findings import Repeats, UnexplainedPrecision
+from .not_traces import NotATrace, not_a_trace
 from .periodic import Rhythm, slowest_cycle
 from .precision import Precision
 from .spikes import allowing_for_spikes
@@ -55,6 +56,7 @@ class SteadyState:
     precision: Precision | None = None  # None for a constant
     cycle: Rhythm | None = None
     dependence: Repeats | UnexplainedPrecision | None = None  # which has widened the error
+    derived: NotATrace | None = None  # what it is, if it is no trace
     bias: float = 0.0  # that a fading warm-up may have left, in standard errors
 
     @property
@@ -186,14 +188,15 @@ def steady_state(observed: Observed, assumptions: Assumptions) -> SteadyState:
     distinct = [profile for i, profile in enumerate(observed.profiles) if i not in copied]
     distinct_runs = [profile.cells for profile in distinct]
 
-    # 2. One warm-up is cut from all.
-    given = observed.recipe.known_cut
-    found = warmup.find_cut(distinct_runs) if given is None else None
+    # 2. One warm-up is cut from all, unless they are no traces.
+    given, derived = observed.recipe.known_cut, not_a_trace(distinct_runs, assumptions.independent)
+    found = warmup.find_cut(distinct_runs) if given is None and derived is None else None
     cut = round(given or 0) if found is None else _placed_cut(distinct, found.position)
     kept = [run[:0] if i in copied else run.after(cut) for i, run in enumerate(runs)]
     whole = _total_of(kept, observed, n, cut)
     variance = whole.variance(observed.weighting is not None)
     steady = SteadyState(observed, assumptions, n, copied, found, cut, kept, whole, Batching(kept), variance)
+    steady.derived = derived
     if not variance:
         return steady
 

@@ -22,6 +22,18 @@ class Tuning:
     overshooting_runs: float = 0.1  # the share of runs whose own cuts may lie beyond the common one
     cut_allows_for_cycle: bool = True
 
+    step_evenness: float = (
+        0.2  # a cut part is level if its first and last thirds differ by less of its offset
+    )
+    fewest_before_step: int = 10  # observations
+
+    # Series that are no trace.
+    fewest_moves: int = 15  # all in one direction
+    settled_rise: float = 0.02  # with less of its rise in its second half, it is a warm-up without noise
+    sorted_ends: float = 2.0  # sorted values rise so many times faster in an outer tenth than in most
+    fewest_averaged: int = 64  # observations of a running mean
+    settled_ending: float = 0.3  # whose last four cells lie within so many of its standard deviations
+
     # A visit to another state, which the cut would hide.
     visit_height: float = 2.5  # standard deviations
     fewest_visited: int = 5  # batches

@@ -35,6 +35,10 @@ def too_large() -> ValueError:
     return ValueError("The values are too large to square in float64. Rescale them to below 1e150.")
 
 
+class NoValues(TooFew):
+    """There is not one observation."""
+
+
 class BadRow(ValueError):
     """A fault in one row. Its `cause` names the place."""
 

@@ -10,10 +10,12 @@ import numpy as np
 from ..arguments.spelling import option
 from ..arguments.types import FilePath
 from ..inputs.sources import is_table
+from ..results.left_out import Remark
 from ..tables.axes import PLAIN_SERIES, AxesTable, likely_axes, variable_of, xarray_variables
 from ..tables.fields import flat_fields
 from ..tables.memory import InMemory, MemoryTable, pandas_columns
 from ..tables.table import Columns, Table
+from ..tables.without_summaries import without_summaries
 from .benchmarks import criterion
 from .formats import arrays, hdf5
 from .reading import ReadOptions, file_table
@@ -140,7 +142,7 @@ def _of_path(path: str, options: ReadOptions, alone: bool) -> list[Table]:
         and files[0].endswith(".sca")
         and any(name.endswith(".vec") for name in os.listdir(path))
     ):
-        tables[0].notes.insert(0, f"read the .sca files of {path}. For its vectors, name the .vec files.")
+        tables[0].remarks.insert(0, f"read the .sca files of {path}. For its vectors, name the .vec files.")
     return tables
 
 
@@ -149,14 +151,14 @@ def _of_object(label: str, data: Any, axes: Sequence[str] | None) -> Table:
     if isinstance(data, Table):
         return data
     if library in ("arviz", "xarray"):
-        notes: list[str] = []
+        notes: list[Remark] = []
         draws = data["posterior"] if not hasattr(data, "dtype") and "posterior" in data else data
         table = AxesTable(label, xarray_variables(draws, notes.append))
         if not table:
             raise ValueError(
                 f'{label} has no dimension "draw". Rename its steps to that, and its runs to "chain".'
             )
-        table.notes += notes
+        table.remarks += notes
         return table
     if isinstance(data, Mapping):
         return _of_mapping(label, data, axes)
@@ -205,4 +207,4 @@ def tables_of(data: Any, options: ReadOptions, alone: bool = True) -> list[Table
             tables.append(_of_object(f"data[{i}]" if several else "data", item, options.axes))
             if not tables[-1]:
                 raise ValueError(f"{tables[-1].path} has no column of real numbers.")
-    return _with_scalars_joined(tables)
+    return list(map(without_summaries, _with_scalars_joined(tables)))

@@ -14,6 +14,7 @@ from ..arguments.types import DecimalMark, FilePath, Labels, Names
 from ..tables.roles import Roles, apply_to_separate_series, checked_where, with_declared
 from ..tables.split import SplitTable
 from ..tables.table import Columns, Table
+from ..tables.without_summaries import without_summaries
 from .benchmarks.table import BenchmarkTable
 from .formats import arrays, hdf5, workbooks
 from .source import Source
@@ -26,6 +27,7 @@ _FRAMES = (
     (b"\xff\xff\xff\xff", (".arrows",), "Arrow stream"),
 )
 _JSON = re.compile(rb'(\s*+(#|//|```).*+\n)*+\s*+(\{\s*["}]|\[\s*[\[{\]]|\[[-\d\s.,eE+]*\]\s*(\n|$))')
+_GOOGLE_CSV = re.compile(rb"(?m)^name,iterations,real_time,")
 _BINARY_SUFFIXES = (
     ".npy",
     ".npz",
@@ -67,7 +69,8 @@ def _delimited_table(text: Text, decimal: str | None) -> Table:
         raise ValueError(
             f"{name} is the index of JAGS's chains. Give the chains' files, and keep it beside them."
         )
-    table = TextTable(text, decimal)
+    header = _GOOGLE_CSV.search(text.sample[: 2**13])  # lines about the machine may precede it
+    table = TextTable(text, decimal, preamble=text.sample.count(b"\n", 0, header.start()) if header else 0)
     samplers.leave_out_saved_warmup(table, text)
     return samplers.as_coda_chain(table, text.source) or table
 
@@ -202,7 +205,8 @@ def read(
     >>> fs.analyze(fs.read("queue.csv", time="t")["wait"]).mean.value
     7.0
     """
-    table = file_table(Source.at(os.fsdecode(path)), ReadOptions(None, dtype, decimal, encoding, sheet))
+    source, options = Source.at(os.fsdecode(path)), ReadOptions(None, dtype, decimal, encoding, sheet)
+    table = without_summaries(file_table(source, options))
     roles = Roles(
         None, None, arguments.several(group_by), time, time_format, None, checked_where(where), labels=labels
     )

@@ -65,6 +65,7 @@ class Spooled:
     """
 
     def __init__(self, chosen: Sequence[Chosen], omit: bool, advance: Advance, files: ExitStack) -> None:
+        self.not_finite: Counter[tuple[int, str]] = Counter()  # of the omitted, by table and series
         self._spool, self._omit = Spool(files), omit
         self._omitted: Counter[Slot] = Counter()
         self._inputs: dict[tuple[int, str], tuple[str, ...]] = {}  # the names of those of each series
@@ -95,6 +96,8 @@ class Spooled:
         self._inputs[slot[:2]] = tuple(rows.pieces)
         if rows.kept is not None:
             self._omitted[slot] += len(part.values) - len(rows)
+            if skipped := len(Rows(rows.pieces, 0).without_gaps(False)) - len(rows):
+                self.not_finite[slot[:2]] += skipped
         if not len(rows):
             return
         columns = rows.columns()

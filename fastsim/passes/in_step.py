@@ -29,10 +29,10 @@ MOST_IN_STEP = 256  # runs that are summarised side by side; each takes about 20
 StartPass = Callable[[], Advance]
 
 
-def _opened(names: Sequence[str], table: Table, notes: list[str]) -> Iterator[tuple[RunKey, NamedInputs]]:
+def _opened(names: Sequence[str], table: Table, notes: list[Any]) -> Iterator[tuple[RunKey, NamedInputs]]:
     for part in table.parts(names):
         yield (part.name, part.run), part.inputs()
-    notes += table.notes
+    notes += table.remarks
 
 
 def _values(parts: Iterable[Part]) -> Iterator[Piece]:
@@ -92,10 +92,9 @@ class InStep:
         options: Mapping[str, AnalysisOptions],
     ) -> dict[str, Analysed]:
         def failure(location: SeriesLocation) -> ValueError | None:
-            homes = dict.fromkeys(slot[:2] for run in location.runs for slot in run)
             errors = (
                 self._failed.get((index, name)) or given_up(self._tables[index], name)
-                for index, name in homes
+                for index, name in location.homes
             )
             return next(filter(None, errors), None)
 

@@ -6,18 +6,33 @@ from collections.abc import Iterator, Sequence
 
 from ..benchmarking.changes import Change, Changes
 from ..display.markup import Bad, Good, Name, Sheet, sheet_of
-from ..results.describing import UNIT_PREFIXES, handy_unit, listed_names, once_each, scaled, warnings_once
+from ..results.describing import (
+    MOST_NAMED,
+    UNIT_PREFIXES,
+    handy_unit,
+    in_words,
+    listed_names,
+    once_each,
+    scaled,
+    warnings_once,
+)
 from ..results.estimate import table_fields
+from ..tables.table import quoted
 
 LONGEST_UNFOLDED = 8  # rows
 SUSPECT = 1.1  # an undecided change that looks this bad is never folded
+
+
+def _is_speed(change: Change) -> bool:
+    """A counter may have the unit of one."""
+    return change.unit in UNIT_PREFIXES and not change.match.before.info.incidental
 
 
 def verdict(change: Change) -> str:
     word: str = change.comparison.verdict
     if word not in ("higher", "lower"):
         return word
-    if change.unit in UNIT_PREFIXES:
+    if _is_speed(change):
         word = "slower" if change.regression else "faster"
     return Bad(word) if change.regression else Good(word)
 
@@ -48,6 +63,10 @@ def unfolded(found: Changes, show_all: bool) -> list[Change]:
     return ordered if show_all or len(ordered) <= LONGEST_UNFOLDED else [c for c in ordered if _rank(c) < 3]
 
 
+def _headers(interval: str) -> tuple[str, ...]:
+    return ("series", "file", "statistic", ">baseline", ">candidate", "unit", ">ratio", interval)
+
+
 def comparisons(found: Changes, shown: Sequence[Change]) -> list[Sheet]:
     """One sheet, or none if nothing is to be shown."""
     interval, rows = f"{100 * found.confidence:g}% interval", []
@@ -58,16 +77,24 @@ def comparisons(found: Changes, shown: Sequence[Change]) -> list[Sheet]:
         value, bounds, reliable = table_fields(change.comparison.ratio)
         if (ratio := change.comparison.ratio).low == ratio.high or math.isnan(ratio.value):
             value, bounds = "" if math.isnan(ratio.value) else f"{ratio.value:.4g}", ""
-        row = {"series": Name(change.name), "file": Name(change.file), "statistic": change.statistic}
-        row |= {
-            ">baseline": before,
-            ">candidate": after,
-            "unit": Name(unit),
-            ">ratio": value,
-            interval: bounds,
-        }
+        cells = (
+            Name(change.name),
+            Name(change.file),
+            change.statistic,
+            before,
+            after,
+            Name(unit),
+            value,
+            bounds,
+        )
+        row = dict(zip(_headers(interval), cells, strict=True))
         rows.append(row | {"verdict": verdict(change), "reliable": reliable})
-    unused = alike_in(found.changes)
+    unused, judged = alike_in(found.changes), {(change.name, change.file) for change in found.changes}
+    lost = {name: file for name, file, _ in found.unjudged if (name, file) not in judged}
+    for name, file in reversed(lost.items()):
+        if file != found.baseline or name not in dict(judged):
+            row = dict.fromkeys(_headers(interval), "") | {"series": Name(name), "file": Name(file)}
+            rows.insert(0, row | {"verdict": Bad("not judged"), "reliable": Bad("no")})
     if all(change.name == change.file for change in shown):
         unused.append("file")
     if not any(change.unit for change in shown):
@@ -96,7 +123,11 @@ def conclusion(found: Changes) -> str:
     crashed = " ".join(
         f'"{name}" {error} in {file}, so it gets no verdict.' for name, file, error in found.crashes
     )
-    return f"{crashed} {text if count else ''}".strip()
+    names = list(dict.fromkeys(each.name for each in found.unjudged))
+    unjudged = (
+        f"{quoted(names, MOST_NAMED)} could not be judged in full, which fails any gate." if names else ""
+    )
+    return " ".join(filter(None, (crashed, unjudged, text if count else "")))
 
 
 def _reach(found: Changes) -> Iterator[str]:
@@ -122,7 +153,7 @@ def _reach(found: Changes) -> Iterator[str]:
 
 def _assumptions(found: Changes) -> Iterator[str]:
     higher = list(dict.fromkeys(change.name for change in found.changes if change.higher_is_better))
-    if any(change.unit not in UNIT_PREFIXES for change in found.changes):  # else "slower" says it all
+    if not all(map(_is_speed, found.changes)):  # else "slower" says it all
         if not higher or all(change.higher_is_better for change in found.changes):
             yield f"{'Higher' if higher else 'Lower'} is taken to be better; --better changes that."
         else:
@@ -154,17 +185,28 @@ def suite_remarks(found: Changes) -> list[str]:
         for name, file in found.unmatched
         if (name, file) not in crashed
     )
-    return [*means, *_reach(found), *_assumptions(found), *missing]
+    unjudged = [
+        f"Not judged{'' if file in cause else f' in {file}'}: {cause}" for _, file, cause in found.unjudged
+    ]
+    rates = [
+        f"{change.name} {in_words(both[0], both[2])} and {in_words(both[1], both[2])}"
+        for change in by_urgency(found.changes)
+        if (both := change.throughputs) and change.statistic in ("mean", "p50")
+    ]
+    throughput = [f"Throughput of baseline and candidate: {listed_names(rates)}."] if rates else []
+    return [*dict.fromkeys(unjudged), *means, *throughput, *_reach(found), *_assumptions(found), *missing]
 
 
 def change_remarks(found: Changes, shown: int) -> list[str]:
     folded = len(found.changes) - shown
-    warned = (
+    warned = [
         (change.name, warning) for change in found.changes for warning in change.comparison.ratio.warnings
-    )
+    ]
+    by_cuts = [pair for pair in warned if pair[1].code == "different_warmups"]  # each has its own figures
     return [
         *([f"{folded:,} without a change are not shown; --all shows them."] if folded else []),
         *suite_remarks(found),
-        *warnings_once(warned),
+        *once_each((name, str(warning)) for name, warning in by_cuts),
+        *warnings_once(pair for pair in warned if pair[1].code != "different_warmups"),
         *once_each((change.name, note) for change in found.changes for note in change.notes),
     ]

@@ -236,5 +236,10 @@ def with_caveat(analysis: Analysis, caveat: Caveat) -> Analysis:
     return with_each_estimate(analysis, warned)
 
 
+def with_only_caveat(analysis: Analysis, caveat: Caveat) -> Analysis:
+    """For rows that are no trace, of which no other warning or note means anything."""
+    return replace(with_each_estimate(analysis, lambda own: replace(own, warnings=(caveat,))), notes=())
+
+
 def with_note(analysis: Analysis, note: str) -> Analysis:
     return replace(analysis, notes=(*analysis.notes, note))

@@ -16,6 +16,7 @@ Units = Mapping[str, str | None]
 MOST_NAMED = 4  # series in front of a remark that they share
 
 UNIT_PREFIXES = {"s": {-3: "ns", -2: "\u00b5s", -1: "ms"}, "ops/s": {1: "kops/s", 2: "Mops/s", 3: "Gops/s"}}
+UNIT_PREFIXES["bytes/s"] = {1: "kB/s", 2: "MB/s", 3: "GB/s"}
 
 
 def scaled(estimate: Estimate, factor: float) -> Estimate:
@@ -29,6 +30,14 @@ def handy_unit(value: float, unit: str | None) -> tuple[float, str]:
     prefixes = {0: unit or ""} | UNIT_PREFIXES.get(unit or "", {})
     power = min(max(math.floor(math.log10(abs(value) or 1) / 3), min(prefixes)), max(prefixes))
     return 1000.0**-power, prefixes[power]
+
+
+def in_words(rate: Estimate, unit: str) -> str:
+    """Of a throughput, such as "1.28 GB/s (1.27 to 1.29)"."""
+    power = min(max(math.floor(math.log10(rate.value) / 3), 0), 4) if 0 < rate.value < math.inf else 0
+    value, low, high = scaled(rate, 1000.0**-power).digits()
+    prefix = ("", "k", "M", "G", "T")[power]
+    return f"{value} {prefix}{'B' if unit == 'bytes' else unit}/s ({low} to {high})"
 
 
 def listed_names(names: Sequence[str]) -> str:

@@ -11,6 +11,8 @@ from .analysis import Analysis, analysis_rows
 from .describing import estimates_sheet, remarks
 from .estimate import Estimate
 from .frames import FrameRow, frame_of
+from .left_out import LeftOut
+from .work import Work
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class SeriesInfo:
     incidental: bool = False  # whether it is neither better nor worse for changing
     failed_requests: float | None = None  # their share, in a load test
     always_fails: bool = False  # whether it is a command that fails in every run
+    settings: tuple[tuple[str, str], ...] = ()  # that its format states
+    work: Work | None = None
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -48,6 +52,8 @@ class TableAnalysis(Mapping[str, Analysis]):
     _info: Mapping[str, SeriesInfo]
     notes: tuple[str, ...] = ()
     _errors: Mapping[str, str] = field(default_factory=dict)
+    _left_out: tuple[LeftOut, ...] = ()
+    _uncut: Mapping[str, Analysis] | None = None  # for a gate: those series that were cut, with nothing cut
 
     def __getitem__(self, name: str) -> Analysis:
         if name not in self._analyses:
@@ -119,11 +125,14 @@ class TableAnalysis(Mapping[str, Analysis]):
                 "unit": info.unit,
                 "higher_is_better": info.higher_is_better,
                 "group": dict(info.group),
+                "throughput": info.work
+                and info.work.per(self[name].mean).to_dict() | {"unit": f"{info.work.unit}/s"},
             }
             | self[name].to_dict()
             for name, info in self._info.items()
         ]
-        return {"series": series, "notes": list(self.notes)}
+        left_out = [entry.to_dict() for entry in self._left_out]
+        return {"series": series, "notes": list(self.notes), "left_out": left_out}
 
     def to_frame(self, library: FrameLibrary = "polars") -> Any:
         """A row for each series and statistic, as a frame of "polars" or of "pandas"."""
@@ -146,6 +155,14 @@ def info_of(result: TableAnalysis) -> Mapping[str, SeriesInfo]:
 def errors_of(result: TableAnalysis) -> Mapping[str, str]:
     """What went wrong with each benchmark that failed."""
     return result._errors  # noqa: SLF001
+
+
+def left_out_of(result: TableAnalysis) -> tuple[LeftOut, ...]:
+    return result._left_out  # noqa: SLF001
+
+
+def uncut_of(result: TableAnalysis) -> Mapping[str, Analysis]:
+    return result._uncut or {}  # noqa: SLF001
 
 
 def units_of(result: TableAnalysis) -> dict[str, str | None]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs.chunks import TIMED, TIMES, UNTIMED, VALUES, WEIGHTS, Rows, TooFew
+from ..inputs.chunks import TIMED, TIMES, UNTIMED, VALUES, WEIGHTS, NoValues, Rows
 from ..inputs.sources import Array
 from ..storage.records import storable
 
@@ -55,7 +55,7 @@ class StreamState:
     def require_observations(self) -> None:
         if self.n == 0:
             skipped = f": all {self.omitted:,} were missing or not finite" if self.omitted else ""
-            raise TooFew(f"There are no observations{skipped}.")
+            raise NoValues(f"There are no observations{skipped}.")
 
     def advanced(self, rows: Rows, omitted: int) -> "StreamState":
         """The state after `rows`, all but its summaries."""

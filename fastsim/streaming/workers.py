@@ -92,7 +92,7 @@ class PartitionedFeed:
     def __init__(self, partitions: Partitions, opener: Opener = _whole) -> None:
         self._partitions, self._opener = partitions, opener
         self._surveys: list[dict[RunKey, StreamState]] | None = None
-        self.notes: list[str] = []
+        self.notes: list[Any] = []
 
     def _survey(self, omit: bool) -> list[dict[RunKey, StreamState]]:
         items, mapper, lengths = self._partitions

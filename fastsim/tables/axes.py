@@ -12,6 +12,7 @@ from .. import arguments
 from ..arguments.spelling import option
 from ..arguments.types import Axis
 from ..inputs.sources import CHUNK, Array, Piece
+from ..results.left_out import LeftOut
 from .memory import InMemory
 from .table import About, Advance, Origin, Part, Table, check_width, distinct
 
@@ -71,11 +72,12 @@ def variable_of(name: str, values: Array, axes: Sequence[str], more_are_series: 
     return Variable(name, values, [range(first, first + size) for size in values.shape[2:]])
 
 
-def xarray_variables(data: Any, note: Callable[[str], None]) -> Iterator[Variable]:
+def xarray_variables(data: Any, note: Callable[[LeftOut], None]) -> Iterator[Variable]:
     arrays = data.data_vars if hasattr(data, "data_vars") else {data.name or PLAIN_SERIES: data}
     for name, array in arrays.items():
         if "draw" not in array.dims or array.dtype.kind not in "biuf":
-            note(f'left out "{name}", which has no numbers along a dimension "draw".')
+            cause = f'left out "{name}", which has no numbers along a dimension "draw".'
+            note(LeftOut("series", "not_series", cause, (str(name),)))
             continue
         array = (array if "chain" in array.dims else array.expand_dims("chain")).transpose(
             "chain", "draw", ...

@@ -76,6 +76,8 @@ def is_clock(name: str, is_first: bool, sample: Array) -> bool:
         return mostly_rises(RISES_PER_FALL_IN_DOUBT) and (rises >= len(steps) / 2 or words != "state")
     if not (is_first and name.isdecimal() and mostly_rises(RISES_PER_FALL_IN_DOUBT)):
         return False
+    values = values[np.append(True, steps != 0)]  # several rows may share each time
+    steps = np.diff(values)
     even = len(values) >= FEWEST_EVEN and np.ptp(steps) <= 1e-6 * steps.max()
     return bool(even or (len(values) >= FEWEST_RISING and rises > len(steps) / 2))
 

@@ -1,14 +1,17 @@
 """Several tables as the runs, or the consecutive parts, of the same series."""
 
 import itertools
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from ..arguments.spelling import option
+from ..results.left_out import LeftOut
+from ..results.work import common_work
 from .findings import RunLabel
 from .roles import Roles, apply_to_separate_series, assigned
 from .split import SplitTable
+from .stated_settings import StatedSettings, differing_settings, name_under
 from .table import About, Columns, Table, axis_label, check_count, quoted
 
 Slot = tuple[int, str, int]  # a table, a series in it, and a run of that
@@ -35,6 +38,11 @@ class SeriesLocation(NamedTuple):
     end_times: list[float | None]  # of each run
     label: str  # its name and unit
 
+    @property
+    def homes(self) -> list[tuple[int, str]]:
+        """Each table that holds some of it, with its name there."""
+        return list(dict.fromkeys(slot[:2] for run in self.runs for slot in run))
+
     def is_one_row_each(self, lengths: Sequence[int]) -> bool:
         """Whether runs of these lengths are replications, each of which gave one value."""
         about = self.about
@@ -51,8 +59,9 @@ def _like_first(table: Columns, roles: Roles, first: Columns, leading: Roles) ->
         if name not in table:
             raise ValueError(table.missing(name))
     if others := [name for name in roles.series or () if name not in first]:
-        table.note(f"left out {quoted(others)} of {table.path}, which {first.path} does not have.")
-    return replace(roles, series=leading.series)
+        cause = f"left out {quoted(others)} of {table.path}, which {first.path} does not have."
+        table.note(LeftOut("series", "missing", cause, tuple(others)))
+    return replace(roles, series=leading.series, row_findings=leading.row_findings)
 
 
 def chosen_from(tables: Sequence[Table], given: Roles, concat: bool) -> list[Chosen]:
@@ -64,10 +73,10 @@ def chosen_from(tables: Sequence[Table], given: Roles, concat: bool) -> list[Cho
             check_count(
                 table.path, len(names), "series", (f"Choose some, as with {option('columns', 'theta*')}.")
             )
-            table.notes += table.weighting_notes(names)
+            table.remarks += table.weighting_notes(names)
             chosen.append(Chosen(table, names))
             continue
-        roles = assigned(table, given)
+        roles = assigned(table, given, first is None)
         roles = roles if first is None else _like_first(table, roles, *first)
         first = first or (table, roles)
         if len(roles.series or ()) > 1:
@@ -95,24 +104,57 @@ def _run_name(tables: Sequence[Table], label: RunLabel, slots: Sequence[Slot]) -
     return tables[index].path if tables[index].about[name].runs == 1 else f"{own} of {tables[index].path}"
 
 
-def located(
-    chosen: Sequence[Chosen], concat: bool, by_label: bool, end_time: float | None
-) -> dict[str, SeriesLocation]:
-    """`by_label` puts the runs of each series in the order of their labels."""
+_Home = tuple[int, str]  # a table, and a series in it
+
+
+def _apart_by_settings(
+    chosen: Sequence[Chosen], pooled: bool
+) -> Iterator[tuple[str, StatedSettings, list[_Home]]]:
+    """Each series of tables that state settings, with those that it is told apart by, and its homes."""
+    by_name: dict[str, list[_Home]] = {}
+    for i, each in enumerate(chosen):
+        for own in each.names:
+            by_name.setdefault(each.table.about[own].column or own, []).append((i, own))
+    for name, homes in by_name.items():
+        stated = [() if pooled else chosen[i].table.about[own].settings for i, own in homes]
+        by_settings: dict[StatedSettings, list[_Home]] = {}
+        for settings, home in zip(differing_settings(stated), homes, strict=True):
+            by_settings.setdefault(settings, []).append(home)
+        for settings, own_homes in by_settings.items():
+            if settings:
+                chosen[0].table.note(f"each setting of {quoted(dict(settings))} is reported apart.")
+            yield name_under(name, settings), settings, own_homes
+
+
+def _by_name(chosen: Sequence[Chosen]) -> Iterator[tuple[str, StatedSettings, list[_Home]]]:
+    """Likewise for any other tables."""
     tables, names = [table for table, _ in chosen], [each.names for each in chosen]
     lone = all(len(table) == 1 and not table.ragged for table in tables)
     ragged = any(table.ragged for table in tables)
-    series = {}
     for name in dict.fromkeys(itertools.chain(*names) if ragged else names[0]):
-        homes = []
-        for i, table in enumerate(tables):
-            if lone or name in table:
-                homes.append((i, names[i][0] if lone else name))
-            elif ragged:
-                table.note(f'{table.path} has no series "{name}", so the other files stand for it.')
-            else:
-                raise ValueError(table.missing(name))
+        if not (lone or ragged) and (lacking := [table for table in tables if name not in table]):
+            raise ValueError(lacking[0].missing(name))
+        yield (
+            name,
+            (),
+            [(i, names[i][0] if lone else name) for i, t in enumerate(tables) if lone or name in t],
+        )
+
+
+def located(
+    chosen: Sequence[Chosen], concat: bool, roles: Roles, end_time: float | None
+) -> dict[str, SeriesLocation]:
+    """To be paired, the runs of each series are put in the order of their labels."""
+    tables, series, by_label = [table for table, _ in chosen], {}, roles.paired
+    are_stated = any(about.settings for table in tables for about in table.about.values())
+    found = _apart_by_settings(chosen, roles.restarts == "ignore") if are_stated else _by_name(chosen)
+    for name, settings, homes in found:
+        for i in sorted(set(range(len(tables))) - {i for i, _ in homes}) if not settings else ():
+            cause = f'{tables[i].path} has no series "{name}", so the other files stand for it.'
+            tables[i].note(LeftOut("runs", "missing", cause, (name,), 1))
         about = [tables[i].about[own] for i, own in homes]
+        if settings:
+            about[0] = replace(about[0], column=about[0].column or homes[0][1], group=settings)
         if len({(a.timed, a.unit) for a in about}) > 1:
             raise ValueError(f'The files differ in the unit or the weighting of "{name}".')
         if concat and about[0].assumptions.runs_are_processes:
@@ -122,15 +164,14 @@ def located(
         runs: dict[Hashable, tuple[RunLabel, list[Slot]]] = {}
         for i, own in homes:
             for label, run in _labelled_runs(tables[i], own):
-                runs.setdefault((label, 0 if label else run) if concat else (i, run), (label, []))[1].append(
-                    (i, own, run)
-                )
+                key = (label, 0 if label else run) if concat else (i, own, run)
+                runs.setdefault(key, (label, []))[1].append((i, own, run))
         listed = sorted(runs.values(), key=lambda run: run[0]) if by_label else list(runs.values())
         outcomes = all(a.outcomes for a in about)
         series[name] = SeriesLocation(
             [slots for _, slots in listed],
             [label for label, _ in listed],
-            replace(about[0], outcomes=outcomes),
+            replace(about[0], outcomes=outcomes, work=common_work([a.work for a in about])),
             [_run_name(tables, *run) for run in listed],
             [
                 tables[index].end_time(own, run, end_time)

@@ -54,6 +54,26 @@ VALUE_NAME = re.compile(r"((metric|data|variable|attribute) )?(value|val)")
 WEIGHT_NAME = re.compile(r"((log|sample|importance|stat) ?)?(weights?|wt|wgt|w)|multiplicity")
 CODE_NAME = re.compile(r"(http )?((response|status|exit|error|return) ?code|status)")
 
+SUCCESS_WORD = re.compile(
+    r"\b(success(es|ful)?|succeeded|availability)\b|^(is |status )?(ok|pass(ed)?|checks)$"
+)
+_COST = re.compile(
+    r"\b(err|fail|loss|lost|drop|miss|fault|alloc|timeout|retr|reject|latenc|time\b|elapsed|duration|wait|delay|cost)"
+)
+_RATE = re.compile(r"(?i)(/|\bper[ _]|_per_)(s|sec|second|ms|us|min|minute|h|hour)(?![a-z/])")
+_MERIT = re.compile(
+    r"\b(throughput|goodput|bandwidth|speed|speedup|[rqtf]ps|iops|[mg]?flops|[kmg]bps|accuracy"
+    r"|hit (rate|ratio)|per sec\w*)\b|^hits$"
+)
+
+
+def is_merit(text: str) -> bool:
+    """Whether a name or a unit reads as something of which more is better."""
+    words = plain(text)
+    return not _COST.search(words) and bool(
+        _RATE.search(text) or _MERIT.search(words) or SUCCESS_WORD.search(words)
+    )
+
 
 def named(pattern: re.Pattern[str], names: Iterable[str]) -> list[str]:
     return [name for name in names if pattern.fullmatch(plain(name))]

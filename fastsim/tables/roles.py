@@ -11,7 +11,9 @@ from .. import arguments
 from ..arguments.spelling import option
 from ..arguments.types import Labels, Restarts
 from ..inputs.sources import Piece
+from ..results.estimate import Caveat
 from .clocks import is_clock, is_loose
+from .findings import Group
 from .names import (
     CLOCK_NAME,
     CODE_NAME,
@@ -28,6 +30,8 @@ from .names import (
     named,
     plain,
 )
+from .row_kinds import Layering, row_findings
+from .row_sample import RowFinding
 from .table import Block, Columns, Table, check_count, quoted
 
 MOST_WATCHED = 2  # clocks; each costs the parsing of a column
@@ -50,6 +54,7 @@ class Roles:
     warmup_time: float | None = None  # spells count from here
     clocks: Sequence[str] = ()  # they are followed along each run
     mixing: Sequence[str] = ()  # columns that are named like groups, but split nothing
+    row_findings: Mapping[Group | None, RowFinding] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.time_format is not None and self.time is None:
@@ -66,6 +71,10 @@ class Roles:
             raise ValueError(
                 f"{quoted(both)} cannot name both runs, which are pooled, and groups, which are not."
             )
+
+    def row_caveat(self, column: str, group: Group) -> Caveat | None:
+        found = self.row_findings.get(group) or self.row_findings.get(None)
+        return found.caveat if found and (found.series is None or column in found.series) else None
 
     @property
     def keys(self) -> list[str]:
@@ -237,13 +246,32 @@ class _Assignment:
         ):
             if (unwanted := [name for name in series if name in dropped]) and len(unwanted) < len(series):
                 series = [name for name in series if name not in dropped]
-                table.note(
-                    f"left out {quoted(unwanted)}, as {kind}. To analyse one, give "
-                    f"{option('columns', unwanted[0])}."
-                )
+                how = f"To analyse one, give {option('columns', unwanted[0])}."
+                table.leave_out_columns(unwanted, f"as {kind}. {how}")
         if text := [name for name in table.text_columns if name not in used]:
-            table.note(f"left out {quoted(text)}, as text.")
+            table.leave_out_columns(text, "as text.")
         return series
+
+    def judge_rows(self, series: list[str], clocks: Sequence[str], independent: bool) -> list[str]:
+        """Returns the series without any that turn out to be settings."""
+        roles = self.roles
+        layering = Layering(
+            series,
+            roles.group_by,
+            roles.run_by or (),
+            roles.where,
+            roles.time,
+            roles.weights,
+            clocks,
+            independent,
+        )
+        self.roles = replace(roles, row_findings=(found := row_findings(self.table, layering)))
+        named_settings = found[None].settings if None in found else ()
+        settings = [name for name in series if name in named_settings and name not in self.by_name]
+        if not settings or len(settings) == len(series):
+            return series
+        self.table.leave_out_columns(settings, "as settings.")
+        return [name for name in series if name not in settings]
 
     def note_unused_weight(self) -> None:
         if self.roles.weights is not None or not (names := self.free(WEIGHT_NAME, self.table)):
@@ -281,14 +309,20 @@ def with_declared(table: Columns, given: Roles) -> Roles:
     )
 
 
-def assigned(table: Columns, given: Roles) -> Roles:
-    """The roles in full. The table's notes say what was inferred."""
+def assigned(table: Columns, given: Roles, is_first: bool = True) -> Roles:
+    """The roles in full. The table's notes say what was inferred.
+
+    The first of several tables shows what the rows of all are.
+    """
     step = _Assignment(table, with_declared(table, given))
     step.split_metrics()
     step.find_runs()
     step.find_replications()
     clocks = step.find_clocks()
-    series, roles = step.choose_series(clocks), step.roles
+    series = step.choose_series(clocks)
+    if is_first and series and given.restarts != "ignore":
+        series = step.judge_rows(series, clocks, given.independent)
+    roles = step.roles
     if not series:
         raise ValueError(f"{table.path} has no numeric column besides {quoted(table)}.")
     check_count(table.path, len(series), "series", (f"Choose some, as with {option('columns', 'theta*')}."))

@@ -42,7 +42,7 @@ class SplitTable(Table):
         roles.check_names(table)
         super().__init__(table.origin, {})
         self.table, self.roles, self.columns = table, roles, list(roles.series or ())
-        self.notes, self.text_columns = table.notes, table.text_columns
+        self.remarks, self.text_columns = table.remarks, table.text_columns
         self.ragged, self.nameless = bool(roles.group_by), table.nameless and not roles.group_by
         self.splits_at_restarts = roles.restarts in ("runs", "drop")
         self.keyed = bool(roles.keys) or self.splits_at_restarts
@@ -140,7 +140,10 @@ class SplitTable(Table):
             return ()
         return [
             self.copy_as_section(
-                table=section, notes=section.notes, _is_section=True, findings=Findings(self.findings.runs)
+                table=section,
+                remarks=section.remarks,
+                _is_section=True,
+                findings=Findings(self.findings.runs),
             )
             for section in self.table.sections(mapper)
         ]

@@ -12,7 +12,10 @@ from ..inputs.assumptions import Assumptions, ObservationKind
 from ..inputs.chunks import NamedInputs, named_inputs
 from ..inputs.sources import Piece, Trace
 from ..results.estimate import Caveat
+from ..results.left_out import LeftOut, Remark
+from ..results.work import Work
 from ..runtime.threads import Mapper
+from .stated_settings import StatedSettings
 
 MOST_SERIES = 10_000  # that are analysed at once; also the most vectors or benchmarks in a file
 MOST_COLUMNS = 200_000  # in a table, of which some are chosen
@@ -51,6 +54,8 @@ class About:
     marked_warmup: int = 0  # first rows that its file marks as warm-up, and that the reader leaves out
     column: str | None = None  # that it comes from, if it is one group of that column
     group: tuple[tuple[str, str], ...] = ()  # each column that it is grouped by, with its label there
+    settings: StatedSettings = ()  # that its format states; runs that differ in one stay apart
+    work: Work | None = None  # of one call, where a benchmark declares it
 
     @property
     def assumptions(self) -> Assumptions:
@@ -72,6 +77,11 @@ class Declared:
 
 def axis_label(name: str, about: About) -> str:
     return f"{name} ({about.unit})" if about.unit and about.unit not in name.split() else name
+
+
+def fits(pattern: str, name: str) -> bool:
+    """A * in the pattern stands for any text."""
+    return fnmatch.fnmatchcase(name, pattern.replace("[", "[[]").replace("?", "[?]"))
 
 
 def quoted(names: Iterable[str], most: int = 50) -> str:
@@ -124,7 +134,7 @@ class Table(Mapping[str, Trace]):
     def __init__(self, origin: Origin, series: Mapping[str, About]) -> None:
         self.origin, self.path, self.about = origin, origin.name, dict(series)
         self.text_columns: list[str] = []
-        self.notes: list[str] = []  # what the reader decided or left out, for the user to see
+        self.remarks: list[Remark] = []  # what the reader decided or left out, for the user to see
         self.errors: dict[str, str] = {}  # what went wrong with each benchmark that failed
         self.nameless = False  # whether its one series has a made-up name
         self.ragged = True  # whether another run may well have other series
@@ -143,14 +153,23 @@ class Table(Mapping[str, Trace]):
         return ()
 
     def copy_as_section(self, **attributes: Any) -> Self:
-        """A copy with these attributes, which confine it to some rows, and with notes of its own."""
+        """A copy with these attributes, which confine it to some rows, and with remarks of its own."""
         section = copy.copy(self)
-        vars(section).update({"notes": [], "failed": {}} | attributes)
+        vars(section).update({"remarks": [], "failed": {}} | attributes)
         return section
 
-    def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
+    @property
+    def notes(self) -> list[str]:
+        return list(map(str, self.remarks))
+
+    def note(self, remark: Remark) -> None:
+        if remark not in self.remarks:
+            self.remarks.append(remark)
+
+    def leave_out_columns(self, names: Iterable[str], why: str) -> None:
+        """Those that are no series by their nature. `why` ends the sentence."""
+        listed = tuple(names)
+        self.note(LeftOut("series", "not_series", f"left out {quoted(listed)}, {why}", listed))
 
     def give_up(self, name: str, error: ValueError) -> None:
         """Go on without an optional series. For any other, raise the error."""
@@ -189,6 +208,9 @@ class Table(Mapping[str, Trace]):
 
     def missing(self, name: str) -> str:
         """The message for a name that is not a series."""
+        for remark in self.remarks:
+            if isinstance(remark, LeftOut) and remark.is_fault and name in remark.names:
+                return remark.cause
         return f'{self.path} has no series "{name}".{self._suggestion(name)} It has {quoted(self)}.'
 
     def matching(self, wanted: Iterable[str]) -> list[str]:
@@ -196,10 +218,9 @@ class Table(Mapping[str, Trace]):
         names = []
         for name in wanted:
             self.look_for(name)
-            pattern = name.replace("[", "[[]").replace("?", "[?]")
-            if not (
-                found := [name] if name in self else [n for n in self if fnmatch.fnmatchcase(n, pattern)]
-            ):
+            found = [name] if name in self else [n for n in self if fits(name, n)]
+            found = found or [n for n, about in self.about.items() if about.settings and about.column == name]
+            if not found:
                 raise ValueError(self.missing(name))
             names += found
         return list(dict.fromkeys(names))
@@ -233,11 +254,14 @@ class Block:
     def __len__(self) -> int:
         return len(next(iter((self.numbers or self.raw).values()), ()))
 
-    def head(self, rows: int) -> "Block":
+    def part(self, start: int, stop: int) -> "Block":
         numbers, raw = (
-            {name: piece.part(0, rows) for name, piece in some.items()} for some in (self.numbers, self.raw)
+            {name: own.part(start, stop) for name, own in some.items()} for some in (self.numbers, self.raw)
         )
         return Block(numbers, raw)
+
+    def head(self, rows: int) -> "Block":
+        return self.part(0, rows)
 
 
 class Columns(Table):

@@ -10,11 +10,11 @@ from ..arguments.spelling import option
 from ..results.estimate import Caveat
 from .clocks import ClockTrack, Fall
 from .findings import Findings, Group
+from .row_sample import UNCLEAR
 from .split import SplitTable
 from .table import quoted
 
 MOST_CANDIDATES = 30  # columns that are tried as the one that tells the rows apart
-UNCLEAR = "unclear_rows"
 
 
 def _options_for(column: str) -> str:
@@ -157,6 +157,6 @@ def unclear_rows(split: SplitTable, findings: Findings, joined: bool) -> dict[Gr
             f"{option('restarts', 'ignore')}."
         )
         shared = Caveat(UNCLEAR, cause, remedy)
-    elif not found:
+    elif not (found or split.roles.row_findings):
         shared = _interleaved(split)
     return dict.fromkeys(findings.runs, shared) if shared else found

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from ...results.work import Work, common_work
 from ..source import Source
 from ..text.decoding import Text
 from .table import SECONDS, Benchmark, BenchmarkTable, Note, Tool, whole_text
@@ -20,15 +21,25 @@ SAMPLE_FILE, LATEST = "sample.json", "new"
 DEEPEST_FOLDER = 6  # folders: the processes of a side, then group, function, value and baseline
 
 
+def _declared(throughput: Any) -> Work | None:
+    """From such as {"Bytes": 1024}, or {"ElementsAndBytes": {"elements": 8, "bytes": 64}}."""
+    for kind, amount in (throughput or {}).items():
+        if isinstance(amount, dict):
+            return _declared(amount)
+        return Work(amount, kind.removesuffix("Decimal").lower()) if amount > 0 else None
+    return None
+
+
 def sample_of(document: Any, path: str | None) -> Benchmark:
     """The name is in a file beside it."""
-    name = "criterion"
+    name, work = "criterion", None
     if path is not None and (about := Path(path).with_name("benchmark.json")).is_file():
-        name = json.loads(about.read_bytes())["full_id"]
+        described = json.loads(about.read_bytes())
+        name, work = described["full_id"], _declared(described.get("throughput"))
     elif path is not None and Path(path).name == SAMPLE_FILE and Path(path).parent.name in (LATEST, "base"):
         name = Path(path).parent.parent.name
     each = [time / count for time, count in zip(document["times"], document["iters"], strict=True)]
-    return Benchmark(name, [each], SECONDS["ns"])
+    return Benchmark(name, [each], SECONDS["ns"], work=work)
 
 
 def _number(text: str, delimiter: str) -> float:
@@ -44,6 +55,7 @@ def raw_table(text: Text) -> BenchmarkTable:
 
     def read(note: Note) -> Iterator[Benchmark]:
         samples: dict[tuple[str, str], list[float]] = {}
+        work: dict[str, list[Work | None]] = {}
         titles, *rows = (
             [cell.strip() for cell in row]
             for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -57,8 +69,13 @@ def raw_table(text: Text) -> BenchmarkTable:
             samples.setdefault((name, row.get("unit", "ns")), []).append(
                 total / _number(row["iteration_count"], delimiter)
             )
+            amount, kind = row.get("throughput_num"), row.get("throughput_type")
+            work.setdefault(name, []).append(
+                Work(_number(amount, delimiter), kind) if amount and kind else None
+            )
         for (name, unit), each in samples.items():
-            yield Benchmark(name, [each], SECONDS.get(unit, 1.0), "s" if unit in SECONDS else unit)
+            scale, base_unit = (SECONDS[unit], "s") if unit in SECONDS else (1.0, unit)
+            yield Benchmark(name, [each], scale, base_unit, work=common_work(work[name]))
 
     return BenchmarkTable(text.source, CRITERION, read)
 

@@ -7,6 +7,9 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from ...results.left_out import LeftOut
+from ...results.work import Work, common_work
+from ...tables.names import is_merit
 from ..formats.json_lines import check_depth, stops_short
 from ..text.decoding import Text
 from .criterion import CRITERION, sample_of
@@ -50,9 +53,18 @@ def _hyperfine(document: Any, note: Note) -> Iterator[Benchmark]:
         yield Benchmark(own, [times], unit=SPELLED_UNITS.get(unit, unit), error=error, always_fails=always)
 
 
+def _google_work(name: str, row: Any) -> Work | None:
+    """A rate is over the processor's time, unless the name says otherwise."""
+    clock = "real_time" if re.search(r"/(real|manual)_time", name) else "cpu_time"
+    for unit in ("bytes", "items"):
+        if (rate := row.get(f"{unit}_per_second")) and clock in row:
+            return Work(rate * row[clock] * SECONDS[row.get("time_unit", "ns")], unit)
+    return None
+
+
 def _google(document: Any, note: Note) -> Iterator[Benchmark]:
     names, samples = {row["name"] for row in document["benchmarks"]}, dict[str, list[float]]()
-    errors = {}
+    errors, work = {}, dict[str, list[Work | None]]()
     for row in document["benchmarks"]:
         name = row.get("run_name") or row["name"]
         aggregate = row.get("run_type") == "aggregate"
@@ -67,12 +79,14 @@ def _google(document: Any, note: Note) -> Iterator[Benchmark]:
             samples.setdefault(name, [])
             errors[name] = f"reported an error ({row.get('error_message', 'with no message')!s:.200})"
         elif row.get("skipped"):
-            note(f'left out runs of "{name}" that were skipped.')
+            note(LeftOut("runs", "missing", f'left out runs of "{name}" that were skipped.', (name,)))
         elif not aggregate:
             samples.setdefault(name, []).append(row["real_time"] * SECONDS[row.get("time_unit", "ns")])
+            work.setdefault(name, []).append(_google_work(name, row))
         elif not row["name"].endswith(("_BigO", "_RMS")):
             samples.setdefault(name, [])
-    return (Benchmark(name, [times], error=errors.get(name)) for name, times in samples.items())
+    for name, times in samples.items():
+        yield Benchmark(name, [times], error=errors.get(name), work=common_work(work.get(name, ())))
 
 
 def _jmh_metric(name: str, metric: Any, note: Note) -> Benchmark:
@@ -87,6 +101,16 @@ def _jmh_metric(name: str, metric: Any, note: Note) -> Benchmark:
     return Benchmark(name, forks, *in_base_units(str(metric["scoreUnit"])))
 
 
+def _jmh_secondary(title: str, found: Benchmark) -> Benchmark:
+    """Only a cost of one call is judged. A total, such as the collector's count, grows with faster code."""
+    if re.search(r"churn|\bp[01]\.\d", title):
+        return found._replace(incidental=True)
+    if found.unit not in ("s", "ops/s"):
+        return found._replace(incidental=not found.unit.endswith("/op"))
+    # JMH gives a counter the unit of its benchmark: events in a time, or the time between them.
+    return found._replace(incidental=True, higher_is_better=is_merit(title) == (found.unit == "ops/s"))
+
+
 def _jmh(document: Any, note: Note) -> Iterator[Benchmark]:
     for entry in document:
         name = f"{_with_parameters(entry['benchmark'], entry.get('params') or {})} {entry['mode']}"
@@ -95,13 +119,8 @@ def _jmh(document: Any, note: Note) -> Iterator[Benchmark]:
         yield _jmh_metric(name, entry["primaryMetric"], note)
         for key, metric in (entry.get("secondaryMetrics") or {}).items():
             title = key.lstrip("\u00b7")
-            found = _jmh_metric(f"{name} {title}", metric, note)
-            # A total, such as the collector's count, grows when faster code does more in its time.
-            for_each_call = re.search(r"/op$|^ops/", metric["scoreUnit"]) and not re.search(
-                r"churn|\bp[01]\.\d", title
-            )
-            if any(found.runs):
-                yield found._replace(incidental=not for_each_call)
+            if any((found := _jmh_metric(f"{name} {title}", metric, note)).runs):
+                yield _jmh_secondary(title, found)
 
 
 def _benchmark_dotnet(document: Any, note: Note) -> Iterator[Benchmark]:

@@ -3,10 +3,14 @@
 import functools
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ...inputs.assumptions import ObservationKind
 from ...inputs.sources import Piece, as_array
+from ...results.left_out import LeftOut, Remark
+from ...results.work import Work
+from ...tables.stated_settings import StatedSettings
 from ...tables.table import About, Advance, Origin, Part, Table, check_count, distinct, quoted
 from ..text.decoding import Text
 
@@ -24,7 +28,7 @@ SECONDS = {
     "day": 86400.0,
 }
 
-Note = Callable[[str], None]
+Note = Callable[[Remark], None]
 
 
 class Benchmark(NamedTuple):
@@ -36,6 +40,9 @@ class Benchmark(NamedTuple):
     higher_is_better: bool | None = None  # None to go by the unit
     incidental: bool = False  # whether it is neither better nor worse for changing
     always_fails: bool = False  # whether the error is the exit status of every run
+    work: Work | None = None  # of one call, where that is declared
+    settings: StatedSettings = ()  # that the file states
+    plain_name: str | None = None  # without those
 
 
 class Tool(NamedTuple):
@@ -68,13 +75,17 @@ class BenchmarkTable(Table):
         self._tool, self._bare = tool, list[str]()
         self._runs: dict[str, list[Piece]] = {}
         try:
-            for found in read(lambda text: self.note(f"{self.path}: {text}")):
+            for found in read(self._note_of_file):
                 self._add(found)
         except (LookupError, TypeError, AttributeError, ArithmeticError, ValueError) as error:
             cause = (
                 f"{error} is missing or unknown" if isinstance(error, KeyError) else str(error).rstrip(".")
             )
             raise ValueError(f"{self.path} cannot be read as results of {tool.name}: {cause}.") from error
+
+    def _note_of_file(self, remark: Remark) -> None:
+        text = f"{self.path}: {remark}"
+        self.note(replace(remark, cause=text) if isinstance(remark, LeftOut) else text)
 
     def _add(self, found: Benchmark) -> None:
         name = distinct(str(found.name), self._runs)
@@ -100,6 +111,9 @@ class BenchmarkTable(Table):
             observations=self._tool.observations,
             incidental=found.incidental,
             always_fails=found.always_fails,
+            column=found.plain_name if found.settings else None,
+            settings=found.settings,
+            work=found.work if found.unit == "s" else None,
         )
         check_count(self.path, len(self), "benchmarks", "Split it.")
 
@@ -107,7 +121,7 @@ class BenchmarkTable(Table):
         """Leave out the benchmarks with fewer. One is enough in a file that is one of several processes."""
         for name, runs in self._runs.items():
             if sum(map(len, runs)) < fewest:
-                self._bare.append(name)
+                self._bare += [] if self.about[name].incidental else [name]
                 del self.about[name]
         if not self.about and self.errors and not self._bare:
             name, error = next(iter(self.errors.items()))
@@ -117,10 +131,8 @@ class BenchmarkTable(Table):
                 f"{self.path} holds no raw samples, or only one for each benchmark. {self._tool.remedy}"
             )
         if self._bare:
-            self.note(
-                f"{self.path}: left out {quoted(self._bare)}, with fewer than two raw samples. "
-                f"{self._tool.remedy}"
-            )
+            cause = f"left out {quoted(self._bare)}, with fewer than two raw samples. {self._tool.remedy}"
+            self._note_of_file(LeftOut("series", "too_few", cause, tuple(self._bare)))
 
     def _place(self, name: str, run: int, index: int) -> str:
         return f'{self.path}, "{name}", run {run}, sample {index}'

@@ -17,6 +17,7 @@ from numpy.lib import format as npy_format
 
 from ...inputs.chunks import side_by_side
 from ...inputs.sources import CHUNK, Array, Piece, Streamed
+from ...results.left_out import LeftOut, Remark
 from ...runtime.threads import Mapper
 from ...tables.fields import flat_fields, in_seconds, is_duration
 from ...tables.table import (
@@ -27,7 +28,6 @@ from ...tables.table import (
     Part,
     check_width,
     distinct,
-    quoted,
     spans,
 )
 from ..source import Source
@@ -83,7 +83,7 @@ class ArrayTable(Columns):
         super().__init__(source, numbers, others)
         self.mark_durations(self._durations)
         if unread := [name for name, kind in kinds.items() if kind not in REAL + OTHER]:
-            self.note(f"{path}: left out {quoted(unread)}, which hold neither real numbers nor text.")
+            self.leave_out_columns(unread, f"which hold neither real numbers nor text in {path}.")
         self.rows = None if shape is None else shape[0]
         self.nameless = not fields and self._width == 1
         self.mark_outcomes(name for name in numbers if kinds[name] == "b")
@@ -223,15 +223,15 @@ class NpzTable(Columns):
             raise ValueError(f"{source.name} is a zip archive without arrays. Unpack it, and give its files.")
         check_width(source.name, len(members))
         self._homes: dict[str, tuple[ArrayTable, str]] = {}
-        left_out = []
+        left_out: list[Remark] = []
         for member in members:
             key = member.filename.removesuffix(".npy")
             try:
                 table = npy_table(source.member(f'array "{key}"', functools.partial(self._open, member)))
             except NoSeries as error:
-                left_out.append(f"left out: {error}")
+                left_out.append(LeftOut("series", "not_series", f"left out: {error}", (key,)))
                 continue
-            left_out += table.notes
+            left_out += table.remarks
             for name in (*table, *table.text_columns):
                 self._homes[distinct(key if table.nameless else f"{key}.{name}", self._homes)] = table, name
         numeric = {
@@ -239,7 +239,7 @@ class NpzTable(Columns):
         }
         super().__init__(source, list(numeric), [name for name in self._homes if name not in numeric])
         self.about, self.columnar = numeric, True
-        self.notes += left_out
+        self.remarks += left_out
 
     def _open(self, member: zipfile.ZipInfo) -> IO[bytes]:
         return self._archive.open(member)

@@ -15,9 +15,12 @@ from fastsim_kernels.text import tidy
 
 from ... import arguments
 from ...inputs.sources import Piece
+from ...results.left_out import LeftOut
 from ...runtime.threads import Mapper, ordered_map
 from ...tables.pieces import as_digits, blank_piece, piece_of, pieces_of, raw_piece
 from ...tables.table import BLANKS, SAMPLE_ROWS, About, Advance, Block, Columns, quoted
+from ...tables.without_summaries import summaries_left_out
+from ..text import summary_lines
 from ..text.decoding import LONGEST_ROW, Lines, Text
 from ..text.first_table import first_table
 from ..text.headings import periods
@@ -29,12 +32,11 @@ SLOW_ROWS = 2**15  # rows held as Python strings at a time
 FEWEST_TIDIED = 2**16  # bytes; fewer are split sooner than the kernel loads
 
 CUT_NUMBER = re.compile(r"[-+]?([\d.,]+[eEdD][-+]?|\.?)")  # such as 2.5e-
-_SUMMARY = re.compile(r'[\s",;|]*((grand )?totals?|sum|mean|average)[\s:",;|]', re.IGNORECASE)
 _CELL_ERROR = re.compile(CELL_ERROR.pattern.encode())
 
 
-def dropped(path: str, line: int) -> str:
-    return f"{path}, line {line}: dropped this incomplete last line."
+def dropped(path: str, line: int) -> LeftOut:
+    return LeftOut("rows", "damaged", f"{path}, line {line}: dropped this incomplete last line.", count=1)
 
 
 def _lines(numbers: Sequence[int]) -> str:
@@ -82,8 +84,14 @@ class TextTable(Columns):
         if len(sample) <= 10 and len(text.sample) > LONGEST_ROW and not text.is_whole:
             raise text.too_long(len(sample))
         layout_of = functools.partial(detect_layout, path, decimal=decimal, delimiter=delimiter)
-        judged = first_table([""] * preamble + sample[preamble:], layout_of)
-        self._text, self._layout = text, (layout := layout_of(judged))
+        sample[:preamble] = [""] * len(sample[:preamble])
+        layout = layout_of(first_table(sample, layout_of))
+        self._summaries = summary_lines.in_sample(text.sample, text.is_whole, layout)
+        if self._summaries:  # they may have made a column look like text, or an empty one like numbers
+            for number in self._summaries:
+                sample[number - 1] = ""
+            layout = layout_of(first_table(sample, layout_of))
+        self._text, self._layout = text, layout
         self.first_line = layout.first_line  # of the rows that are read
         self._later_headers = LaterHeaders(layout)
         self._is_section = False
@@ -99,7 +107,9 @@ class TextTable(Columns):
                 self.about[name] = About(period=period)
         self.nameless = list(numeric) == ["1"]
         if layout.title:
-            self.note(f"{path}: passed over {_lines(layout.title)}, as a title or units.")
+            cause = f"{path}: passed over {_lines(layout.title)}, as a title or units."
+            self.note(LeftOut("rows", "not_rows", cause, count=len(layout.title)))
+        self._note_summaries(self._summaries)
         if layout.unmatched:
             self.note(
                 f"{path}: line {layout.unmatched} does not name each of the {len(layout.names):,} "
@@ -109,11 +119,19 @@ class TextTable(Columns):
         self.comments = [
             line for line in sample[: layout.first_line - 1] if line.startswith("#")
         ]  # above the data
-        body = sample[layout.first_line - 1 :][:SAMPLE_ROWS]
-        at_end = text.is_whole and len(body) < SAMPLE_ROWS
-        # A word such as "total" marks a summary only if no other row begins with it.
-        self._may_sum = sum(1 for line in body if _SUMMARY.match(line)) <= (1 if at_end else 0)
         self._whole = layout.whole
+
+    def _note_summaries(self, numbers: Sequence[int]) -> None:
+        if numbers:
+            place = f"line {numbers[0]}" if len(numbers) == 1 else f"lines {min(numbers)} to {max(numbers)}"
+            self.note(summaries_left_out(f"{self.path}, {place}", len(numbers)))
+
+    def _without_summaries(self, lines: Lines) -> Lines:
+        numbers = self._summaries
+        if lines.final and not self._text.is_whole:
+            self._note_summaries(last := summary_lines.at_bottom(lines, self._text.sample, self._layout))
+            numbers = numbers + last
+        return summary_lines.blanked(lines, numbers, self._layout.delimiter)
 
     def sections(self, mapper: Mapper) -> Sequence[Self]:
         return [
@@ -135,7 +153,7 @@ class TextTable(Columns):
             return lines, assumed, assumed.quick_block(names, raw, lines)
 
         all_lines = self._text.lines(advance, self.first_line, self._layout.delimiter, _last_break)
-        for lines, assumed, block in ordered_map(parse, all_lines):
+        for lines, assumed, block in ordered_map(parse, map(self._without_summaries, all_lines)):
             if block is not None and assumed is current:
                 yield _completed(block, names, raw, self.failed)
                 continue
@@ -161,10 +179,9 @@ class TextTable(Columns):
         if self._is_section:  # later sections would not know
             raise ValueError(f"{self.path}, line {line}: the columns change. Analyse it without workers.")
         new = [name for name in names if name not in self._index]
-        self.note(
-            f"{self.path}, line {line}: another header follows, so columns were matched by name."
-            + (f" Left out {quoted(new)}, which the first lacks." if new else "")
-        )
+        cause = f"{self.path}, line {line}: another header follows, so columns were matched by name."
+        lacking = f"{cause} Left out {quoted(new)}, which the first lacks."
+        self.note(LeftOut("series", "missing", lacking, tuple(new)) if new else cause)
         before = [self._index.get(name) for name in names]
         changed = replace(
             layout,
@@ -174,19 +191,17 @@ class TextTable(Columns):
         )
         index = {name: i for i, name in enumerate(names)}
         return self.copy_as_section(
-            _layout=changed, _index=index, _whole=frozenset(), notes=self.notes, failed=self.failed
+            _layout=changed, _index=index, _whole=frozenset(), remarks=self.remarks, failed=self.failed
         )
 
     @functools.cached_property
     def _sample_rows(self) -> list[FieldRow]:
         first, rows = self._layout.first_line, list[FieldRow]()
         lines = self._text.sample.split(b"\n", first + SAMPLE_ROWS)[first - 1 : first + SAMPLE_ROWS - 1]
-        sample = b"\n".join(lines)
+        sample = b"\n".join(b"" if i in self._summaries else line for i, line in enumerate(lines, first))
         with contextlib.suppress(ValueError):  # the pass will report it
             whole = Lines(first, sample[: _last_break(sample + b"\n", len(sample) + 1)], 0, 0, False)
             rows.extend(self._rows(next(self._later_headers.stretches(whole, self.all_names))[1]))
-        if rows and self._may_sum and _SUMMARY.match(lines[rows[-1][0] - first].decode("latin-1")):
-            rows.pop()
         return rows
 
     def sample(self, names: Sequence[str], raw: Sequence[str] = ()) -> Block:
@@ -224,7 +239,7 @@ class TextTable(Columns):
         if lines.final:  # its last line may be at fault in a column that Polars is not asked to parse
             last = text.rstrip().rpartition(b"\n")[2].decode("latin-1")
             cell = re.split(rf"[\s{re.escape(layout.delimiter)}]", last[-100:])[-1]
-            if CUT_NUMBER.fullmatch(cell or "?") or _SUMMARY.match(last):
+            if CUT_NUMBER.fullmatch(cell or "?"):
                 return None
         if not text.endswith(b"\n"):
             text, ends = text + b"\n", ends + 1
@@ -312,11 +327,7 @@ class TextTable(Columns):
                     and layout.numeric[-1] == width - 1
                     and CUT_NUMBER.fullmatch(fields[-1] or "?")
                 )
-                if line == last and self._may_sum and _SUMMARY.match(texts[-1]):
-                    self.note(
-                        f"{self.path}, line {line}: passed over this last row, as a summary of the others."
-                    )
-                elif line == last and (len(fields) < width or cut):
+                if line == last and (len(fields) < width or cut):
                     self.note(dropped(self.path, line))
                 elif len(fields) == width:
                     yield line, fields

@@ -106,7 +106,7 @@ class _Datasets(Columns):
         ]
         self.declared = Declared(not_series=[*coordinates, *clocks])
         if self.declared.not_series:
-            self.note(f"left out {quoted(self.declared.not_series, 10)}, as coordinates or clocks.")
+            self.leave_out_columns(self.declared.not_series, "as coordinates or clocks.")
         self.columnar = True
         for name, dataset in datasets.items():
             if len(dataset.shape) == 2 and dataset.shape[1] >= 4 * dataset.shape[0]:
@@ -200,7 +200,7 @@ def hdf5_table(source: Source, axes: Sequence[str] | None) -> Table:
             if axes
             else (f" To read them, name their axes, as in {option('axes', ('run', 'step', 'series'))}.")
         )
-        table.note(f"left out {quoted(unused, 10)}, for their number of axes.{how}")
+        table.leave_out_columns(unused, f"for their number of axes.{how}")
     return table
 
 

@@ -12,6 +12,7 @@ import polars as pl
 from fastsim_kernels.text import json_depth
 
 from ...inputs.sources import Piece, as_number
+from ...results.left_out import LeftOut
 from ...runtime.threads import Mapper, ordered_map
 from ...tables.pieces import as_digits, piece_of, pieces_of, raw_piece
 from ...tables.table import BLANKS, MOST_COLUMNS, SAMPLE_ROWS, About, Advance, Block, Columns, check_count
@@ -94,9 +95,8 @@ class JsonLines(Columns):
         self._sample = list(self._rows(Lines(1, text.sample, 0, 0, text.is_whole)))
         self._find_columns(self._sample)
         if not self._complete and len({tuple(row) for _, row in self._sample}) > 1:
-            self.note(
-                f"{self.path}: keys that first occur past 1 MiB are left out, unless asked for by name."
-            )
+            cause = f"{self.path}: keys that first occur past 1 MiB are left out, unless asked for by name."
+            self.note(LeftOut("series", "missing", cause))
 
     def _find_columns(self, rows: Iterable[tuple[int, dict[KeyPath, Any]]]) -> None:
         votes: dict[KeyPath, list[int]] = {}  # values that are not numbers, and those that are

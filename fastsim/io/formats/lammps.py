@@ -13,6 +13,7 @@ import polars as pl
 from ...arguments.spelling import option
 from ...inputs.sources import Piece
 from ...results.estimate import Caveat
+from ...results.left_out import LeftOut
 from ...tables.pieces import blank_piece, raw_piece
 from ...tables.table import SAMPLE_ROWS, Advance, Block, Columns, Declared, check_count, quoted
 from ..text.decoding import Text
@@ -57,7 +58,7 @@ class _Scan:
 
     def __init__(self, path: str) -> None:
         self.stages: list[_Stage] = []
-        self.notes: list[str] = []
+        self.notes: list[LeftOut] = []
         self._path, self._open, self._expects_header, self._minimises = path, False, False, False
         self._record: list[tuple[str, str]] = []  # of thermo_style multi, so far
         self._record_line = 0
@@ -113,9 +114,8 @@ class _Scan:
             self.stages[-1].rows += 1
             yield number, values
         elif not self.notes:
-            self.notes.append(
-                f"{self._path}: passed over lines that do not fit their stage, such as line {number}."
-            )
+            cause = f"{self._path}: passed over lines that do not fit their stage, such as line {number}."
+            self.notes.append(LeftOut("rows", "not_rows", cause))
 
     def _closed_record(self) -> Iterator[ThermoRow]:
         record, self._record = self._record, []
@@ -146,7 +146,7 @@ class LammpsLog(Columns):
             list(dict.fromkeys(name for stage in filled.values() for name in stage.names)),
             [STAGE],
         )
-        self.notes += scan.notes
+        self.remarks += scan.notes
         self._kept = {i for i, label in enumerate(self._labels) if label in filled}
         several = len(filled) > 1 or any(stage.minimises for stage in filled.values())
         stages = {

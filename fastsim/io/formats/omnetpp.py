@@ -15,11 +15,12 @@ from ...inputs.sources import Array, Piece
 from ...results.estimate import Caveat
 from ...runtime.threads import Mapper, ordered_map
 from ...tables.labels import rows_by_key
+from ...tables.stated_settings import settings_among
 from ...tables.table import About, Advance, Part, Table, check_count, distinct, quoted
 from ..text.decoding import Lines, Text
 from .delimited import CUT_NUMBER, dropped
 from .omnetpp_clocks import HoldingClock
-from .omnetpp_entries import duration, tokens
+from .omnetpp_entries import duration, run_settings, tokens
 
 SIGNATURE = re.compile(rb"(\s*+#.*+\n)*+\s*+version[ \t]+\d+[ \t]*\n(\s*+#.*+\n)*+\s*+(run|vector)[ \t]")
 KEYWORDS = ("version", "run", "attr", "itervar", "config", "param", "par", "file", "vector")
@@ -65,6 +66,7 @@ class VectorTable(Table):
         self._runs, self._cut_short = 0, False
         self._limit: float | None = None  # sim-time-limit
         self._modes: dict[str, str] = {}  # each vector's interpolationmode
+        self._of_run: dict[str, dict[str, str]] = {"attr": {}, "itervar": {}}
         for lines in text.lines():
             last = _last_line(lines)
             for line, entry in _split(lines)[0]:
@@ -80,6 +82,8 @@ class VectorTable(Table):
             raise ValueError(
                 f"{self.path} declares no vector. Turn on vector-recording, and give the .vec file."
             )
+        settings = settings_among(run_settings(self._of_run["attr"], self._of_run["itervar"]))
+        self.about = {name: replace(about, settings=settings) for name, about in self.about.items()}
 
     @functools.cached_property
     def _clocks(self) -> dict[str, HoldingClock]:
@@ -165,6 +169,8 @@ class VectorTable(Table):
             raise ValueError("a second run begins. Give each run a file of its own.")
         if keyword in ("config", "attr") and entry.split()[1:2] == ["sim-time-limit"] and self._limit is None:
             self._limit = duration(" ".join(tokens(entry)[2:]))
+        if keyword in self._of_run and not self._vectors and len(words := tokens(entry[:10_000])) > 1:
+            self._of_run[keyword][words[1]] = " ".join(words[2:])
         if keyword == "attr" and self._described:
             self._describe(self._described, entry)
         elif keyword != "vector":

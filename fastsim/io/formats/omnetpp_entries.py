@@ -1,7 +1,10 @@
 """The lines of OMNeT++'s result files, and its units of time."""
 
 import re
+from collections.abc import Mapping
 
+REPETITION, CONFIGURATION = "repetition", "configuration"
+_OF_NS3 = ("experiment", "strategy", "measurement")  # attributes that tell its settings apart
 _TOKEN = re.compile(r'"((?:[^"\\]++|\\.)*+)("?)|[^ \t]+')
 _ESCAPE = re.compile(r"\\(?:x([0-9a-fA-F]{1,2})|(.))")
 _CONTROLS = {"b": "\b", "f": "\f", "n": "\n", "r": "\r", "t": "\t"}
@@ -31,6 +34,16 @@ def tokens(entry: str) -> list[str]:
             raise ValueError("a quote is never closed.")
         words.append(found[0] if found[1] is None else _ESCAPE.sub(_unescaped, found[1]))
     return words
+
+
+def run_settings(attributes: Mapping[str, str], given: Mapping[str, str]) -> dict[str, str]:
+    """Version 2 has the iteration variables in one attribute, as in "$load=0.5, $hosts=10"."""
+    listed = re.findall(r"\$(\w+)=(.*?)(?=, \$\w+=|$)", attributes.get("iterationvars", ""))
+    variables = {name: value.strip('"') for name, value in (given or dict(listed)).items()}
+    variables.pop(REPETITION, None)
+    if "configname" in attributes:
+        return {CONFIGURATION: attributes["configname"]} | variables
+    return {name: attributes[name] for name in _OF_NS3 if name in attributes} | variables
 
 
 def duration(text: str) -> float | None:

@@ -7,17 +7,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...results.left_out import Remark
 from ...tables.memory import MemoryTable
 from ...tables.names import REPLICATION_NAME, named
 from ...tables.table import Declared, check_width, distinct, quoted
 from ..text.decoding import Text
 from .delimited import dropped
-from .omnetpp_entries import tokens
+from .omnetpp_entries import REPETITION, run_settings, tokens
 
 _BEGINNING = re.compile(rb"(\s*+#.*+\n)*+\s*+(version[ \t]+\d+[ \t]*\n(\s*+#.*+\n)*+\s*+)?run[ \t].*\n")
 _PASSED_OVER = ("version", "config", "param", "par", "bin")
-_OF_NS3 = ("experiment", "strategy", "measurement")  # attributes that tell its settings apart
-REPETITION, CONFIGURATION = "repetition", "configuration"
 
 
 def holds_scalars(text: Text) -> bool:
@@ -36,15 +35,6 @@ class ScalarRun:
     variables: dict[str, str] = field(default_factory=dict)
     values: dict[str, float] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
-
-    def settings(self) -> dict[str, str]:
-        """Version 2 has the iteration variables in one attribute, as in "$load=0.5, $hosts=10"."""
-        listed = re.findall(r"\$(\w+)=(.*?)(?=, \$\w+=|$)", self.attributes.get("iterationvars", ""))
-        variables = {name: value.strip('"') for name, value in (self.variables or dict(listed)).items()}
-        variables.pop(REPETITION, None)
-        if "configname" in self.attributes:
-            return {CONFIGURATION: self.attributes["configname"]} | variables
-        return {name: self.attributes[name] for name in _OF_NS3 if name in self.attributes} | variables
 
 
 class _Entries:
@@ -109,9 +99,9 @@ def scalar_table(text: Text) -> "ScalarTable":
 class ScalarTable(MemoryTable):
     """A row for each run. A scalar that is NaN, as a mean of nothing is, counts as missing."""
 
-    def __init__(self, label: str, runs: Sequence[ScalarRun], notes: Sequence[str]) -> None:
+    def __init__(self, label: str, runs: Sequence[ScalarRun], notes: Sequence[Remark]) -> None:
         self.runs = runs
-        settings = [run.settings() for run in runs]
+        settings = [run_settings(run.attributes, run.variables) for run in runs]
         variables = list(dict.fromkeys(name for own in settings for name in own))
         seeds = named(REPLICATION_NAME, variables)
         labels = {name: [own.get(name, "") for own in settings] for name in variables if name not in seeds}
@@ -132,7 +122,7 @@ class ScalarTable(MemoryTable):
             }
         varied = [name for name, own in labels.items() if name != REPETITION and len(set(own)) > 1]
         self.declared = Declared(varied, [REPETITION], independent=True, not_series=labels.keys())
-        self.notes += notes
+        self.remarks += notes
 
 
 def joined_scalars(tables: Sequence[ScalarTable]) -> ScalarTable:
@@ -146,7 +136,7 @@ def joined_scalars(tables: Sequence[ScalarTable]) -> ScalarTable:
             f"folder of a study "
             "with `repeat` of 2 or more, or give this run's .vec file."
         )
-    joined = ScalarTable(label, runs, [note for table in tables for note in table.notes])
+    joined = ScalarTable(label, runs, [note for table in tables for note in table.remarks])
     varied = joined.declared.group_by
     apart = f" Each setting of {quoted(varied)} is reported apart." if varied else ""
     joined.note(f"each of the {len(runs):,} runs is a replication.{apart}")

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from ...results.left_out import LeftOut
 from ...tables.table import About, Advance, Declared, Part, Table, check_count, distinct
 from ..source import Source
 from ..text.decoding import Text
@@ -35,7 +36,8 @@ def leave_out_saved_warmup(table: TextTable, text: Text) -> None:
         if _ADAPTED.match(line) or (is_row and rows == expected):
             table.first_line = number
             table.about = {name: replace(about, marked_warmup=rows) for name, about in table.about.items()}
-            table.note(f"left out the first {rows:,} draws of each file, which Stan marks as warm-up.")
+            cause = f"left out the first {rows:,} draws of each file, which Stan marks as warm-up."
+            table.note(LeftOut("rows", "warmup", cause, count=rows))
             return
         rows += is_row
     raise ValueError(f"{table.path} ends within Stan's warm-up, after {rows:,} of its {expected:,} draws.")

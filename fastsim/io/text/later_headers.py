@@ -16,6 +16,10 @@ def words_of(line: str) -> list[str]:
     return re.findall(r'[^\s,;|"#!]+', line.replace("#! FIELDS", ""))
 
 
+def _is_time(name: str) -> bool:
+    return re.fullmatch(r"\d+:[\d:.]+", name) is not None
+
+
 class LaterHeaders:
     def __init__(self, layout: Layout) -> None:
         self._layout, self._known = layout, set(layout.names)
@@ -54,6 +58,10 @@ class LaterHeaders:
         best, most = None, 0
         for fields in self._readings(line):
             names = [self._spelling(name) for name in column_names(fields, len(fields))]
+            if names[1:] == self._layout.names[1:] and all(
+                map(_is_time, [*names[:1], self._layout.names[0]])
+            ):
+                return self._layout.names  # as sar and mpstat put the time in front of each header
             known = sum(name in self._known for name, field in zip(names, fields, strict=True) if field)
             strange = any(is_number(field) and field not in self._known for field in fields)
             lone = len(names) == 1 < len(self._known)

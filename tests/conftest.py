@@ -87,6 +87,18 @@ def analysed(command):
 
 
 @pytest.fixture
+def compared(command):
+    """The status and the JSON of `fastsim compare`."""
+
+    def compared(*arguments):
+        status, out, err = command("compare", *arguments, "--json")
+        assert status in (0, 1), err
+        return status, json.loads(out, parse_constant=pytest.fail)
+
+    return compared
+
+
+@pytest.fixture
 def refused(command):
     """The message with which a command refuses."""
 

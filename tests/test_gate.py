@@ -1,6 +1,5 @@
 """`fastsim compare` as a gate: its statistics, and all that must not pass unseen."""
 
-import json
 import math
 from pathlib import Path
 
@@ -14,18 +13,6 @@ import score_gate
 from test_benchmark_files import google, jmh, saved, timings
 
 GATE = ("--fail-on-regression", "2%")
-
-
-@pytest.fixture
-def compared(command):
-    """The status and the JSON of `fastsim compare`."""
-
-    def compared(*arguments):
-        status, out, err = command("compare", *arguments, "--json")
-        assert status in (0, 1), err
-        return status, json.loads(out, parse_constant=pytest.fail)
-
-    return compared
 
 
 def codes(series):

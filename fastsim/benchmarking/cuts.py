@@ -1,6 +1,7 @@
-"""What a part of one side does to a comparison: a start that was cut, or an outage that was not."""
+"""What a part of one side does to a comparison: a start that was cut, an outage, or one wild value."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 from ..inference.student import t_quantile
@@ -8,11 +9,13 @@ from ..results.analysis import Analysis
 from ..results.estimate import Caveat, Estimate
 from .evidence import Trial, typical_value
 from .failures import counts_failures
+from .matching import Match, Unjudged
 
 CUTS_MATTER = 0.05  # stands in where there is no margin
 # A side has a phase of its own if its correlation inflates its variance so many times more than the other's
 # does. That counts as a change if it multiplies the estimate by so much, which a noisy machine seldom does.
 PHASE_INFLATION, PHASE_RATIO = 25.0, 2.0
+WILD_SHARE, FEWEST_BESIDE_WILD = 0.99, 4  # of the variance, in one value; and the other values
 
 
 def hidden_by_cut(trial: Trial, difference: Estimate, margin: float) -> Caveat | None:
@@ -81,3 +84,18 @@ def with_phase_as_change(trial: Trial) -> Trial:
         "counts as a change, and not as noise."
     )
     return replace(trial, narrowed=(estimates[0], estimates[1]), notes=(note,))
+
+
+def wild_values(match: Match) -> Iterator[Unjudged]:
+    """A code such as -9999 leaves any comparison undecided. Logarithms tame only a positive one."""
+    for side in (match.before, match.after):
+        lowest, count = side.analysis.min, side.analysis.kept
+        if lowest >= 0 or count <= FEWEST_BESIDE_WILD or not side.analysis.std:
+            continue
+        distance = (side.analysis.mean.value - lowest) / side.analysis.std
+        if distance**2 * count / (count - 1) ** 2 > WILD_SHARE:
+            cause = (
+                f'one value of "{side.name}", {lowest:g}, drowns all the others. If it stands for a missing '
+                "value, leave its cell empty."
+            )
+            yield Unjudged(match.name, side.file, cause)

@@ -13,7 +13,7 @@ from ..results.comparison import Comparison
 from ..results.estimate import Caveat, Estimate
 from ..results.table import SeriesInfo
 from .changes import Change, Changes, SuiteMean, comparison_of, verdict_of
-from .cuts import hidden_by_cut, with_phase_as_change
+from .cuts import hidden_by_cut, wild_values, with_phase_as_change
 from .evidence import Trial, with_logs
 from .failures import full_success, lack_of
 from .matching import Match, Matching, check_pairs
@@ -232,6 +232,8 @@ def judged(
         by_file.setdefault(change.file, []).append((trial, change))
     changes = [change for own in by_file.values() for _, change in own]
     means = list(filter(None, (_suite_mean(own, confidence) for own in by_file.values())))
+    undecided = (change.match for change in changes if change.comparison.verdict == "undecided")
+    drowned = dict.fromkeys(fault for match in undecided for fault in wild_values(match))
     return Changes(
         baseline,
         confidence,
@@ -240,5 +242,5 @@ def judged(
         matching.unmatched,
         matching.crashes,
         means,
-        matching.unjudged,
+        [*matching.unjudged, *drowned],
     )

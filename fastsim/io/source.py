@@ -210,6 +210,12 @@ class Source:
                 raise
             raise ValueError(f"{self.name} is damaged ({error}).") from error
 
+    def between(self, start: int, stop: int) -> bytes:
+        """Of a file that lies in place. Any thread may ask."""
+        with self._opener() as stored:
+            stored.seek(start)
+            return stored.read(stop - start)
+
     def until(self, size: int) -> "Source":
         """Its first `size` bytes."""
         head = copy.copy(self)

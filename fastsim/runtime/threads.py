@@ -72,12 +72,14 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_forget_pool)  # a child inherits the pool but not its threads
 
 
-def ordered_map(work: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Result]:
-    """Like `map`, with a few jobs running ahead on the pool. Errors too arrive in the order of the jobs."""
+def ordered_map(
+    work: Callable[[Job], Result], jobs: Iterable[Job], most: int | None = None
+) -> Iterator[Result]:
+    """Like `map`, with a few jobs, or `most`, running ahead on the pool. Errors too arrive in order."""
     threads = thread_count()
     if threads == 1:
         return map(work, jobs)
-    return _ahead(lambda call: _executor(threads).submit(call), 2 * threads, 2, work, jobs)
+    return _ahead(lambda call: _executor(threads).submit(call), most or 2 * threads, 2, work, jobs)
 
 
 def submitter(executor: Any) -> Callable[[Callable[[], Any]], Future[Any]]:

@@ -1,14 +1,13 @@
 """Columns that merely count or time the rows: which they are, and whether they start again."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from fastsim_kernels import checks
 from fastsim_kernels.jit import Floats
 
-from ..inputs.chunks import for_kernel
 from ..inputs.sources import Array, Piece
 from .names import (
     CLOCK_NAME,
@@ -32,6 +31,9 @@ DEEP_FALL, RARE_FALLS, FEW_FALLS = 0.25, 0.01, 3
 # Rows in the order of one event leave the times and the numbers of another out of order, a few rows at a
 # time. A fall in such a loose clock counts only if it parts this many rows from as many.
 LOOSE_ROWS, STRICT_ROWS = 8, 2
+# Among enough parts of a steady clock, none is more rows off its pace than so many times the median, nor than
+# this share of all rows.
+FEWEST_PARTS, ASTRAY_BAR, MOST_ASTRAY = 8, 8.0, 0.001
 
 
 def _in_step(values: Floats) -> bool:
@@ -90,6 +92,19 @@ def is_loose(name: str) -> bool:
     )
 
 
+def is_steady(rows: Floats, lows: Floats, highs: Floats) -> bool:
+    """Whether consecutive parts of so many rows, with these extremes, leave no room for a restart.
+
+    One that leads back beyond its own part makes two parts overlap. Any other leaves its part short of the
+    usual pace.
+    """
+    if len(rows) < FEWEST_PARTS or not (np.all(lows < highs) and np.all(highs[:-1] <= lows[1:])):
+        return False
+    with np.errstate(all="ignore"):
+        astray = np.abs(rows - 1 - (highs - lows) / np.median((highs - lows) / (rows - 1)))
+    return bool(astray.max() <= min(ASTRAY_BAR * np.median(astray) + 0.5, MOST_ASTRAY * rows.sum()))
+
+
 class Fall(NamedTuple):
     place: str
     before: float
@@ -115,25 +130,19 @@ class ClockTrack:
 
     @classmethod
     def of(cls, piece: Piece, lasting: int) -> "ClockTrack | None":
-        if piece.values.dtype.kind == "f" and checks.first_not_finite(for_kernel(piece.values)) >= 0:
-            piece = piece.take(np.flatnonzero(np.isfinite(piece.values)))
+        values = piece.values
+        never_falls = np.count_nonzero(values[1:] >= values[:-1]) == len(values) - 1  # and holds no NaN
+        if not (never_falls and math.isfinite(values[0]) and math.isfinite(values[-1])):
+            finite = np.isfinite(values)
+            piece = piece if finite.all() else piece.take(np.flatnonzero(finite))
         if not len(values := piece.values):
             return None
-        place = piece.place or str
-        opening, closing = (tuple(map(float, some)) for some in (values[:lasting], values[-lasting:]))
-        not_rising = np.flatnonzero(values[1:] <= values[:-1]) + 1
-        falls = not_rising[values[not_rising] < values[not_rising - 1]]
-        track = cls(
-            len(values),
-            lasting,
-            opening,
-            closing,
-            place(0),
-            opening[0],
-            closing[-1],
-            len(not_rising) - len(falls),
+        place, ties = piece.place or str, int(np.count_nonzero(values[1:] == values[:-1]))
+        opening, closing = (
+            tuple(map(float, some.tolist())) for some in (values[:lasting], values[-lasting:])
         )
-        if not len(falls):
+        track = cls(len(values), lasting, opening, closing, place(0), opening[0], closing[-1], ties)
+        if never_falls or not len(falls := np.flatnonzero(values[1:] < values[:-1]) + 1):
             return track
         values = values.astype(np.float64)
         highs = np.maximum.accumulate(values)

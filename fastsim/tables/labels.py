@@ -1,7 +1,10 @@
 """Columns whose values label rows: to filter them, and to split them into groups and runs."""
 
+import functools
+import itertools
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,13 +14,32 @@ from numpy.typing import NDArray
 from fastsim_kernels import scatter
 from fastsim_kernels.jit import Indices
 
+from ..inputs.chunks import for_kernel
 from ..inputs.sources import Array, Piece
 
 Codes = NDArray[np.uint32]
+FEW_LABELS, SLOTS_PER_LABEL = 2**11 - 1, 2  # a first try needs only a small table
+
+
+@dataclass(frozen=True)
+class CodedCells:
+    """A column of text, as its distinct cells and each row's index among them."""
+
+    distinct: pl.Series
+    codes: Codes
+    firsts: Indices | None  # the first row of each, unless rows were picked since
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, rows: Any) -> "CodedCells":
+        return CodedCells(self.distinct, self.codes[rows], None)
 
 
 def as_polars(piece: Piece) -> pl.Series:
     values: Any = piece.values
+    if isinstance(values, CodedCells):
+        return values.distinct.gather(values.codes)
     if isinstance(values, np.ndarray):
         if values.dtype.kind in "Mm":
             is_fine = np.datetime_data(values.dtype)[0] in ("ns", "ps", "fs", "as")
@@ -49,29 +71,37 @@ def labels_of(piece: Piece) -> pl.Series:
     return _spelled(as_polars(piece), piece)
 
 
-def _distinct(cells: pl.Series) -> tuple[pl.Series, Codes]:
-    """The distinct cells in order of their first rows, and each row's index among them."""
-    if cells.dtype == pl.String:
-        cells = cells.fill_null("")
-        distinct = cells.unique(maintain_order=True)
-        codes = cells.cast(pl.Enum(distinct)).to_physical().to_numpy()
-        return distinct, codes.astype(np.uint32)
-    distinct = cells.unique(maintain_order=True)
-    by_value = distinct.arg_sort()
-    places = distinct.gather(by_value).search_sorted(cells).to_numpy()
-    return distinct, by_value.to_numpy().astype(np.uint32).take(places)
+def numbered(words: NDArray[np.uint64], most: int) -> tuple[Indices, Codes] | None:
+    """The first row of each distinct word, and each row's index among those, unless over `most`."""
+    table = np.zeros((SLOTS_PER_LABEL << most.bit_length(), 2), np.uint64)
+    codes, firsts = np.empty(len(words), np.uint32), np.empty(most, np.int64)
+    words = words.view()
+    words.flags.writeable = False  # one compiled form serves all
+    count = scatter.number_words(words, table, codes, firsts)
+    return None if count < 0 else (firsts[:count], codes)
+
+
+def _distinct(words: NDArray[np.uint64]) -> tuple[Indices, Codes]:
+    found = numbered(words, FEW_LABELS) or numbered(words, len(words))
+    assert found is not None
+    return found
 
 
 def coded(piece: Piece) -> tuple[pl.Series, Codes]:
-    """The labels that occur, and each row's index among them.
+    """The labels that occur in order of their first rows, and each row's index among them.
 
-    Two spellings of one label may both be listed.
+    Two spellings of one label may both be listed. Cells are told apart by hashes of 64 bits.
     """
+    if isinstance(given := piece.values, CodedCells):
+        firsts, codes = given.firsts, given.codes
+        if firsts is None:
+            firsts, codes = _distinct(codes.astype(np.uint64))
+        return _spelled(given.distinct.gather(given.codes[firsts]), piece), codes
     cells = as_polars(piece)
-    if not (cells.dtype == pl.String or (cells.dtype.is_numeric() and not cells.has_nulls())):
+    if not (cells.dtype == pl.String or cells.dtype.is_numeric()):
         cells = _spelled(cells, piece)
-    distinct, codes = _distinct(cells)
-    return _spelled(distinct, piece), codes
+    firsts, codes = _distinct(cells.hash().to_numpy())
+    return _spelled(cells.gather(firsts), piece), codes
 
 
 def coded_together(pieces: Sequence[Piece]) -> tuple[list[pl.Series], Codes]:
@@ -80,19 +110,45 @@ def coded_together(pieces: Sequence[Piece]) -> tuple[list[pl.Series], Codes]:
     columns = [labels]
     for piece in pieces[1:]:
         labels, more = coded(piece)
-        pairs, codes = _distinct(pl.Series(codes.astype(np.int64) * len(labels) + more))
-        columns = [
-            *(column.gather(pairs // len(labels)) for column in columns),
-            labels.gather(pairs % len(labels)),
-        ]
+        firsts, together = _distinct(codes.astype(np.uint64) * len(labels) + more)
+        columns = [*(column.gather(codes[firsts]) for column in columns), labels.gather(more[firsts])]
+        codes = together
     return columns, codes
 
 
-def rows_of_slots(codes: Codes, slots: Indices, count: int) -> tuple[Indices, Indices]:
-    """The rows sorted by slot, and where each of the `count` slots starts among them."""
-    starts, order = np.zeros(count + 2, np.int64), np.empty(len(codes), np.int64)
-    scatter.order_by_code(codes, slots, starts, order)
-    return order, starts[:-1]
+class Dealing:
+    """Rows dealt into `count` slots, each of which keeps their order. Row i goes to slots[codes[i]]."""
+
+    def __init__(self, codes: Codes, slots: Indices, count: int) -> None:
+        self._codes, self._slots = codes, slots
+        scatter.count_codes(codes, counts := np.zeros(len(slots), np.int64))
+        self._starts = np.append(0, np.bincount(slots, counts, count).cumsum()).astype(np.int64)
+        self._spans = list(itertools.pairwise(self._starts.tolist()))
+
+    @classmethod
+    def by_value(cls, values: Array) -> "Dealing":
+        """A slot for each distinct number, in order of its first row."""
+        firsts, codes = _distinct((values + 0.0).view(np.uint64))
+        return cls(codes, np.arange(len(firsts)), len(firsts))
+
+    def _dealt(self, values: Array) -> Array:
+        if values.dtype.itemsize != 8:
+            return values.take(self._order)
+        dealt, words = np.empty(len(values)), for_kernel(values.view(np.float64))
+        scatter.deal(words, self._codes, self._slots, self._starts.copy(), dealt)
+        return dealt.view(values.dtype)
+
+    @functools.cached_property
+    def _order(self) -> Indices:
+        return self._dealt(np.arange(len(self._codes), dtype=np.int64))
+
+    def rows(self) -> list[Indices]:
+        return [self._order[start:stop] for start, stop in self._spans]
+
+    def pieces(self, piece: Piece) -> list[Piece]:
+        place, blank = piece.place or str, None if piece.blank is None else self._dealt(piece.blank)
+        whole = Piece(self._dealt(piece.values), blank, lambda index: place(int(self._order[index])))
+        return [whole.part(start, stop) for start, stop in self._spans]
 
 
 def equals(labels: pl.Series, value: str) -> pl.Series:
@@ -104,12 +160,3 @@ def equals(labels: pl.Series, value: str) -> pl.Series:
         return labels == unicodedata.normalize("NFC", value)
     same: pl.Series = labels.cast(pl.Float64, strict=False) == number
     return same.fill_null(False)
-
-
-def rows_by_key(keys: Sequence[pl.Series]) -> Iterator[tuple[tuple[Any, ...], Array]]:
-    """Each combination of keys that occurs, in order of its first row, with the indices of its rows."""
-    frame = pl.DataFrame({str(i): key for i, key in enumerate(keys)})
-    groups = frame.with_row_index("row").group_by(frame.columns, maintain_order=True).agg("row")
-    ends = groups["row"].list.len().cum_sum().to_numpy()
-    rows = np.split(groups["row"].explode().to_numpy().astype(np.intp), ends[:-1]) if len(groups) else []
-    return zip(groups.drop("row").iter_rows(), rows, strict=True)

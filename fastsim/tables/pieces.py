@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from ..inputs.sources import Array, Piece
+from .labels import CodedCells
 from .table import TRUTH_VALUES
 
 MANY_COLUMNS = 100
@@ -44,7 +45,7 @@ def blank_piece(rows: int, place: Callable[[int], str]) -> Piece:
     return Piece(np.full(rows, np.nan), np.ones(rows, bool), place)
 
 
-def raw_piece(cells: pl.Series, place: Callable[[int], str]) -> Piece:
+def raw_piece(cells: pl.Series | CodedCells, place: Callable[[int], str]) -> Piece:
     return Piece(cast(Array, cells), place=place)
 
 

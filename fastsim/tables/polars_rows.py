@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from ..runtime.threads import ordered_map
 from .memory import InMemory
 from .pieces import pieces_of, raw_piece
 from .table import SAMPLE_ROWS, Advance, Block, Columns, Origin, distinct, quoted
@@ -76,12 +77,18 @@ class PolarsTable(Columns):
     def blocks(
         self, names: Sequence[str], raw: Sequence[str] = (), advance: Advance | None = None
     ) -> Iterator[Block]:
-        start = self.first_row
-        for frame in self.frames(self._selected(names, raw), None):
-            yield self._block(frame, names, raw, start)
-            start += len(frame)
+        """One frame's columns are joined on the pool while the next is read."""
+
+        def frames() -> Iterator[tuple[pl.DataFrame, int]]:
+            start = self.first_row
+            for frame in self.frames(self._selected(names, raw), None):
+                yield frame, start
+                start += len(frame)
+
+        for block in ordered_map(lambda job: self._block(job[0], names, raw, job[1]), frames(), most=1):
+            yield block
             if advance:
-                advance(self.read_bytes(len(frame) * frame.width))
+                advance(self.read_bytes(len(block) * (len(names) + len(raw))))
 
 
 class LazyTable(PolarsTable):

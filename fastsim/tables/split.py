@@ -228,7 +228,7 @@ class SplitTable(Table):
         self, columns: Sequence[str], clocks: Sequence[str], mixing: Sequence[str], advance: Advance | None
     ) -> Iterator[_RunRows]:
         roles = self.roles
-        numeric, raw = [*columns, *clocks], [*roles.keys, *mixing]
+        numeric, raw = list(columns), [*roles.keys, *mixing]
         if self._clocks is not None:
             before = (self._continued and self._continued._clocks) or {}  # noqa: SLF001
             self._clocks = {run: clocks.copy() for run, clocks in before.items()}
@@ -237,7 +237,9 @@ class SplitTable(Table):
         if columns and roles.weights is not None:
             numeric.append(roles.weights)
         counts: dict[tuple[Group, RunLabel], tuple[int, float]] = {}
-        for block in self.table.blocks(list(dict.fromkeys(numeric)), list(dict.fromkeys(raw)), advance):
+        numeric = list(dict.fromkeys([*numeric, *(clocks if self.splits_at_restarts else ())]))
+        watched = [clock for clock in clocks if clock not in numeric]
+        for block in self.table.blocks_with_clocks(numeric, watched, list(dict.fromkeys(raw)), advance):
             pieces = dict(block.numbers)
             if self.stamps and roles.time in block.raw:
                 pieces[roles.time] = self.stamps.seconds(block.raw[roles.time])
@@ -259,7 +261,7 @@ class SplitTable(Table):
         if not (roles.keys or mixing) or not len(block):
             yield from [_RunRows((), (), pieces)] if not roles.keys else []
             return
-        from .labels import coded_together, equals, rows_of_slots  # they need Polars
+        from .labels import Dealing, coded_together, equals  # they need Polars
 
         names = [*roles.keys, *mixing]
         columns, codes = coded_together([block.raw[name] for name in names])
@@ -282,26 +284,23 @@ class SplitTable(Table):
         )
         if self._clocks is not None and roles.time is not None:
             pieces = pieces | {roles.time: self._on_spell_clocks(pieces[roles.time], codes, keys, kept)}
-        order, starts = rows_of_slots(codes, slots, len(slot_of) + 1)  # the last slot takes the rows left out
-        ordered = {name: piece.take(order[: starts[-2]]) for name, piece in pieces.items()}
-        for key, (start, stop) in zip(slot_of, itertools.pairwise(starts[:-1].tolist()), strict=True):
-            own = {name: piece.part(start, stop) for name, piece in ordered.items()}
+        dealing = Dealing(codes, slots, len(slot_of) + 1)  # the last slot takes the rows left out
+        dealt = {name: dealing.pieces(piece) for name, piece in pieces.items()}
+        for key, slot in slot_of.items():
+            own = {name: each[slot] for name, each in dealt.items()}
             yield _RunRows(key[: len(roles.group_by)], key[len(roles.group_by) :], own)
 
     def _on_spell_clocks(self, times: Piece, codes: Array, keys: Sequence[Group], kept: Array) -> Piece:
         """Row i has the labels keys[codes[i]], of its group and then of its run."""
-        from .labels import rows_of_slots
+        from .labels import Dealing
 
         assert self._clocks is not None
         count, own = len(self.roles.group_by), np.empty(len(times))
         groups = [key[:count] if keep else None for key, keep in zip(keys, kept, strict=True)]
         runs = {run: slot for slot, run in enumerate(dict.fromkeys(key[count:] for key in keys))}
-        order, starts = rows_of_slots(codes, np.array([runs[key[count:]] for key in keys]), len(runs))
-        for run, (start, stop) in zip(runs, itertools.pairwise(starts.tolist()), strict=True):
-            rows, clocks = (
-                order[start:stop],
-                self._clocks.setdefault(run, SpellClocks(self.roles.warmup_time)),
-            )
+        dealing = Dealing(codes, np.array([runs[key[count:]] for key in keys]), len(runs))
+        for run, rows in zip(runs, dealing.rows(), strict=True):
+            clocks = self._clocks.setdefault(run, SpellClocks(self.roles.warmup_time))
             own[rows] = clocks.own_times(times.take(rows), codes[rows].astype(np.int64), groups)
         return replace(times, values=own)
 

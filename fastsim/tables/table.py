@@ -281,6 +281,12 @@ class Columns(Table):
     ) -> Iterator[Block]:
         """One pass over the file."""
 
+    def blocks_with_clocks(
+        self, names: Sequence[str], clocks: Sequence[str], raw: Sequence[str], advance: Advance | None
+    ) -> Iterator[Block]:
+        """The clocks are only to be watched for restarts. Blocks in which none can lie may lack them."""
+        return self.blocks([*names, *clocks], raw, advance)
+
     def _on_line(self, name: str, lines: Sequence[int], row: int) -> str:
         """The place of a cell of a text file, given the line of each row."""
         return f'{self.path}, line {lines[row]}, column "{name}"'

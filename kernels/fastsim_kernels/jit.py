@@ -68,6 +68,11 @@ def lean_step(function: Function) -> Function:
     return cast(Function, register_jitable(**_OPTIONS, **_LEAN)(function))
 
 
+def inline_step(function: Function) -> Function:
+    """A `lean_step` that LLVM must inline."""
+    return cast(Function, register_jitable(**_OPTIONS, **_LEAN, forceinline=True)(function))
+
+
 def inlined(function: Function) -> Function:
     """A kernel that LLVM must inline, so that its vectors stay in registers."""
     return cast(Function, _compiled(functools.partial(numba.njit, nogil=True, forceinline=True), function))

@@ -3,23 +3,46 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import Floats, Indices, inlined, kernel
+from .jit import Floats, Indices, inlined, kernel, lean_kernel
 
 
-@kernel
-def order_by_code(codes: NDArray[np.uint32], slots: Indices, starts: Indices, order: Indices) -> None:
-    """A counting sort. Row i belongs to slots[codes[i]], and each slot keeps its rows in order.
+@lean_kernel
+def number_words(
+    words: NDArray[np.uint64], table: NDArray[np.uint64], codes: NDArray[np.uint32], firsts: Indices
+) -> int:
+    """Number the distinct words in order of their first rows, which go to `firsts`. Returns how many.
 
-    `starts` begins as zeros, two more than the slots. Slot s gets order[starts[s] : starts[s + 1]].
+    That is -1 if they do not fit `firsts`. `table` begins as zeros. It has two columns, for a word and its
+    number plus one, and more rows than `firsts`, by a power of two.
     """
+    count, mask = 0, np.uint64(table.shape[0] - 1)
+    for i in range(words.size):
+        word = words[i]
+        slot = ((word ^ word >> np.uint64(32)) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(32) & mask
+        while table[slot, 0] != word and table[slot, 1]:
+            slot = (slot + np.uint64(1)) & mask
+        if not table[slot, 1]:
+            if count == firsts.size:
+                return -1
+            table[slot, 0], table[slot, 1], firsts[count] = word, count + 1, i
+            count += 1
+        codes[i] = table[slot, 1] - np.uint64(1)
+    return count
+
+
+@lean_kernel
+def count_codes(codes: NDArray[np.uint32], counts: Indices) -> None:
     for i in range(codes.size):
-        starts[np.uint64(slots[codes[i]] + 2)] += 1
-    for slot in range(2, starts.size):
-        starts[slot] += starts[slot - 1]
+        counts[codes[i]] += 1
+
+
+@lean_kernel
+def deal(values: Floats, codes: NDArray[np.uint32], slots: Indices, cursors: Indices, dealt: Floats) -> None:
+    """Row i belongs to slots[codes[i]]. Each slot takes its rows in order, from its cursor on."""
     for i in range(codes.size):
-        cursor = np.uint64(slots[codes[i]] + 1)
-        order[np.uint64(starts[cursor])] = i
-        starts[cursor] += 1
+        slot = np.uint64(slots[codes[i]])
+        dealt[np.uint64(cursors[slot])] = values[i]
+        cursors[slot] += 1
 
 
 @inlined
@@ -31,7 +54,10 @@ def _bucket(value: float, low: float, per_unit: float, last: float) -> int:
 
 @kernel
 def order_by_size(x: Floats, low: float, high: float, starts: Indices, ordered: Floats) -> None:
-    """Likewise, into equal buckets from `low` to `high`. Those at the ends also take what lies beyond."""
+    """A counting sort into equal buckets from `low` to `high`. Those at the ends take what lies beyond.
+
+    `starts` begins as zeros, two more than the buckets. Bucket b gets ordered[starts[b] : starts[b + 1]].
+    """
     buckets = starts.size - 2
     per_unit, last = buckets / (high - low) if high > low else 0.0, buckets - 1.0
     for i in range(x.size):

@@ -1,10 +1,14 @@
-"""Text tables. Polars parses blocks that are regular; others are split line by line, to forgive or blame."""
+"""Text tables. A block goes the first of three ways that suits it.
+
+A kernel reads the plain rows of large files. Polars parses other regular blocks. The rest are split line by
+line, to forgive or blame.
+"""
 
 import contextlib
 import functools
 import itertools
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Generator, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -20,7 +24,7 @@ from ...runtime.threads import Mapper, ordered_map
 from ...tables.pieces import as_digits, blank_piece, piece_of, pieces_of, raw_piece
 from ...tables.table import BLANKS, SAMPLE_ROWS, About, Advance, Block, Columns, quoted
 from ...tables.without_summaries import summaries_left_out
-from ..text import summary_lines
+from ..text import plain_rows, summary_lines
 from ..text.decoding import LONGEST_ROW, Lines, Text
 from ..text.first_table import first_table
 from ..text.headings import periods
@@ -94,7 +98,7 @@ class TextTable(Columns):
         self._text, self._layout = text, layout
         self.first_line = layout.first_line  # of the rows that are read
         self._later_headers = LaterHeaders(layout)
-        self._is_section = False
+        self._is_section, self._is_large = False, plain_rows.is_large(text)
         self._index = {name: i for i, name in enumerate(layout.names)}
         numeric = dict.fromkeys(layout.names[i] for i in layout.numeric)
         empty = set(layout.empty)
@@ -152,7 +156,10 @@ class TextTable(Columns):
             assumed = current
             return lines, assumed, assumed.quick_block(names, raw, lines)
 
-        all_lines = self._text.lines(advance, self.first_line, self._layout.delimiter, _last_break)
+        text = self._text
+        if self._is_large and not self._summaries:
+            text = yield from self._plain_start(names, raw, advance)
+        all_lines = text.lines(advance, self.first_line, self._layout.delimiter, _last_break)
         for lines, assumed, block in ordered_map(parse, map(self._without_summaries, all_lines)):
             if block is not None and assumed is current:
                 yield _completed(block, names, raw, self.failed)
@@ -220,6 +227,8 @@ class TextTable(Columns):
     def quick_block(self, names: Sequence[str], raw: Sequence[str], lines: Lines) -> Block | None:
         """None unless the rows are regular, and hold no header."""
         names, raw = self._readable(names), [name for name in raw if name in self._index]
+        if (block := self._plain_block(names, raw, lines.text)) is not None:
+            return self._placed(block, lines.first)
         if not (names or raw) or (found := self._quickly(names, raw, lines)) is None:
             return None
         frame, numbers = found
@@ -228,6 +237,41 @@ class TextTable(Columns):
         pieces = pieces_of(pl.DataFrame([cells[self._index[name]] for name in names]), places)
         labels = {name: self._piece(name, cells[self._index[name]], numbers) for name in raw}
         return Block(dict(zip(names, pieces, strict=True)), labels)
+
+    def _plain_block(self, names: Sequence[str], raw: Sequence[str], text: bytes) -> Block | None:
+        numeric, labelling = ({name: self._index[name] for name in some} for some in (names, raw))
+        return plain_rows.plain_block(text, self._layout, numeric, labelling) if self._is_large else None
+
+    def _placed(self, block: Block, first_line: int) -> Block:
+        lines = range(first_line, first_line + len(block))
+        numbers, raw = (
+            {
+                name: replace(own, place=functools.partial(self._on_line, name, lines))
+                for name, own in some.items()
+            }
+            for some in (block.numbers, block.raw)
+        )
+        return Block(numbers, raw)
+
+    def _plain_start(
+        self, names: Sequence[str], raw: Sequence[str], advance: Advance | None
+    ) -> Generator[Block, None, Text]:
+        """For as long as rows are plain, each thread reads the bytes that it parses. Returns the rest."""
+        rest, source, line = self._text, self._text.source, self._text.first_line_from(self.first_line)
+
+        def parse(span: tuple[int, int]) -> tuple[tuple[int, int], Block | None]:
+            return span, self._plain_block(self._readable(names), raw, source.between(*span))
+
+        for (start, stop), block in ordered_map(parse, self._text.raw_spans(self.first_line)):
+            source.check_unchanged()
+            if block is None:
+                break
+            yield self._placed(block, line)
+            line += len(block)
+            rest = self._text.from_byte(stop, line)
+            if advance:
+                advance(stop - start)
+        return rest
 
     def _quickly(
         self, names: Sequence[str], raw: Sequence[str], lines: Lines

@@ -1,22 +1,28 @@
 """Parquet and Arrow IPC, read by Polars a batch at a time."""
 
 import contextlib
+import functools
 import io
 import os
 import struct
 from collections.abc import Iterator, Sequence
-from typing import Self
+from typing import Any, Self
 
+import numpy as np
 import polars as pl
 
 from ...runtime.threads import Mapper
 from ...tables import polars_rows
+from ...tables.clocks import is_steady
 from ...tables.polars_rows import PolarsTable
-from ...tables.table import spans
+from ...tables.table import Advance, Block, spans
 from ..source import Source
+from . import parquet_footer
 
 USUAL_ROW_GROUP = 2**20
 BATCH_BYTES = 2**24
+# The footer is asked about a clock only where that is quicker than to read it.
+FEWEST_SKIMMED, ROWS_PER_FOOTER_BYTE = 2**21, 32
 _RECORD_BATCH = 3  # among the kinds of Arrow message
 
 
@@ -66,15 +72,44 @@ class FrameFile(PolarsTable):
                     int(self._scan().select(pl.len()).collect().item()),
                 )
         super().__init__(source, schema)
-        self.rows = rows
+        self.rows = self._all_rows = rows
         self.columnar = self.rows is not None
 
     def sections(self, mapper: Mapper) -> Sequence[Self]:
         count = 0 if self.rows is None else self.source.section_count()
-        return [
-            self.copy_as_section(first_row=start, rows=stop - start)
-            for start, stop in spans(self.rows or 0, count)
-        ]
+        return [self._rows_between(start, stop) for start, stop in spans(self.rows or 0, count)]
+
+    def _rows_between(self, start: int, stop: int) -> Self:
+        return self.copy_as_section(first_row=start, rows=stop - start, _row_groups=[])
+
+    @functools.cached_property
+    def _row_groups(self) -> list[Any]:
+        if self._kind != "Parquet file" or (rows := self.rows or 0) < FEWEST_SKIMMED:
+            return []
+        return parquet_footer.row_groups(self._local, self._size, rows // ROWS_PER_FOOTER_BYTE)
+
+    def _steady_between(self, clocks: Sequence[str]) -> tuple[int, int] | None:
+        """The rows between the first row group and the last, if no clock can fall there."""
+        for clock in clocks:
+            extremes = parquet_footer.extremes(self._row_groups, clock)
+            if extremes is None or not is_steady(*extremes) or extremes[0].sum() != self.rows:
+                return None
+            first, last = int(extremes[0, 0]), int(extremes[0, :-1].sum())
+            blocks = self._rows_between(0, first).blocks([clock])
+            if not all(np.all(np.diff(block.numbers[clock].values) >= 0) for block in blocks):
+                return None
+        return (first, last) if clocks else None
+
+    def blocks_with_clocks(
+        self, names: Sequence[str], clocks: Sequence[str], raw: Sequence[str], advance: Advance | None
+    ) -> Iterator[Block]:
+        if (steady := self._steady_between(clocks)) is None:
+            yield from self.blocks([*names, *clocks], raw, advance)
+            return
+        yield from self._rows_between(0, steady[0]).blocks([*names, *clocks], raw, advance)
+        if names or raw:
+            yield from self._rows_between(*steady).blocks(names, raw, advance)
+        yield from self._rows_between(steady[1], self.rows or 0).blocks([*names, *clocks], raw, advance)
 
     @contextlib.contextmanager
     def _reading(self) -> Iterator[None]:
@@ -103,7 +138,9 @@ class FrameFile(PolarsTable):
         return [names[first : first + step] for first in range(0, len(names), step)]
 
     def read_bytes(self, values: int) -> int:
-        return (self.source.size or 0) * values // (self.rows * len(self.columns)) if self.rows else 0
+        return (
+            (self.source.size or 0) * values // (self._all_rows * len(self.columns)) if self._all_rows else 0
+        )
 
     def frames(self, columns: Sequence[pl.Expr], most: int | None) -> Iterator[pl.DataFrame]:
         self.source.check_unchanged()

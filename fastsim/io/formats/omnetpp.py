@@ -14,7 +14,7 @@ from ...arguments.spelling import option
 from ...inputs.sources import Array, Piece
 from ...results.estimate import Caveat
 from ...runtime.threads import Mapper, ordered_map
-from ...tables.labels import rows_by_key
+from ...tables.labels import Dealing
 from ...tables.stated_settings import settings_among
 from ...tables.table import About, Advance, Part, Table, check_count, distinct, quoted
 from ..text.decoding import Lines, Text
@@ -251,7 +251,8 @@ class VectorTable(Table):
             return []
         rows, widths = self._numbers(data, numbers)
         parts = []
-        for (vector,), own in rows_by_key([pl.Series(rows[:, 0])]):
+        for own in Dealing.by_value(rows[:, 0]).rows():
+            vector = rows[own[0], 0].item()
             if vector not in self._vectors:
                 raise ValueError(
                     f"{self.path}, line {numbers[own[0]]}: vector {vector:.15g} is not declared."

@@ -26,6 +26,8 @@ _MARKS = (
 FALLBACK = "cp1252"  # only names depend on this guess: numbers are ASCII in every code page
 SAMPLE_BYTES = 2**20
 BLOCK_BYTES = 2**23  # parsed at a time; larger blocks cost memory
+SOUGHT_BYTES = 2**16  # in which a line end is sought
+LEFT_AT_END = 2**20  # bytes, where summaries or an incomplete line may lie
 LONGEST_ROW = 2**24  # bytes
 
 
@@ -148,7 +150,7 @@ class Text:
         if self._sections is None:
             cuts = {0, size}
             for near in (size * i // count for i in range(1, count)):
-                ahead = next(self.source.blocks(2**16, skip=near), b"")
+                ahead = next(self.source.blocks(SOUGHT_BYTES, skip=near), b"")
                 if found := re.search(rb"\n(?=[^\n]*\S[^\n]*\n)", ahead):  # never the last row alone
                     cuts.add(near + found.end())
             pieces = list(itertools.pairwise(sorted(cuts)))
@@ -161,6 +163,35 @@ class Text:
                     start, first = stop, line
             self._sections = sections
         return self._sections
+
+    def raw_spans(self, first: int) -> Iterator[tuple[int, int]]:
+        """Ranges of whole lines in the stored bytes, from line `first` to near the end.
+
+        There are none unless those bytes are the text, but for carriage returns.
+        """
+        source, start = self.source, self._skip
+        if not source.in_place or self.encoding != "utf-8" or self.unquoted:
+            return
+        head = source.between(start, start + SAMPLE_BYTES)
+        passed = re.match(rb"(\xef\xbb\xbf)?([^\r\n]*+\r?\n){%d}" % max(first - self._line, 0), head)
+        if passed is None:
+            return
+        start, end = start + passed.end(), (source.size or 0) - LEFT_AT_END
+        while start + SOUGHT_BYTES < end:
+            near = min(start + BLOCK_BYTES, end - SOUGHT_BYTES)
+            if not (more := source.between(near, near + SOUGHT_BYTES).find(b"\n") + 1):
+                return
+            yield start, near + more
+            start = near + more
+
+    def from_byte(self, start: int, line: int) -> "Text":
+        """The rest of it, which begins with that line."""
+        rest = copy.copy(self)
+        vars(rest).update(_skip=start, _line=line)
+        return rest
+
+    def first_line_from(self, first: int) -> int:
+        return max(first, self._line)
 
     def numbered_lines(self, advance: Advance | None = None) -> Iterator[tuple[int, str]]:
         """One by one, for formats that are not regular. A last line without its end keeps none."""

@@ -2,10 +2,16 @@
 
 import os
 import platform
+import time
 import zlib
 from dataclasses import dataclass
 
 PROBES, PROBE_BYTES = 32, 2**12  # spread over a large file; a smaller one is read whole
+SETTLED = 2 * 10**9  # nanoseconds since its last change, after which another would show in a file's times
+
+
+def _marks(status: os.stat_result) -> tuple[int, ...]:
+    return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 def _checksum(path: str, size: int) -> tuple[int, os.stat_result]:
@@ -28,13 +34,18 @@ class FileVersion:
     checksum: int
     modified: int
     machine: str  # another may hold a copy, with a time of its own
+    marks: tuple[int, ...] | None  # while a settled file keeps these, it need not be read to be checked
 
     @classmethod
     def of(cls, name: str, path: str, size: int) -> "FileVersion":
         checksum, status = _checksum(path, size)
-        return cls(name, path, size, checksum, status.st_mtime_ns, platform.node())
+        is_settled = time.time_ns() - max(status.st_mtime_ns, status.st_ctime_ns) > SETTLED
+        marks = _marks(status) if is_settled else None
+        return cls(name, path, size, checksum, status.st_mtime_ns, platform.node(), marks)
 
     def check(self) -> None:
+        if self.marks == _marks(os.stat(self.path)):
+            return
         checksum, status = _checksum(self.path, self.size)
         # Between its probes, a large file that was written to without growing may differ anywhere.
         written_over = (

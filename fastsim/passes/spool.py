@@ -31,7 +31,8 @@ class Spool:
     def add(self, key: Hashable, values: Array, is_free: bool) -> None:
         """Values that are in memory anyway are `is_free` to keep."""
         pieces = self._pieces.setdefault(key, [])
-        pieces.append(values)
+        has_neighbours = not is_free and getattr(values.base, "ndim", 1) > 1  # which it would keep in memory
+        pieces.append(values.copy() if has_neighbours else values)
         if not is_free:
             self._held.setdefault(key, len(pieces) - 1)
             self._bytes += values.nbytes + PIECE_BYTES

@@ -21,9 +21,7 @@ def piece_of(numbers: pl.Series, place: Callable[[int], str]) -> Piece:
         numbers = numbers.to_physical() / TICKS_A_SECOND[numbers.dtype.time_unit]
     if numbers.dtype not in (pl.Float32, pl.Float64) and not (numbers.dtype == pl.Int64 and blank is None):
         numbers = numbers.cast(pl.Float64)
-    parts = [part.to_numpy() for part in numbers.get_chunks()]  # NumPy joins and converts them in one sweep
-    dtype = np.float32 if numbers.dtype == pl.Float32 else np.float64
-    return Piece(parts[0] if len(parts) == 1 else np.concatenate(parts, dtype=dtype), blank, place)
+    return Piece(numbers.rechunk().to_numpy(), blank, place)
 
 
 def pieces_of(numbers: pl.DataFrame, places: Sequence[Callable[[int], str]]) -> list[Piece]:

@@ -5,9 +5,9 @@ from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
 import polars as pl
 
-from ..runtime.threads import ordered_map
 from .memory import InMemory
 from .pieces import pieces_of, raw_piece
 from .table import SAMPLE_ROWS, Advance, Block, Columns, Origin, distinct, quoted
@@ -45,7 +45,7 @@ class PolarsTable(Columns):
         self.mark_durations(name for name, dtype in kinds.items() if dtype == pl.Duration)
         if renamed:
             self.note(f"{self.path}: nested fields whose names were taken are {quoted(renamed)}.")
-        self.first_row = 0
+        self.first_row, self._heads = 0, dict[str, pl.Series]()
 
     @abstractmethod
     def frames(self, columns: Sequence[pl.Expr], most: int | None) -> Iterator[pl.DataFrame]:
@@ -67,8 +67,13 @@ class PolarsTable(Columns):
         )
 
     def sample(self, names: Sequence[str], raw: Sequence[str] = ()) -> Block:
-        frame = next(self.frames(self._selected(names, raw), SAMPLE_ROWS))
-        return self._block(frame.head(SAMPLE_ROWS), names, raw, 0)
+        """A file gives even a few rows only by the row group, so those of each column are kept."""
+        wanted, heads = [*names, *raw], self._heads if self.reads_alike else {}
+        if new := [name for name in dict.fromkeys(wanted) if name not in heads]:
+            frame = next(self.frames(self._selected(new, ()), SAMPLE_ROWS))
+            heads |= zip(new, frame[np.arange(min(len(frame), SAMPLE_ROWS))], strict=True)
+        frame = pl.DataFrame({str(i): heads[name] for i, name in enumerate(wanted)})
+        return self._block(frame, names, raw, 0)
 
     def read_bytes(self, values: int) -> int:
         """About how much of the origin holds that many values."""
@@ -77,18 +82,12 @@ class PolarsTable(Columns):
     def blocks(
         self, names: Sequence[str], raw: Sequence[str] = (), advance: Advance | None = None
     ) -> Iterator[Block]:
-        """One frame's columns are joined on the pool while the next is read."""
-
-        def frames() -> Iterator[tuple[pl.DataFrame, int]]:
-            start = self.first_row
-            for frame in self.frames(self._selected(names, raw), None):
-                yield frame, start
-                start += len(frame)
-
-        for block in ordered_map(lambda job: self._block(job[0], names, raw, job[1]), frames(), most=1):
-            yield block
+        start = self.first_row
+        for frame in self.frames(self._selected(names, raw), None):
+            yield self._block(frame, names, raw, start)
+            start += len(frame)
             if advance:
-                advance(self.read_bytes(len(block) * (len(names) + len(raw))))
+                advance(self.read_bytes(len(frame) * frame.width))
 
 
 class LazyTable(PolarsTable):

@@ -107,14 +107,17 @@ def _is_other(word: np.uint64, marks: np.uint64, mark: np.uint64) -> np.uint64:
     return np.uint64((word ^ mark) & (marks << _BYTE) - marks)
 
 
-@lean_step
-def _spell(stage: Words, count: int, mark: int) -> None:
-    """Leaves the digits as a sum of two doubles in FIRST and MIDDLE, and in POWER the row of its tens."""
+@inline_step
+def _spell(stage: Words, count: int, mark: int, words: int) -> None:
+    """Leaves the digits as a sum of two doubles in FIRST and MIDDLE, and in POWER the row of its tens.
+
+    The compiler drops the work on all but the last so many `words`.
+    """
     marked = np.uint64(mark ^ ZERO) * _EACH_BYTE
     for slot in range(count):
         length: Any = np.int64(stage[LENGTH * STAGED + slot])
-        a = _last_bytes(stage[FIRST * STAGED + slot] ^ _ZEROS, length - 2 * WORD)
-        b = _last_bytes(stage[MIDDLE * STAGED + slot] ^ _ZEROS, length - WORD)
+        a = _last_bytes(stage[FIRST * STAGED + slot] ^ _ZEROS, length - 2 * WORD if words > 2 else 0)
+        b = _last_bytes(stage[MIDDLE * STAGED + slot] ^ _ZEROS, length - WORD if words > 1 else 0)
         c = _last_bytes(stage[LAST * STAGED + slot] ^ _ZEROS, length)
         in_a, in_b, in_c = _non_digits(a), _non_digits(b), _non_digits(c)
         marks = ones_in(in_a | in_b << _ONE | in_c << np.uint64(2))
@@ -139,8 +142,15 @@ def _spell(stage: Words, count: int, mark: int) -> None:
 @lean_step
 def convert_staged(stage: Words, mark: int, numbers: Floats) -> int:
     """Returns how many are NaN: those that are no plain numbers, or too near a tie to round for certain."""
-    _spell(stage, numbers.size, mark)
-    faults = 0
+    longest = faults = 0
+    for slot in range(numbers.size):
+        longest = max(longest, np.int64(stage[LENGTH * STAGED + slot]))  # type: ignore[assignment]
+    if longest <= WORD:
+        _spell(stage, numbers.size, mark, 1)
+    elif longest <= 2 * WORD:
+        _spell(stage, numbers.size, mark, 2)
+    else:
+        _spell(stage, numbers.size, mark, 3)
     for slot in range(numbers.size):
         digits = np.uint64(stage[FIRST * STAGED + slot]).view(np.float64)
         rest, row = np.uint64(stage[MIDDLE * STAGED + slot]).view(np.float64), stage[POWER * STAGED + slot]

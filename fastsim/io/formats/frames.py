@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 import polars as pl
 
-from ...runtime.threads import Mapper
+from ...runtime.threads import Mapper, ordered_map
 from ...tables import polars_rows
 from ...tables.clocks import is_steady
 from ...tables.polars_rows import PolarsTable
@@ -80,7 +80,7 @@ class FrameFile(PolarsTable):
         return [self._rows_between(start, stop) for start, stop in spans(self.rows or 0, count)]
 
     def _rows_between(self, start: int, stop: int) -> Self:
-        return self.copy_as_section(first_row=start, rows=stop - start, _row_groups=[])
+        return self.copy_as_section(first_row=start, rows=stop - start, _row_groups=[], _heads={})
 
     @functools.cached_property
     def _row_groups(self) -> list[Any]:
@@ -153,8 +153,12 @@ class FrameFile(PolarsTable):
             # A window at a time. Polars' own streaming reads ahead by as much as a gigabyte.
             step, stop = most or max(polars_rows.BATCH_VALUES // len(columns), 1), self.first_row + self.rows
             scan = self._scan().select(columns)
-            for start in range(self.first_row, max(stop, 1), step):
+
+            def window(start: int) -> pl.DataFrame:
                 if len(frame := scan.slice(start, size := min(step, stop - start)).collect()) < size:
                     raise EOFError("rows are missing")
                 self.source.check_unchanged()
-                yield frame
+                return frame.with_columns(own.rechunk() for own in frame if own.dtype.is_numeric())
+
+            starts = range(self.first_row, max(stop, 1), step)
+            yield from map(window, starts) if most else ordered_map(window, starts, most=1)

@@ -6,6 +6,7 @@ import itertools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import polars as pl
@@ -16,6 +17,7 @@ from ...results.estimate import Caveat
 from ...results.left_out import LeftOut
 from ...tables.pieces import blank_piece, raw_piece
 from ...tables.table import SAMPLE_ROWS, Advance, Block, Columns, Declared, check_count, quoted
+from ..text import plain_rows
 from ..text.decoding import Text
 from ..text.layout import column_names
 from .delimited import dropped
@@ -25,7 +27,7 @@ LAMMPS_LOG = re.compile(
 )
 STAGE = "stage"
 TIMINGS = ("CPU", "CPULeft", "Elapsed", "Elaplong", "T/CPU", "S/CPU", "Part")
-THERMO_ROWS = 2**12  # held as Python lists at a time
+THERMO_ROWS, PLAIN_ROWS = 2**12, 2**16  # held as Python lists at a time, and read by the kernel
 MINIMISATION = Caveat(
     "not_stationary",
     "This stage is a minimisation, which samples no steady state.",
@@ -36,7 +38,13 @@ _MULTI = re.compile(r"-{4,} +(Step) +(\d+) +-+ +(CPU) *= *(\S+)")  # begins a re
 _ASSIGNMENT = re.compile(r"(\S+?) *= *(\S+)")
 _YAML_MARKS = str.maketrans("[],'", "    ")
 
-ThermoRow = tuple[int, list[float]]  # its line, and its values
+
+class _Thermo(NamedTuple):
+    """Consecutive rows of a stage."""
+
+    stage: int
+    lines: Sequence[int]
+    values: Any  # a row for each line
 
 
 @dataclass
@@ -63,18 +71,35 @@ class _Scan:
         self._record: list[tuple[str, str]] = []  # of thermo_style multi, so far
         self._record_line = 0
 
-    def rows(self, lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, ThermoRow]]:
-        """Each with the index of its stage."""
-        for number, line in lines:
-            if self._open and not line.endswith("\n") and not line.startswith("Loop time"):
-                self.notes.append(dropped(self._path, number))
-                break
-            for row in self._take(number, line.strip()):
-                yield len(self.stages) - 1, row
-        for row in self._closed_record():
-            yield len(self.stages) - 1, row
+    def rows(self, text: Text, advance: Advance | None = None) -> Iterator[_Thermo]:
+        is_large = plain_rows.is_large(text)
+        for lines in text.lines(advance):
+            number, start = lines.first, 0
+            while start < len(lines.text):
+                end = lines.text.find(b"\n", start) + 1 or len(lines.text)
+                line = lines.text[start:end].decode(errors="replace")
+                if self._open and not line.endswith("\n") and not line.startswith("Loop time"):
+                    self.notes.append(dropped(self._path, number))
+                    break
+                taken = list(self._take(number, line.strip()))
+                yield from taken
+                number, start = number + 1, end
+                if is_large and taken and not self._record and "[" not in line:  # more of its kind may follow
+                    more, start = self._plain_rows(lines.text, start, number)
+                    yield more
+                    number += len(more.lines)
+        yield from self._closed_record()
 
-    def _take(self, number: int, line: str) -> Iterator[ThermoRow]:
+    def _plain_rows(self, text: bytes, start: int, number: int) -> tuple[_Thermo, int]:
+        """Those from `start` on, which has that line number; and where they end."""
+        width = len(self.stages[-1].names)
+        rows = plain_rows.rows_from(text, start, PLAIN_ROWS, plain_rows.blank_separated(width), range(width))
+        self.stages[-1].rows += (count := len(rows.starts))
+        return _Thermo(
+            len(self.stages) - 1, range(number, number + count), rows.numbers.T.copy("K")
+        ), rows.end
+
+    def _take(self, number: int, line: str) -> Iterator[_Thermo]:
         if line.startswith(("keywords:", "- [")):  # thermo_style yaml
             line = line.removeprefix("keywords:").removeprefix("-").translate(_YAML_MARKS)
         words = line.split()
@@ -109,15 +134,15 @@ class _Scan:
         check_count(self._path, len(self.stages), "stages", "Split the log.")
         self._open, self._expects_header, self._minimises = True, False, False
 
-    def _row(self, number: int, values: list[float]) -> Iterator[ThermoRow]:
+    def _row(self, number: int, values: list[float]) -> Iterator[_Thermo]:
         if len(values) == len(self.stages[-1].names):
             self.stages[-1].rows += 1
-            yield number, values
+            yield _Thermo(len(self.stages) - 1, [number], [values])
         elif not self.notes:
             cause = f"{self._path}: passed over lines that do not fit their stage, such as line {number}."
             self.notes.append(LeftOut("rows", "not_rows", cause))
 
-    def _closed_record(self) -> Iterator[ThermoRow]:
+    def _closed_record(self) -> Iterator[_Thermo]:
         record, self._record = self._record, []
         if record:
             if not self._open:
@@ -125,10 +150,19 @@ class _Scan:
             yield from self._row(self._record_line, _numbers([value for _, value in record]))
 
 
+def _at_least(count: int, rows: Iterator[_Thermo]) -> list[_Thermo]:
+    """The next so many rows or more, as far as there are any."""
+    taken = []
+    while count > 0 and (some := next(rows, None)):
+        taken += [some] if some.lines else []
+        count -= len(some.lines)
+    return taken
+
+
 class LammpsLog(Columns):
     def __init__(self, text: Text) -> None:
         self._text, scan = text, _Scan(text.source.name)
-        collections.deque(scan.rows(text.numbered_lines()), maxlen=0)
+        collections.deque(scan.rows(text), maxlen=0)
         self._stages = scan.stages
         self._labels = [
             f"{'minimize' if stage.minimises else 'run'} {i}" for i, stage in enumerate(scan.stages, 1)
@@ -162,26 +196,26 @@ class LammpsLog(Columns):
     def blocks(
         self, names: Sequence[str], raw: Sequence[str] = (), advance: Advance | None = None
     ) -> Iterator[Block]:
-        rows = _Scan(self.path).rows(self._text.numbered_lines(advance))
-        for index, of_stage in itertools.groupby(rows, lambda row: row[0]):
-            own = (row for _, row in of_stage) if index in self._kept else iter(())
-            while batch := list(itertools.islice(own, THERMO_ROWS)):
+        rows = _Scan(self.path).rows(self._text, advance)
+        for index, own in itertools.groupby(rows, lambda some: some.stage):
+            while index in self._kept and (batch := _at_least(THERMO_ROWS, own)):
                 yield self._block(index, batch, names, raw)
 
-    def _block(self, index: int, rows: list[ThermoRow], names: Sequence[str], raw: Sequence[str]) -> Block:
-        lines, values = [line for line, _ in rows], np.array([row for _, row in rows]).T.copy()
+    def _block(self, index: int, rows: list[_Thermo], names: Sequence[str], raw: Sequence[str]) -> Block:
+        lines = np.concatenate([np.arange(len(some.lines)) + some.lines[0] for some in rows])
+        values = np.ascontiguousarray(np.concatenate([some.values for some in rows]).T)
         columns = dict(zip(self._stages[index].names, values, strict=True))
 
         def piece(name: str) -> Piece:
-            place = functools.partial(self._on_line, name, lines)
+            place = functools.partial(self._on_line, name, cast(Sequence[int], lines))
             if name == STAGE:
-                return raw_piece(pl.Series([self._labels[index]] * len(rows)), place)
-            return Piece(columns[name], place=place) if name in columns else blank_piece(len(rows), place)
+                return raw_piece(pl.Series([self._labels[index]] * len(lines)), place)
+            return Piece(columns[name], place=place) if name in columns else blank_piece(len(lines), place)
 
         return Block({name: piece(name) for name in names}, {name: piece(name) for name in raw})
 
     def sample(self, names: Sequence[str], raw: Sequence[str] = ()) -> Block:
         """The first rows of the longest stage, which has the most to show of its clocks."""
         longest = max(self._kept, key=lambda index: self._stages[index].rows)
-        rows = (row for index, row in _Scan(self.path).rows(self._text.numbered_lines()) if index == longest)
-        return self._block(longest, list(itertools.islice(rows, SAMPLE_ROWS)), names, raw)
+        rows = (some for some in _Scan(self.path).rows(self._text) if some.stage == longest)
+        return self._block(longest, _at_least(SAMPLE_ROWS, rows), names, raw).head(SAMPLE_ROWS)

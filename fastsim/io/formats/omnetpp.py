@@ -17,6 +17,7 @@ from ...runtime.threads import Mapper, ordered_map
 from ...tables.labels import Dealing
 from ...tables.stated_settings import settings_among
 from ...tables.table import About, Advance, Part, Table, check_count, distinct, quoted
+from ..text import plain_rows
 from ..text.decoding import Lines, Text
 from .delimited import CUT_NUMBER, dropped
 from .omnetpp_clocks import HoldingClock
@@ -30,14 +31,33 @@ BACKWARD = "backward-sample-hold"
 FIELDS = 4  # at most: the vector, the event, the time and the value
 
 
-def _split(lines: Lines) -> tuple[list[tuple[int, str]], bytes, Array]:
+def _plain_rows(data: bytes, count: int, converted: bool) -> plain_rows.PlainRows | None:
+    """If all the `count` lines are data of one width."""
+    width = len(data[: data.find(b"\n")].split())
+    if not 0 < width <= FIELDS:
+        return None
+    rows = plain_rows.rows_from(data, 0, count, plain_rows.blank_separated(width), range(width * converted))
+    return (
+        rows
+        if rows.end == len(data) and _are_digits(np.frombuffer(data, np.uint8)[rows.starts]).all()
+        else None
+    )
+
+
+def _are_digits(characters: Array) -> Array:
+    return characters - np.uint8(ord("0")) < 10
+
+
+def _split(lines: Lines, is_large: bool) -> tuple[list[tuple[int, str]], bytes, Array]:
     """The entries with their line numbers; then the lines of data, and their numbers."""
+    if is_large and _plain_rows(lines.text, lines.ends, converted=False):
+        return [], lines.text, np.arange(lines.first, lines.first + lines.ends)
     text = lines.text if lines.text.endswith(b"\n") else lines.text + b"\n"
     if re.match(rb"[ \t]", text) or b"\n " in text or b"\n\t" in text:
         text = re.sub(rb"(?m)^[ \t]+", b"", text)
     raw = np.frombuffer(text, np.uint8)
     starts = np.append(0, np.flatnonzero(raw == ord("\n")) + 1)
-    is_data = raw[starts[:-1]] - np.uint8(ord("0")) < 10
+    is_data = _are_digits(raw[starts[:-1]])
     others = np.flatnonzero(~is_data).tolist()
     entries = [
         (lines.first + i, text[starts[i] : starts[i + 1]].decode(errors="replace").strip()) for i in others
@@ -60,7 +80,7 @@ class VectorTable(Table):
 
     def __init__(self, text: Text) -> None:
         super().__init__(text.source, {})
-        self._text = text
+        self._text, self._is_large = text, plain_rows.is_large(text)
         self._vectors: dict[int, tuple[str, str]] = {}  # by ID: the name, and the columns such as ETV
         self._described: str | None = None  # the vector that an attr line would be about
         self._runs, self._cut_short = 0, False
@@ -69,7 +89,7 @@ class VectorTable(Table):
         self._of_run: dict[str, dict[str, str]] = {"attr": {}, "itervar": {}}
         for lines in text.lines():
             last = _last_line(lines)
-            for line, entry in _split(lines)[0]:
+            for line, entry in _split(lines, self._is_large)[0]:
                 try:
                     self._declare(entry)
                 except ValueError as error:
@@ -207,6 +227,8 @@ class VectorTable(Table):
 
     def _numbers(self, data: bytes, numbers: Array) -> tuple[Array, Array]:
         """A row of floats for each line, and how many of them it has."""
+        if self._is_large and (plain := _plain_rows(data, len(numbers), converted=True)):
+            return plain.numbers.T, np.full(len(numbers), len(plain.numbers))
 
         def read(text: bytes, dtype: type[pl.DataType]) -> pl.DataFrame:
             schema, full = {str(i): dtype for i in range(FIELDS + 1)}, b"0\t" * FIELDS + b"0\n"
@@ -238,7 +260,7 @@ class VectorTable(Table):
         return f'{self.path}, line {lines[row]}, vector "{name}"'
 
     def _parse(self, wanted: frozenset[str], lines: Lines) -> list[Part]:
-        _, data, numbers = _split(lines)
+        _, data, numbers = _split(lines, self._is_large)
         if len(numbers) and numbers[-1] == _last_line(lines):
             start = data.rfind(b"\n", 0, -1) + 1
             words = data[start:].decode(errors="replace").split()

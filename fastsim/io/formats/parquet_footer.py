@@ -3,7 +3,9 @@
 Polars does not show them. The footer is in Thrift's compact protocol, with the fields of parquet.thrift.
 """
 
+import itertools
 import struct
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -17,47 +19,31 @@ _TYPE, _PATH, _STATISTICS, _MAX_VALUE, _MIN_VALUE = 1, 3, 12, 5, 6
 _PLAIN = {1: "<i", 2: "<q", 4: "<f", 5: "<d"}  # by physical type
 
 
-class _Thrift:
-    def __init__(self, data: bytes) -> None:
-        self._data, self._at = data, 0
+def _unsigned(data: Iterator[int]) -> int:
+    number = shift = 0
+    while (byte := next(data)) >= 0x80 and shift < 64:
+        number, shift = number | (byte & 0x7F) << shift, shift + 7
+    return number | byte << shift
 
-    def _bytes(self, count: int) -> bytes:
-        self._at += count
-        return self._data[self._at - count : self._at]
 
-    def _byte(self) -> int:
-        self._at += 1
-        return self._data[self._at - 1]
-
-    def _unsigned(self) -> int:
-        number = 0
-        for shift in range(0, 70, 7):
-            number |= ((byte := self._byte()) & 0x7F) << shift
-            if byte < 0x80:
-                break
-        return number
-
-    def value(self, kind: int) -> Any:
-        """A struct becomes a mapping from the numbers of its fields."""
-        if _I16 <= kind <= _I64:
-            number = self._unsigned()
-            return (number >> 1) ^ -(number & 1)
-        if kind == _STRUCT:
-            fields, field = {}, 0
-            while head := self._byte():
-                field = field + (head >> 4) if head >> 4 else self.value(_I16)
-                fields[field] = head & 15 == _TRUE if head & 15 <= _FALSE else self.value(head & 15)
-            return fields
-        if kind in (_LIST, _SET):
-            count, each = divmod(self._byte(), 16)
-            return [self.value(each) for _ in range(self._unsigned() if count == 15 else count)]
-        if kind == _BINARY:
-            return self._bytes(self._unsigned())
-        if kind == _DOUBLE:
-            return self._bytes(8)
-        if kind <= _I8:
-            return self._byte()
-        raise KeyError(kind)
+def _value(data: Iterator[int], kind: int) -> Any:
+    """A struct becomes a mapping from the numbers of its fields. No signed number here is negative."""
+    if _I16 <= kind <= _I64:
+        return _unsigned(data) >> 1
+    if kind == _STRUCT:
+        fields, field = {}, 0
+        while head := next(data):
+            field = field + (head >> 4) if head > 15 else _value(data, _I16)
+            fields[field] = _value(data, head & 15) if head & 15 > _FALSE else head & 15 == _TRUE
+        return fields
+    if kind in (_BINARY, _DOUBLE):
+        return bytes(itertools.islice(data, _unsigned(data) if kind == _BINARY else 8))
+    if kind in (_LIST, _SET):
+        count, each = divmod(next(data), 16)
+        return [_value(data, each) for _ in range(_unsigned(data) if count == 15 else count)]
+    if kind <= _I8:
+        return next(data)
+    raise KeyError(kind)
 
 
 def row_groups(path: str, size: int, most_bytes: int) -> list[Any]:
@@ -69,8 +55,8 @@ def row_groups(path: str, size: int, most_bytes: int) -> list[Any]:
             return []
         file.seek(size - 8 - length)
         try:
-            return list(_Thrift(file.read(length)).value(_STRUCT)[_ROW_GROUPS])
-        except (LookupError, TypeError, RecursionError):
+            return list(_value(iter(file.read(length)), _STRUCT)[_ROW_GROUPS])
+        except (LookupError, StopIteration, TypeError, ValueError, RecursionError):
             return []
 
 

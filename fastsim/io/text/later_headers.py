@@ -55,6 +55,9 @@ class LaterHeaders:
         """If it is a header: at least half of its names are known, and the others are no numbers."""
         if (words := line.split())[:2] == ["#!", "FIELDS"]:
             return column_names(words[2:], len(words) - 2)
+        cells = () if self._layout.delimiter == SPACES or '"' in line else line.split(self._layout.delimiter)
+        if any(cell not in self._known and is_number(cell) for cell in cells):  # as in most lines
+            return None
         best, most = None, 0
         for fields in self._readings(line):
             names = [self._spelling(name) for name in column_names(fields, len(fields))]

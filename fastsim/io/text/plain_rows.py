@@ -39,6 +39,10 @@ def is_large(text: Text) -> bool:
     return (text.source.size or 0) >= SMALLEST_FILE or not (text.source.in_place or text.is_whole)
 
 
+def blank_separated(width: int) -> Syntax:
+    return Syntax(ord(" "), ord("."), width)
+
+
 def rows_from(
     text: bytes, start: int, most: int, syntax: Syntax, numeric: Sequence[int], labelling: Sequence[int] = ()
 ) -> PlainRows:
@@ -55,9 +59,8 @@ def rows_from(
 
 
 def _number_piece(values: Floats, rows: PlainRows) -> Piece:
-    """A copy, since one column may be kept long after the others."""
     blank = np.isnan(values) if rows.has_blanks else None
-    return Piece(values.copy(), blank if blank is not None and blank.any() else None)
+    return Piece(values, blank if blank is not None and blank.any() else None)
 
 
 def _label_piece(text: bytes, rows: PlainRows, which: int, column: int, layout: Layout) -> Piece | None:

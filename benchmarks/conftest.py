@@ -17,7 +17,7 @@ import fastsim as fs
 from fastsim.runtime.threads import thread_count
 from processes import PROCESSES
 
-PACKAGES = "NumPy Numba Polars statsmodels river ArviZ emcee pymbar pyblock SimPy Ciw cimba"
+PACKAGES = "NumPy Numba Polars DuckDB statsmodels river ArviZ emcee pymbar pyblock SimPy Ciw cimba"
 WITH_BLAS = ("NumPy", "statsmodels", "ArviZ", "emcee", "pymbar", "pyblock")
 
 

@@ -3,6 +3,7 @@
 import functools
 
 import arviz
+import duckdb
 import emcee
 import numpy as np
 import polars as pl
@@ -12,36 +13,58 @@ from scipy import signal
 import fastsim as fs
 
 TABLE = "Tables", "value"
-ROWS, GROUPS = 15_000_000, 150
+ROWS, GROUPS = 12_000_000, 150
 PS = (0.5, 0.99)
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    """A load test: the page of each request, and its milliseconds."""
+    """A load test: the page of each request, its time, and its wait."""
     rng, folder = np.random.default_rng(1), tmp_path_factory.mktemp("tables")
-    pages = pl.Series([f"page {i}" for i in range(GROUPS)]).gather(rng.integers(0, GROUPS, ROWS))
-    frame = pl.DataFrame({"page": pages, "ms": rng.exponential(50, ROWS).round(3)})
-    frame.write_csv(folder / "CSV")
-    frame.write_parquet(folder / "Parquet")
+
+    def labels(names):
+        return pl.Series(names).gather(rng.integers(0, len(names), ROWS))
+
+    exact = pl.DataFrame({"t": np.cumsum(rng.exponential(0.01, ROWS)), "wait": rng.exponential(50, ROWS)})
+    short = exact.select(labels([f"page {i}" for i in range(GROUPS)]).alias("page"), pl.all().round(3))
+    wide = short.with_columns(
+        method=labels(["GET", "POST"]),
+        host=labels([f"web-{i}.example" for i in range(8)]),
+        agent=labels(["curl/8.5", "Mozilla/5.0"]),
+        **{f"count {i}": rng.integers(0, 10 ** (i % 4 + 1), ROWS) for i in range(6)},
+    )
+    for name, frame in {"CSV": short, "CSV at full precision": exact, "CSV of twelve columns": wide}.items():
+        frame.write_csv(folder / name)
+    short.write_parquet(folder / "Parquet")
     return folder
 
 
-@pytest.mark.parametrize("group_by", [(), ("page",)], ids=["whole", "groups"])
-@pytest.mark.parametrize("kind", ["CSV", "Parquet"])
-def test_long_table(measure, folder, kind, group_by):
-    scan, ms = pl.scan_csv if kind == "CSV" else pl.scan_parquet, pl.col("ms")
-    statistics = [ms.mean(), *(ms.quantile(p).alias(str(p)) for p in PS)]
+@pytest.mark.parametrize(
+    ("kind", "ps", "group_by"),
+    [
+        *((kind, (), ()) for kind in ("CSV", "CSV at full precision", "CSV of twelve columns")),
+        *((kind, PS, group_by) for kind in ("CSV", "Parquet") for group_by in ((), ("page",))),
+    ],
+)
+def test_long_table(measure, folder, kind, ps, group_by):
+    path, wait, is_text = folder / kind, pl.col("wait"), "CSV" in kind
+    statistics = [wait.mean(), *(wait.quantile(p).alias(str(p)) for p in ps)]
 
-    def peer():
-        rows = scan(folder / kind)
-        return (rows.group_by(group_by).agg(statistics) if group_by else rows.select(statistics)).collect(
-            engine="streaming"
-        )
+    def by_polars():
+        rows = (pl.scan_csv if is_text else pl.scan_parquet)(path)
+        query = rows.group_by(group_by).agg(statistics) if group_by else rows.select(statistics)
+        return query.collect(engine="streaming")
 
-    ours = functools.partial(fs.analyze_table, folder / kind, group_by=group_by, quantiles=PS)
-    name = f"{kind}, mean and two quantiles" + (f" of {GROUPS} groups" if group_by else "")
-    found = measure(name, ROWS, ours, 7, peers={"Polars streaming, point values": peer})
+    def by_duckdb():
+        columns = [*group_by, "avg(wait)", *([f"quantile_disc(wait, {list(ps)})"] if ps else [])]
+        rows = f"read_{'csv' if is_text else 'parquet'}('{path}')"
+        return duckdb.sql(f"select {', '.join(columns)} from {rows} group by all").fetchall()
+
+    ours = functools.partial(fs.analyze_table, path, columns="wait", group_by=group_by, quantiles=ps)
+    name = f"{kind}, {'mean and two quantiles' if ps else 'the mean'}" + f" of {GROUPS} groups" * len(
+        group_by
+    )
+    found = measure(name, ROWS, ours, 7, peers={"Polars": by_polars, "DuckDB": by_duckdb})
     assert all(abs(analysis.mean.value - 50) < 6 * analysis.mean.stderr for analysis in found.values())
 
 

@@ -191,3 +191,25 @@ def test_a_missing_extra_says_what_to_install(refused, monkeypatch, module, opti
     np.save("x.npy", [1, 2, 4])
     monkeypatch.setitem(sys.modules, module, None)
     assert f"pip install '.[{extra}]'" in refused("analyze", "x.npy", option, "x")
+
+
+BOTH_TIERS = """
+import sys, numpy as np, fastsim_kernels.jit
+fastsim_kernels.jit.PATIENCE = int(sys.argv[1])
+fastsim_kernels.jit._is_cached = lambda _: False
+import fastsim as fs
+from processes import PROCESSES
+for name, process in PROCESSES.items():
+    x = process.draw(np.random.default_rng(1), 3000)[0]
+    print(name, fs.analyze(x).to_dict(), fs.analyze_runs(x[:300].reshape(3, -1), quantiles=0.9).to_dict())
+for x in ([1, 2], [0, 0, 1], [5] * 99 + [6], np.arange(500) % 2, np.arange(500) ** 3):
+    print(fs.analyze(x).to_dict())
+"""
+
+
+def test_kernels_that_wait_to_be_compiled_give_the_same_bits():
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1] / "benchmarks")}
+    line = [sys.executable, "-W", "error", "-c", BOTH_TIERS]
+    compiled, plain = (subprocess.check_output([*line, str(work)], env=environment) for work in (0, 2**60))
+    assert plain.splitlines() == compiled.splitlines()
+    assert len(plain.splitlines()) > 30

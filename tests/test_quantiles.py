@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 import fastsim as fs
 from fastsim.inputs.chunks import Chunk
 from fastsim.passes import probes, selection, sorting
+from fastsim.summaries import profile
 from fastsim.summaries.grid import Grid
 from fastsim.summaries.histogram import Histogram, fine_and_coarse
 
@@ -160,7 +161,7 @@ SKETCHED = {
 @pytest.mark.parametrize("kind", SKETCHED)
 def test_every_way_to_the_sketch_gives_the_bins_of_their_definition(rng, kind):
     x, grids = SKETCHED[kind](rng, 2**18), (Grid(2.0**20), Grid(2.0**16))
-    fine, coarse = fine_and_coarse(Chunk(x, None, None, 0), grids, (2**14, 2**10), bool(x.min() < 0))
+    fine, coarse = fine_and_coarse(Chunk(x, None, None, 0), grids, (2**14, 2**10))
     cases = [(fine.cells[0], x, 2**14), (coarse.cells[1], x[2**16 : 2**17], 2**10)]
     cases += [(Histogram.of(x[:n], None, 2**10), x[:n], 2**10) for n in (1500, 30_000)]
     for found, values, capacity in cases:
@@ -182,3 +183,18 @@ def test_quantiles_of_runs_that_are_sorted_only_in_part(rng, kind):
     ps = (0.00001, 0.01, 0.5, 0.99, 0.99999)
     found = fs.analyze(x, quantiles=ps, warmup=0).quantiles
     assert [found[p].value for p in ps] == list(np.quantile(x, ps, method="inverted_cdf"))
+
+
+@pytest.mark.parametrize("limit", [0, 30_000, 10**6])
+@pytest.mark.parametrize("step", [700, 9000, 100_000])
+def test_values_that_wait_for_the_sketch_all_count(monkeypatch, tmp_path, rng, limit, step):
+    monkeypatch.setattr(profile, "MOST_UNSKETCHED", limit)
+    monkeypatch.setattr(profile, "FEWEST_SKETCHED", 8000)
+    x, monitor = rng.integers(-3000, 9000, 100_000).astype(float), fs.Monitor(quantiles=PS, warmup=1234)
+    buffer = np.empty(step)  # as a model may use one again
+    for piece in np.split(x, range(step, len(x), step)):
+        buffer[: len(piece)] = piece
+        monitor.update(buffer[: len(piece)])
+    monitor.save(tmp_path / "saved")
+    monitor = fs.load(tmp_path / "saved")
+    assert [e.value for e in monitor.analysis().quantiles.values()] == order_statistics(x[1234:])

@@ -15,7 +15,7 @@ from fastsim_kernels.jit import Floats
 
 from ..summaries.cells import Cells
 from ..summaries.histogram import Histogram
-from ..summaries.profile import FINE_BINS, Profile
+from ..summaries.profile import FINE_BINS, Profile, sift
 from .batching import Batching
 from .bounds import Bounds
 from .findings import FewInTail, Found
@@ -104,6 +104,9 @@ class RankInterval(NamedTuple):
 
 
 def fine_histogram(steady: SteadyState) -> Histogram:
+    if steady.profiles[0].recent:
+        chunks = (chunk for run in steady.profiles for chunk in run.recent_after(steady.cut))
+        return Histogram.of_pieces([chunk.values for chunk in chunks], FINE_BINS)
     cells = [cell for run in steady.profiles if run.fine for cell in run.fine.after(steady.cut).cells]
     return Histogram.join(cells, FINE_BINS)
 
@@ -114,6 +117,24 @@ def _coarse_batches(run: Profile, cut: int) -> Cells:
     coarse, cells = run.coarse.after(cut), run.cells.after(cut)
     bounds = np.minimum(cells.edges.searchsorted(np.append(0.0, np.cumsum(coarse.lengths))), len(cells))
     return Cells.of_weights(coarse.lengths, coarse.weights, cells.pool(bounds).means)
+
+
+def _counted_sides(steady: SteadyState, values: Floats) -> Floats:
+    """For runs that have kept their values: each cell's count below and above each of these."""
+    probes, tables = np.outer(values, np.ones(3)), []
+    for run in steady.profiles:
+        kept = run.cells.after(steady.cut)
+        edges = (kept.edges + run.cells.length - kept.length).astype(np.int64)
+        tables.append(table := np.zeros((len(kept), 2 * len(values))))
+        for chunk in run.recent_after(int(edges[0])):
+            table += sift(chunk, np.clip(edges - chunk.start, 0, len(chunk)), probes)[0]
+    return np.concatenate(tables)
+
+
+def _sketched_sides(steady: SteadyState, values: Floats) -> Floats:
+    """Likewise, and roughly, for the coarse histograms."""
+    coarse = [cell for run in steady.profiles if run.coarse for cell in run.coarse.after(steady.cut).cells]
+    return np.array([[side for value in values.tolist() for side in cell.sides(value)] for cell in coarse])
 
 
 def _sketched_replications(histogram: Histogram, n: int, p: float, confidence: float) -> Bounds:
@@ -131,12 +152,14 @@ def sketched(steady: SteadyState, ps: Sequence[float], confidence: float) -> dic
     histogram, found = fine_histogram(steady), {}
     if are_binomial(steady):
         return {p: _sketched_replications(histogram, round(steady.whole.length), p, confidence) for p in ps}
-    coarse = [cell for run in steady.profiles if run.coarse for cell in run.coarse.after(steady.cut).cells]
-    batching = Batching([_coarse_batches(run, steady.cut) for run in steady.profiles])
-    for p in ps:
-        value = histogram.value_at(rank_of(p, steady))
-        sides = np.array([cell.sides(value) for cell in coarse])
-        ranks = RankInterval.of(p, batching, sides, steady, confidence, exact=False)
+    values = np.array([histogram.value_at(rank_of(p, steady)) for p in ps])
+    if is_counted := bool(steady.profiles[0].recent):
+        batching, sides = steady.batching, _counted_sides(steady, values)
+    else:
+        batching = Batching([_coarse_batches(run, steady.cut) for run in steady.profiles])
+        sides = _sketched_sides(steady, values)
+    for p, value, own in zip(ps, values.tolist(), np.hsplit(sides, len(ps)), strict=True):
+        ranks = RankInterval.of(p, batching, own, steady, confidence, exact=is_counted)
         low = histogram.bin_at(ranks.low).low if ranks.low > -math.inf else -math.inf
         high = histogram.bin_at(ranks.high).high if ranks.high < math.inf else math.inf
         found[p] = ranks.bounds(value, low, high, confidence, "sketch")

@@ -14,7 +14,7 @@ from ..inputs.sources import Array
 from ..results.estimate import Estimate
 from ..summaries.cells import Cells
 from ..summaries.cycles import Cycles
-from ..summaries.profile import Profile, Recipe
+from ..summaries.profile import Profile, Recipe, alike_in_sketches
 from . import copies, fading, warmup
 from .batching import Batching
 from .findings import Repeats, UnexplainedPrecision
@@ -183,6 +183,7 @@ def _allowing_for_dependence(
 
 def steady_state(observed: Observed, assumptions: Assumptions) -> SteadyState:
     # 1. Runs that repeat another are set aside.
+    observed = observed._replace(profiles=alike_in_sketches(observed.profiles, observed.recipe))
     runs = [profile.cells for profile in observed.profiles]
     n, copied = round(sum(run.length for run in runs)), copies.copied_runs(runs)
     distinct = [profile for i, profile in enumerate(observed.profiles) if i not in copied]

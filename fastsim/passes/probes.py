@@ -1,5 +1,6 @@
 """The two kinds of pass that exact quantiles take: one samples a run, and one sifts it around pivots."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -82,12 +83,16 @@ class ValuesBesidePivot:
 
     def __init__(self, parts: Sequence[Histogram]) -> None:
         self.values = _gathered(parts, MOST_NEAR_PIVOTS)
-        self._overview = self.values.reduced(NARROWING_BINS)
-        self.weight = float(self._overview.weights.sum())
+        self._overview = None if self.values.unweighted else self.values.reduced(NARROWING_BINS)
+        self.weight = float(len(self.values) if self._overview is None else self._overview.weights.sum())
 
     def narrow(self, rank: float) -> tuple[float, float]:
         """The least and the greatest value that this rank among them can have."""
         values, overview = self.values.lows, self._overview
+        if overview is None:
+            index = min(max(math.ceil(rank), 1), len(values)) - 1
+            value = float(np.partition(values, index)[index]) + 0.0  # never -0.0
+            return value, value
         weights = self.values.weights
         while True:
             low, high, _, before = overview.bin_at(rank)

@@ -14,14 +14,12 @@ from ..inference.bounds import Bounds
 from ..inference.quantiles import RankInterval, rank_of
 from ..inputs.chunks import changed
 from ..runtime.threads import ordered_map
-from ..summaries.histogram import Histogram
 from . import probes
 from .probes import Probe, Sampler, Sieve, Sifted, ValuesBesidePivot
 from .rereading import Rereading
 
 # A larger sample leaves fewer values to keep, but past the most it cost more time than it saved.
 FEWEST_SAMPLED, MOST_SAMPLED, SAMPLE_STEP = 2**13, 2**19, 16
-SAMPLE_BINS = 2**14  # finer than the sample's own error
 SAMPLE_MARGIN = 3.0  # standard errors of a rank in the sample
 INTERVAL_MARGIN = 2.4  # standard errors of a quantile's rank; with it, one pass also finds the interval
 BLUR = 0.05  # a pivot this near a quantile, as a share of its tail, stands in for it in judging the error
@@ -43,7 +41,7 @@ class Selection:
         values = np.concatenate([*self._of_kept(runs), [whole.min, whole.max]])
         if not whole.min <= values.min() <= values.max() <= whole.max:
             raise changed()
-        self._sample, self._sampled = Histogram.of(values, None, SAMPLE_BINS), len(values)
+        self._sample = np.sort(values) + 0.0  # never -0.0
 
     def _sift(self, wanted: Iterable[Probe]) -> Passes[None]:
         steady, new = self._steady, sorted(set(wanted) - set(self._sifted))
@@ -60,18 +58,19 @@ class Selection:
 
     def _guess(self, rank: float, further: float = 0.0) -> Probe:
         """A probe that should reach `rank`, and `further` times sqrt(p (1 - p)) in share around it."""
-        p, size = rank / self._weight, self._sampled
+        p, size = rank / self._weight, len(self._sample)
         margin = math.sqrt(p * (1 - p)) * (SAMPLE_MARGIN / math.sqrt(size) + further) + SAMPLE_MARGIN / size
-        low, middle, high = (self._sample.bin_at((p + side * margin) * size) for side in (-1, 0, 1))
-        ties = [b.low == b.high and b.weight > margin * size for b in (low, middle, high)]
+        places = [min(max(math.ceil((p + side * margin) * size), 1), size) - 1 for side in (-1, 0, 1)]
+        low, middle, high = (values := self._sample[places]).tolist()
+        ties = self._sample.searchsorted(values, "right") - self._sample.searchsorted(values) > margin * size
         if ties[1]:  # heavy ties are never kept value by value: each is a probe of its own
-            return Probe(middle.low, middle.low, middle.low)
-        start = math.nextafter(low.low, math.inf) if ties[0] else low.low
-        return Probe(start, middle.low, math.nextafter(high.high, -math.inf) if ties[2] else high.high)
+            return Probe(middle, middle, middle)
+        start = math.nextafter(low, math.inf) if ties[0] else low
+        return Probe(start, middle, math.nextafter(high, -math.inf) if ties[2] else high)
 
     def _beyond(self, probe: Probe, direction: int, rank: float) -> Probe:
         """The probe that adjoins one which fell short of `rank`, or that one if nothing lies beyond."""
-        whole, sampled = self._steady.whole, direction * self._sample.lows
+        whole, sampled = self._steady.whole, direction * self._sample
         edge, last = direction * probe[1 + direction], whole.max if direction > 0 else -whole.min
         if edge >= last:
             return probe

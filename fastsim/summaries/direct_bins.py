@@ -4,6 +4,7 @@ Each function gives None where the values do not suit this way, as when they for
 """
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -33,9 +34,11 @@ class _Window(NamedTuple):
     signs: int
 
     @classmethod
-    def around(cls, values: Floats, capacity: int, signed: bool) -> "_Window | None":
+    def around(cls, pieces: Sequence[Floats], capacity: int) -> "_Window | None":
         """It gives the bulk of the values between 0.6 and 1.2 times `capacity` bins."""
-        sample = np.sort(values[:: max(len(values) // SAMPLED, 1)].view(np.uint64) & np.uint64(MAGNITUDE))
+        step = max(sum(map(len, pieces)) // SAMPLED, 1)
+        values = np.concatenate([piece[::step] for piece in pieces])
+        sample = np.sort(values.view(np.uint64) & np.uint64(MAGNITUDE))
         sample = sample[sample.searchsorted(np.uint64(1)) :]
         if len(sample) < SAMPLED // 16:
             return None
@@ -43,7 +46,7 @@ class _Window(NamedTuple):
         shift = max(math.ceil(math.log2(max(high - low, 1) / (1.2 * capacity))), 0)
         half = ROWS_PER_BIN * capacity // GROUPED * GROUPED
         base = max(((low + high) // 2 >> shift) - half // 2, 0) // GROUPED * GROUPED
-        return cls(shift, base, half, 2 if signed else 1)
+        return cls(shift, base, half, 2 if values.min() < 0 else 1)
 
     def table(self, name: str) -> Floats:
         direct_bins.clear(table := scratch(name, self.half * self.signs, ROW_WIDTH))
@@ -51,7 +54,7 @@ class _Window(NamedTuple):
 
     def tally(self, values: Floats, table: Floats) -> Floats | None:
         """Add the values to the table, and return those that lie outside it."""
-        strays = np.empty(len(values) // STRAY_SHARE)
+        strays = np.empty(len(values) // STRAY_SHARE + SAMPLED)
         found = direct_bins.count(values, self.shift, self.base, self.half, table, strays)
         return None if found < 0 else strays[:found]
 
@@ -67,22 +70,27 @@ def _reduced(table: Floats, strays: Floats, made_by: int, capacity: int) -> Bins
     return lows[:size].copy(), highs[:size].copy(), weights[:size].copy(), shift
 
 
-def bins_of(values: Floats, capacity: int) -> Bins | None:
+def bins_of(pieces: Sequence[Floats], capacity: int) -> Bins | None:
     """Those of the least shift that fits `capacity`."""
-    if len(values) <= SORTED_PER_BIN * capacity:
-        return _reduced(np.empty((0, ROW_WIDTH)), values + 0.0, 0, capacity)  # adding 0.0 turns -0.0 into 0.0
-    if (window := _Window.around(values, capacity, values.min() < 0)) is None:
+    if sum(map(len, pieces)) <= SORTED_PER_BIN * capacity:
+        values = np.concatenate(pieces) + 0.0  # that turns -0.0 into 0.0
+        return _reduced(np.empty((0, ROW_WIDTH)), values, 0, capacity)
+    if (window := _Window.around(pieces, capacity)) is None:
         return None
-    strays = window.tally(values, table := window.table("part"))
-    return None if strays is None else _reduced(table, strays, window.shift, capacity)
+    table, all_strays = window.table("part"), []
+    for piece in pieces:
+        if (strays := window.tally(piece, table)) is None:
+            return None
+        all_strays.append(strays)
+    return _reduced(table, np.concatenate(all_strays), window.shift, capacity)
 
 
 def bins_of_whole_and_parts(
-    values: Floats, bounds: Indices, capacity: int, part_capacity: int, signed: bool
+    values: Floats, bounds: Indices, capacity: int, part_capacity: int
 ) -> tuple[Bins | None, list[Bins | None]]:
     """In one pass: those of all the values, and far coarser ones of each part between the bounds."""
     nothing = None, list[Bins | None]([None] * (len(bounds) - 1))
-    if (window := _Window.around(values, capacity, signed)) is None:
+    if (window := _Window.around([values], capacity)) is None:
         return nothing
     table, total = window.table("part"), window.table("total")
     coarser, parts, all_strays = scratch("coarser", len(table) // GROUPED, ROW_WIDTH), [], []

@@ -56,11 +56,21 @@ class Histogram:
 
     @classmethod
     def of(cls, values: Values, weights: Floats | None, capacity: int) -> "Histogram":
-        if weights is None and len(values) > FEWEST_INDEXED:
-            bins = bins_of(for_kernel(values), capacity)
-            if bins is not None:
-                return cls(*bins)
-        return _binned(values, values, weights, 0, capacity)
+        return (
+            cls.of_pieces([values], capacity)
+            if weights is None
+            else _binned(values, values, weights, 0, capacity)
+        )
+
+    @classmethod
+    def of_pieces(cls, pieces: Sequence[Values], capacity: int) -> "Histogram":
+        """Of unweighted values."""
+        if sum(map(len, pieces)) > FEWEST_INDEXED and (
+            bins := bins_of(list(map(for_kernel, pieces)), capacity)
+        ):
+            return cls(*bins)
+        values = np.concatenate(pieces)
+        return _binned(values, values, None, 0, capacity)
 
     @classmethod
     def unbinned(cls, values: Floats, weights: Floats | None = None) -> "Histogram":
@@ -168,9 +178,9 @@ class Histograms:
 
 
 def fine_and_coarse(
-    chunk: Chunk, grids: tuple[Grid, Grid], capacities: tuple[int, int], signed: bool
+    chunk: Chunk, grids: tuple[Grid, Grid], capacities: tuple[int, int]
 ) -> tuple[Histograms, Histograms]:
-    """On two grids, of which the second has every edge of the first. `signed` says if a value is negative."""
+    """On two grids, of which the second has every edge of the first."""
     fine_bounds, coarse_bounds = (grid.bounds(chunk.start, len(chunk)) for grid in grids)
     weights = None if chunk.times is None else np.diff(chunk.times)
 
@@ -187,7 +197,7 @@ def fine_and_coarse(
         whole, parts = None, list[Bins | None]([None] * (len(inner) - 1))
         if weights is None and stop - start > SHORTEST_SHARED * len(parts):
             values = for_kernel(chunk.values[start:stop])
-            whole, parts = bins_of_whole_and_parts(values, inner - start, *capacities, signed)
+            whole, parts = bins_of_whole_and_parts(values, inner - start, *capacities)
         fine.append(histogram(whole, start, stop, capacities[0]))
         coarse += [
             histogram(part, a, b, capacities[1]) for part, (a, b) in zip(parts, pairwise(inner), strict=True)

@@ -1,5 +1,6 @@
 """All that one pass keeps for an analysis."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ import numpy as np
 from fastsim_kernels import ranks
 from fastsim_kernels.jit import Floats, Indices
 
-from ..inputs.chunks import Chunk
+from ..inputs.chunks import Chunk, for_kernel
 from ..storage.records import storable
 from .cells import Cells
 from .grid import Grid, doubled_size
@@ -27,8 +28,16 @@ FINE_BINS, FINE_PER_OCTAVE = 2**14, 2
 # as often as those from exact counts (docs/coverage.md).
 COARSE_BINS, MOST_COARSE = 2**10, 256
 
+# Unweighted values are kept as they are up to the first so many, as their sketch would take almost as much
+# room. Later ones wait until they are enough to repay the listing of bins.
+MOST_UNSKETCHED, FEWEST_SKETCHED = 2**22, 2**19
+SHORT_PIECE = 2**16
+
 # Evenly spaced values are kept for R-hat, which ranks them: so many for each cell, or this many of all runs.
 SAMPLED_PER_CELL, SAMPLED_OF_ALL_RUNS = 4, 2**17
+
+
+Sketches = tuple[Histograms, Histograms]
 
 
 def sampled_of_each(runs: int) -> int:
@@ -79,7 +88,10 @@ def sift(chunk: Chunk, bounds: Indices, probes: Floats, room: int = 0) -> tuple[
     layers = 1 if chunk.times is None else 2  # the values, and with times their weights
     while True:
         sides, found = np.zeros((len(bounds) - 1, lanes)), np.empty((layers, lanes, room))
-        sizes = ranks.sift(chunk.values, chunk.times, bounds, probes, sides, found)
+        sizes = np.zeros(lanes, np.int64)
+        ranks.sift(
+            chunk.values, chunk.times, bounds, probes, sides, found, sizes, np.zeros(ranks.MASKS, np.uint8)
+        )
         if sizes.max() <= room:
             return sides, [
                 Histogram.unbinned(*found[:, lane, :size].copy()) for lane, size in enumerate(sizes)
@@ -97,6 +109,7 @@ class Profile:
     coarse: Histograms | None = None
     sample: Floats | None = None  # the values whose index is a multiple of the step
     sample_step: int = 1
+    recent: tuple[Floats, ...] = ()  # the last values, which the sketches lack; all, if there are none yet
 
     def sample_after(self, cut: int) -> Floats | None:
         return None if self.sample is None else self.sample[-(-cut // self.sample_step) :]
@@ -116,22 +129,67 @@ class Profile:
             sample = chunk.values[-chunk.start % step :: step].astype(np.float64)
         if not recipe.sketch:
             return cls(cells, None, None, sample, step)
-        grids, signed = (recipe.fine(), recipe.coarse(max(extent, reach))), bool(cells.minima.min() < 0)
-        return cls(cells, *fine_and_coarse(chunk, grids, (FINE_BINS, COARSE_BINS), signed), sample, step)
+        reach = max(extent, reach)
+        if chunk.times is None and (reach <= MOST_UNSKETCHED or len(chunk) < FEWEST_SKETCHED):
+            return cls(cells, None, None, sample, step, (chunk.values.astype(np.float64),))
+        return cls(cells, *_sketches(chunk, recipe, reach), sample, step)
 
     @classmethod
-    def join(cls, parts: Sequence["Profile"], recipe: Recipe) -> "Profile":
+    def join(cls, parts: Sequence["Profile"], recipe: Recipe, sketch_all: bool = False) -> "Profile":
         cells = Cells.chain([part.cells for part in parts])
         extent = float(cells.lengths.sum())
         cells = cells.regroup(recipe.cells(extent))
         sample, step = _joined_sample(parts, recipe, extent)
         if not recipe.sketch:
             return cls(cells, None, None, sample, step)
-        fine = Histograms.join([part.fine for part in parts if part.fine], recipe.fine(), FINE_BINS)
-        coarse = Histograms.join(
-            [part.coarse for part in parts if part.coarse], recipe.coarse(extent), COARSE_BINS
+        sketches, recent, start = list[Sketches](), list[Floats](), 0
+
+        def sketch_recent() -> None:
+            nonlocal start
+            values = for_kernel(np.concatenate(recent))
+            sketches.append(_sketches(Chunk(values, None, None, start), recipe, extent))
+            start += len(values)
+            recent.clear()
+
+        for part in parts:
+            if part.fine and part.coarse:
+                if recent:
+                    sketch_recent()
+                sketches.append((part.fine, part.coarse))
+                start += round(part.fine.lengths.sum())
+            recent += part.recent
+        if recent and (sketch_all or (extent > MOST_UNSKETCHED and extent - start >= FEWEST_SKETCHED)):
+            sketch_recent()
+        if not sketches:
+            return cls(cells, None, None, sample, step, _with_last_joined(recent))
+        fine = Histograms.join([fine for fine, _ in sketches], recipe.fine(), FINE_BINS)
+        coarse = Histograms.join([coarse for _, coarse in sketches], recipe.coarse(extent), COARSE_BINS)
+        return cls(cells, fine, coarse, sample, step, _with_last_joined(recent))
+
+    def recent_after(self, cut: int) -> list[Chunk]:
+        """Of a profile without sketches."""
+        starts = itertools.accumulate(map(len, self.recent), initial=0)
+        chunks = (
+            Chunk(for_kernel(own), None, None, start) for own, start in zip(self.recent, starts, strict=False)
         )
-        return cls(cells, fine, coarse, sample, step)
+        return [chunk.after(cut) for chunk in chunks if chunk.start + len(chunk) > cut]
+
+
+def alike_in_sketches(runs: Sequence[Profile], recipe: Recipe) -> Sequence[Profile]:
+    """For an analysis: either every run is sketched in full, or all keep their values."""
+    if not any(run.fine for run in runs):
+        return runs
+    return [Profile.join([run], recipe, sketch_all=True) if run.recent else run for run in runs]
+
+
+def _sketches(chunk: Chunk, recipe: Recipe, reach: float) -> Sketches:
+    return fine_and_coarse(chunk, (recipe.fine(), recipe.coarse(reach)), (FINE_BINS, COARSE_BINS))
+
+
+def _with_last_joined(pieces: Sequence[Floats]) -> tuple[Floats, ...]:
+    """The short ones at the end, so that an analysis has few to go through."""
+    short = len(list(itertools.takewhile(lambda piece: len(piece) < SHORT_PIECE, reversed(pieces))))
+    return (*pieces[:-short], np.concatenate(pieces[-short:])) if short > 1 else tuple(pieces)
 
 
 def _joined_sample(parts: Sequence[Profile], recipe: Recipe, extent: float) -> tuple[Floats | None, int]:

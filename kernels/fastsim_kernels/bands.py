@@ -2,7 +2,7 @@
 
 import math
 
-from .jit import Floats, lean_kernel, lean_step
+from .jit import Floats, lean_step, patient_kernel
 
 
 @lean_step
@@ -14,7 +14,7 @@ def _evidence(low: float, lows: int, high: float, highs: int) -> float:
     return ((lows + highs) * math.log((lows + highs * ratio) / (lows + highs)) - highs * math.log(ratio)) / 2
 
 
-@lean_kernel
+@patient_kernel
 def flat_band(
     powers: Floats, runs: float, bars: tuple[float, float, float], fewest: int, sums: Floats
 ) -> tuple[float, int]:

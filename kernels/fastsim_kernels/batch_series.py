@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .jit import Floats, Indices, lean_kernel
+from .jit import Floats, Indices, lean_kernel, patient_kernel
 from .simd import LANES, fma, load, splat, store
 
 COSINES = 128  # the most that `cosine_powers` gives; whole vectors
@@ -12,7 +12,7 @@ HALF = COSINES // 2
 PADDING = 4  # values for each load and store of the recurrence
 
 
-@lean_kernel
+@patient_kernel
 def centre(weights: Floats, means: Floats, starts: Indices, errors: Floats, run_means: Floats) -> None:
     """Each run's mean, and each batch's weight times its distance from that. `starts` has the end too."""
     for run in range(starts.size - 1):
@@ -67,7 +67,7 @@ def cosine_powers(errors: Floats, starts: Indices, stops: Indices, room: Floats,
             powers[k] += 2 * (1 + room[rates + place] / 4) * room[steps + place] * room[steps + place]
 
 
-@lean_kernel
+@patient_kernel
 def window_moments(errors: Floats, starts: Indices, stops: Indices, windows: float) -> tuple[float, float]:
     """The second and third moments of the sum of all errors, if circular windows were independent.
 
@@ -94,7 +94,7 @@ def window_moments(errors: Floats, starts: Indices, stops: Indices, windows: flo
     return second, third
 
 
-@lean_kernel
+@patient_kernel
 def octave_powers(errors: Floats, starts: Indices, stops: Indices, room: Floats, powers: Floats) -> None:
     """Add to powers[j] the squared difference of the sums of each pair of neighbouring blocks of 2^j.
 

@@ -2,10 +2,10 @@
 
 import math
 
-from .jit import Floats, lean_kernel
+from .jit import Floats, patient_kernel
 
 
-@lean_kernel
+@patient_kernel
 def remove_trend(errors: Floats, shares: Floats, left: Floats) -> float:
     """Fit a straight line, and leave the rest in `left`.
 
@@ -23,7 +23,7 @@ def remove_trend(errors: Floats, shares: Floats, left: Floats) -> float:
     return rise * math.sqrt(size)
 
 
-@lean_kernel
+@patient_kernel
 def remove_step(errors: Floats, shares: Floats, shortest: float, left: Floats) -> tuple[float, float]:
     """Likewise for a step with at least the share `shortest` on both sides. Returns its size and its place.
 
@@ -51,7 +51,7 @@ def remove_step(errors: Floats, shares: Floats, shortest: float, left: Floats) -
     return math.sqrt(best) if votes >= 0 else 0.0, before
 
 
-@lean_kernel
+@patient_kernel
 def openings(
     edges: Floats,
     weights: Floats,

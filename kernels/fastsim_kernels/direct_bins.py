@@ -52,14 +52,14 @@ def clear(table: Floats) -> None:
 
 
 @kernel
-def _place(values: Floats, shift: int, base: int, half: int, places: NDArray[np.uint32]) -> int:
+def _place(values: Floats, shift: int, base: int, half: int, rows: int, places: NDArray[np.uint32]) -> int:
     """Where the row of each value starts in the flat table. Returns how many are strays."""
     strays = 0
     for i in range(values.size):
         magnitude, sign = _bits(values[i]) & np.uint64(MAGNITUDE), _bits(values[i]) >> np.uint64(SIGN_BIT)
         offset = (magnitude >> np.uint64(shift)) - np.uint64(base)
         row = offset + np.uint64(GROUPED) + (np.uint64(half) if sign else np.uint64(0))
-        row = row if offset < np.uint64(half - GROUPED) else np.uint64(STRAY_ROW)
+        row = row if (offset < np.uint64(half - GROUPED)) & (row < np.uint64(rows)) else np.uint64(STRAY_ROW)
         row = row if magnitude != 0 else np.uint64(ZERO_ROW)
         places[i] = row * np.uint64(ROW_WIDTH)
         strays += row == STRAY_ROW
@@ -75,7 +75,7 @@ def count(values: Floats, shift: int, base: int, half: int, table: Floats, stray
     flat, places, found = table.reshape(-1), np.empty(PLACED_AT_ONCE, np.uint32), 0
     for start in range(0, values.size, PLACED_AT_ONCE):
         block = values[start : start + PLACED_AT_ONCE]
-        outside = _place(block, shift, base, half, places)
+        outside = _place(block, shift, base, half, table.shape[0], places)
         if found + outside > strays.size:
             return -1
         if outside:

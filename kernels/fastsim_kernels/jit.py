@@ -4,6 +4,7 @@ import functools
 import hashlib
 from collections.abc import Callable
 from importlib.resources import files
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -40,6 +41,10 @@ _OPTIONS = {"error_model": "numpy", "fastmath": False}
 # The code that counts references to arrays takes a seventh of a small kernel's time to compile.
 _LEAN = {"_nrt": False, "no_cfunc_wrapper": True}
 
+# A patient kernel waits for this much work, counted in the elements of its largest array. That takes Python
+# about a tenth of a second.
+PATIENCE, LEAST_WORK = 2**17, 2**12
+
 
 def _compiled(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
     # Numba checks only a function's own file, but names the cache after the function. With the whole
@@ -61,6 +66,37 @@ def kernel(function: Function) -> Function:
 def lean_kernel(function: Function) -> Function:
     """A kernel that compiles sooner, for those that every first run needs. It cannot make an array."""
     return cast(Function, _compiled(functools.partial(numba.njit, nogil=True, **_LEAN), function))
+
+
+def _is_cached(compiled: Any) -> bool:
+    folder = compiled.stats.cache_path
+    return bool(folder) and any(Path(folder).glob(f"*.{compiled.py_func.__qualname__}-*.nbi"))
+
+
+def patient_kernel(function: Function) -> Function:
+    """A `lean_kernel` on summaries, which runs as plain Python until it has had enough work to be compiled.
+
+    It must give the same bits either way, so it uses no vectors and no powers. No other kernel can call it.
+    """
+    compiled, patience = lean_kernel(function), PATIENCE
+
+    @functools.wraps(function)
+    def run(*arguments: Any) -> Any:
+        nonlocal patience
+        if patience > 0:
+            size = max(LEAST_WORK, *(getattr(argument, "size", 0) for argument in arguments))
+            patience = 0 if patience == PATIENCE and _is_cached(compiled) else patience - size
+        if patience <= 0:
+            return compiled(*arguments)
+        with np.errstate(all="ignore"):
+            found = function(*arguments)
+        return tuple(map(_plain, found)) if isinstance(found, tuple) else _plain(found)
+
+    return cast(Function, run)
+
+
+def _plain(number: Any) -> Any:
+    return number.item() if isinstance(number, np.generic) else number
 
 
 def lean_step(function: Function) -> Function:

@@ -10,7 +10,7 @@ A NaN, an infinity or a step back in time leaves SQUARES not finite.
 
 import numpy as np
 
-from .jit import Floats, Indices, Values, lean_kernel, lean_step
+from .jit import Floats, Indices, Values, lean_kernel, lean_step, patient_kernel
 from .simd import LANES, fma, highest, load, lowest, maximum, minimum, prefetch, splat, total
 
 # LENGTH is the cell's extent on its grid. Columns from COLUMNS on are weights of tails, which simply add.
@@ -24,7 +24,7 @@ Cell = tuple[float, float, float, float, float, float]  # WEIGHT to MAX
 EMPTY: Cell = (0.0, 0.0, 0.0, 0.0, np.inf, -np.inf)
 
 
-@lean_kernel
+@lean_step
 def two_sum(a: float, b: float) -> tuple[float, float]:
     """a + b, and what rounding took from it (Knuth)."""
     rounded = a + b
@@ -32,7 +32,7 @@ def two_sum(a: float, b: float) -> tuple[float, float]:
     return rounded, (a - (rounded - part)) + (b - part)
 
 
-@lean_kernel
+@lean_step
 def _join(a: Cell, b: Cell) -> Cell:
     low, high = min(a[4], b[4]), max(a[5], b[5])
     if b[0] > a[0]:
@@ -160,7 +160,7 @@ def fill_by_time(x: Values, times: Floats, edges: Floats, table: Floats) -> None
         _write(table, row, end - begin, cell)
 
 
-@lean_kernel
+@patient_kernel
 def pool(table: Floats, bounds: Indices, pooled: Floats) -> None:
     """Row j of `pooled`, which starts as zeros, joins the rows from bounds[j] to bounds[j + 1].
 
@@ -206,14 +206,14 @@ def extend(x: Values, times: Floats | None, count: int, table: Floats, row: int)
     _write(table, row, table[row, LENGTH] + count, cell)
 
 
-@lean_kernel
+@patient_kernel
 def deviations(table: Floats, mean: float, mean_low: float, factor: float, out: Floats) -> None:
     """Each cell's mean less another, without cancellation, times a factor."""
     for row in range(out.size):
         out[row] = factor * ((table[row, MEAN] - mean) + (table[row, MEAN_LOW] - mean_low))
 
 
-@lean_kernel
+@patient_kernel
 def group(table: Floats, size: float, origin: float, bounds: Indices) -> int:
     """Gather cells into spans of `size` from `origin`, each where its middle lies.
 
@@ -229,7 +229,7 @@ def group(table: Floats, size: float, origin: float, bounds: Indices) -> int:
     return count + 1
 
 
-@lean_kernel
+@patient_kernel
 def cell_edges(table: Floats, out: Floats) -> None:
     """Where each cell starts on its grid, and where the last ends."""
     out[0] = end = 0.0
@@ -238,7 +238,7 @@ def cell_edges(table: Floats, out: Floats) -> None:
         out[row + 1] = end
 
 
-@lean_kernel
+@patient_kernel
 def longest_constant(table: Floats, starts: Indices, out: Floats) -> None:
     """For each run of cells, the longest stretch of them in which the value never changes."""
     for run in range(starts.size - 1):

@@ -3,7 +3,7 @@
 import math
 
 from .batch_series import COSINES
-from .jit import Floats, lean_kernel, lean_step
+from .jit import Floats, lean_kernel, lean_step, patient_kernel
 from .simd import LANES, fma, load, splat, total
 
 
@@ -47,7 +47,7 @@ def _level(powers: Floats, count: int, bumps: Floats, first: int, height: float)
     return level
 
 
-@lean_kernel
+@patient_kernel
 def power_laws(
     powers: Floats,
     falls: Floats,
@@ -73,8 +73,10 @@ def power_laws(
         # The likelihood of one level for the cosines and all the octaves, over that of a level for each.
         df = runs * powers.size
         summed, summed_logs = df * level, df * math.log(level)
+        rise = math.exp(g * math.log(2))
+        expected = (2 - rise) * math.exp(-g * math.log(batches))
         for j in range(octaves.size):
-            own = octaves[j] / ((2 - 2.0**g) * ((1 << j) / batches) ** g) + 1e-200
+            own, expected = octaves[j] / expected + 1e-200, expected * rise
             own_df = min(runs * (batches >> (j + 1)), most_df)
             df, summed, summed_logs = df + own_df, summed + own_df * own, summed_logs + own_df * math.log(own)
         place = evidence.size - exponents.size + law

@@ -4,15 +4,16 @@ Where `times` is given, x[i] weighs times[i + 1] - times[i]; otherwise it weighs
 """
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
-from .jit import Floats, Indices, Values, kernel
+from .jit import Bytes, Floats, Indices, Values, lean_kernel
 from .simd import LANES, add_if_less, load, prefetch, splat, total, within
+from .words import trailing_zeros, word_at
 
 RANK_BLOCK = 512  # short, so that the next block arrives while later sweeps work on this one
+MASKS = RANK_BLOCK // LANES + LANES
 
 
-@kernel
+@lean_kernel
 def sample(count: int, times: Floats | None, elapsed: float, step: float, out: Indices) -> int:
     """Pick one of `count` observations in each `step` of a run, of which `elapsed` precedes them.
 
@@ -36,19 +37,24 @@ def sample(count: int, times: Floats | None, elapsed: float, step: float, out: I
     return size
 
 
-@kernel
+@lean_kernel
 def sift(
-    x: Values, times: Floats | None, bounds: Indices, probes: Floats, sides: Floats, found: Floats
-) -> Indices:
+    x: Values,
+    times: Floats | None,
+    bounds: Indices,
+    probes: Floats,
+    sides: Floats,
+    found: Floats,
+    sizes: Indices,
+    masks: Bytes,
+) -> None:
     """For each probe (low, pivot, high), weigh both sides of the pivot and keep the values around it.
 
     Probe j has the lanes 2j, below its pivot, and 2j + 1, above. sides[cell, lane] gains the weight there.
     found[0, lane] takes the values up to the probe's end as far as it has room, and with times
-    found[1, lane] takes their weights. Returns how many each lane has met.
+    found[1, lane] takes their weights. `sizes` counts how many each lane has met. `masks` is room for a bit
+    for each value of a block.
     """
-    sizes = np.zeros(2 * probes.shape[0], np.int64)
-    masks = np.zeros(RANK_BLOCK // LANES + LANES, np.uint8)  # a bit for each value
-    words = masks.view(np.uint64)
     pace = -(-LANES // probes.shape[0])  # the next block is fetched bit by bit, during all the sweeps
     for cell in range(bounds.size - 1):
         for start in range(bounds[cell], bounds[cell + 1], RANK_BLOCK):
@@ -57,6 +63,7 @@ def sift(
             for j in range(probes.shape[0]):
                 low, pivot, high = probes[j, 0], probes[j, 1], probes[j, 2]
                 below = above = splat(0.0)
+                kept = 0 if low == high else 255  # nothing, however often a lone pivot occurs
                 for v in range(np.uint64(vectors)):
                     prefetch(x, fetched)
                     i, fetched = start + int(v) * LANES, fetched + pace
@@ -64,16 +71,16 @@ def sift(
                     weights = splat(1.0) if times is None else load(times, i + 1) - load(times, i)
                     below = add_if_less(values, splat(low), below, weights)
                     above = add_if_less(splat(high), values, above, weights)
-                    masks[v] = within(splat(low), values, splat(high))
+                    masks[v] = within(splat(low), values, splat(high)) & kept
                 sides[cell, 2 * j] += total(below)
                 sides[cell, 2 * j + 1] += total(above)
-                if low == high:  # nothing to keep, however often the pivot occurs
-                    words[:] = 0
                 masks[vectors] = (1 << count % LANES) - 1  # the values after the last vector go one by one
                 for word in range(-(-count // 64)):
-                    bits, words[word] = words[word], 0
+                    bits = word_at(masks, 8 * word)
+                    if count < 64 * word + 64:
+                        bits &= np.uint64((1 << count % 64) - 1)
                     while bits:
-                        i = start + 64 * word + int(np.int64(trailing_zeros(bits)))
+                        i = start + 64 * word + trailing_zeros(bits)
                         bits &= bits - np.uint64(1)
                         if x[i] == pivot:
                             continue
@@ -88,10 +95,9 @@ def sift(
                                 if times is not None:
                                     found[1, lane, sizes[lane]] = weight
                             sizes[lane] += 1
-    return sizes
 
 
-@kernel
+@lean_kernel
 def weigh_sides(x: Floats, weights: Floats | None, lengths: Floats, value: float, sides: Floats) -> None:
     """The two rows of `sides` take each cell's weight below `value`, and above it."""
     if weights is None and lengths.size == x.size:  # single observations, in a loop that vectorises

@@ -17,6 +17,7 @@ nav:
       - files.md
   - Simulating:
       - simulation.md
+      - Embedding: embedding.md
       - Designs: designs.md
   - benchmarks.md
   - Look up:

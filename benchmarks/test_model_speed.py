@@ -220,3 +220,37 @@ def test_embedding(measure, waits):
 
     variance = measure("jit.add", len(x), ours, peers={"Welford step": lambda: welford(x)})
     assert variance == pytest.approx(welford(x))
+
+
+@numba.njit
+def own_queue(gaps, services, n, state, precision):
+    wait = 0.0
+    for _ in range(n):
+        fs.jit.add(state, wait)
+        wait = max(0.0, wait + (fs.jit.exponential(services, 1.0) - fs.jit.exponential(gaps, 1 / 0.9)))
+        if precision is not None and fs.jit.is_precise(state, precision):
+            break
+
+
+@numba.njit
+def own_queue_of_a_sum(rng, n):
+    wait = total = 0.0
+    for _ in range(n):
+        total += wait
+        wait = max(0.0, wait + (rng.standard_exponential() - rng.standard_exponential() * (1 / 0.9)))
+    return total / n
+
+
+@pytest.mark.parametrize(
+    ("name", "ps", "precision"),
+    [("", (), None), (", with p99", 0.99, None), (", asking is_precise", (), 1e-9)],
+)
+def test_own_loop(measure, name, ps, precision):
+    def ours():
+        state = fs.jit.state(quantiles=ps)
+        own_queue(fs.jit.stream(1, "gaps"), fs.jit.stream(1, "services"), 10**8, state, precision)
+        return fs.jit.accumulator(state).analysis().mean
+
+    peers = {"Numba loop": lambda: own_queue_of_a_sum(np.random.default_rng(1), 10**8)}
+    mean = measure(f"Your own M/M/1 loop{name}, one thread", 10**8, ours, 5, peers=peers, threads=1)
+    assert abs(mean.value - 9) < 5 * mean.stderr

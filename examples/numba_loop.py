@@ -1,20 +1,18 @@
 """Statistics from inside a compiled loop, which goes on until the mean is known to 2%. It is truly 4."""
 
 import numba
-import numpy as np
 
 import fastsim as fs
 
 
 @numba.njit
-def queue(rng, wait, customers, waits):
-    for _ in range(customers):
+def queue(gaps, services, waits):
+    wait = 0.0
+    while not fs.jit.is_precise(waits, 0.02):
         fs.jit.add(waits, wait)
-        wait = max(0.0, wait + rng.exponential(1.0) - rng.exponential(1.25))
-    return wait
+        wait = max(0.0, wait + fs.jit.exponential(services, 1.0) - fs.jit.exponential(gaps, 1.25))
 
 
-rng, wait, waits = np.random.default_rng(1), 0.0, fs.jit.state()
-while not fs.jit.accumulator(waits).is_precise(relative_precision=0.02):
-    wait = queue(rng, wait, 250_000, waits)
+waits = fs.jit.state()
+queue(fs.jit.stream(1, "gaps"), fs.jit.stream(1, "services"), waits)
 print(fs.jit.accumulator(waits).analysis())

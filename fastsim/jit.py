@@ -1,30 +1,56 @@
-"""Accumulate from inside your own Numba loop, with no call to Python.
+"""Draw, accumulate and stop from inside your own Numba loop.
 
-Make a `state()` in Python, pass it in, call `add` or `add_at` on it, and take an `accumulator` afterwards.
+Make states and streams in Python, pass them in, and take an `accumulator` of each state afterwards.
 """
 
 from typing import Any, TypeVar, overload
 
 import numpy as np
 
-from fastsim_kernels.embedded import STATE, add, add_at
-from fastsim_kernels.moments import LENGTH, SQUARES
+from fastsim_kernels.draws import STREAM, exponential, gamma, lognormal, normal, uniform
+from fastsim_kernels.embedded import add, add_at, begin_cycle
 
-from .accumulators import BatchMeans, Moments, Monitor, TimeWeighted
-from .accumulators.protocol import with_state
+from . import arguments
+from .accumulators import BatchMeans, Moments, Monitor, Regenerative, TimeWeighted
 from .accumulators.series import SeriesAccumulator
-from .streaming.state import StreamState
-from .summaries.cells import Cells
-from .summaries.profile import Profile
+from .arguments.types import Numbers
+from .embedding.accumulators import accumulator_of
+from .embedding.states import new_states
+from .embedding.stopping import is_precise
+from .models.streams import VectorStreams
+from .runtime.seeds import chosen_seed
 
-__all__ = ["accumulator", "add", "add_at", "state"]
+__all__ = [
+    "accumulator",
+    "add",
+    "add_at",
+    "begin_cycle",
+    "exponential",
+    "gamma",
+    "is_precise",
+    "lognormal",
+    "normal",
+    "state",
+    "states",
+    "stream",
+    "streams",
+    "uniform",
+]
 
-_KINDS = (Monitor, Moments, TimeWeighted, BatchMeans)
-JitAccumulator = TypeVar("JitAccumulator", Monitor, Moments, TimeWeighted, BatchMeans)
+_KINDS = (Monitor, Moments, TimeWeighted, BatchMeans, Regenerative)
+JitAccumulator = TypeVar("JitAccumulator", Monitor, Moments, TimeWeighted, BatchMeans, Regenerative)
+MOST_RECORDS = 10**6  # in an array of states or streams
 
 
-def state() -> np.void:
+def state(*, quantiles: Numbers = (), thresholds: Numbers = ()) -> np.void:
     """An empty state for one series. One thread at a time may add to it.
+
+    Parameters
+    ----------
+    quantiles : float or iterable of float
+        Probabilities, such as 0.99, whose quantiles are wanted.
+    thresholds : float or iterable of float
+        Values c, for the tail probabilities P(X > c) in `exceedances`.
 
     Returns
     -------
@@ -36,23 +62,92 @@ def state() -> np.void:
     >>> fs.jit.accumulator(fs.jit.state()).n
     0
     """
-    record: np.void = np.zeros(1, STATE).view(np.recarray)[0]
+    record: np.void = states(1, quantiles=quantiles, thresholds=thresholds)[0]
     return record
 
 
-def _finished_cells(state: np.void) -> Cells:
-    """Those of the observations that have left the state's buffer."""
-    table = state["table"][: state["row"] + 1]
-    table = table[table[:, LENGTH] > 0]
-    if state["timed"] not in (0, table[:, LENGTH].sum() + state["waiting"]):
-        raise ValueError("This state was given both add and add_at. Use one of them for a series.")
-    if (bad := np.flatnonzero(~np.isfinite(table[:, SQUARES]))).size:
-        first, length = table[: bad[0], LENGTH].sum(), table[bad[0], LENGTH]
-        raise ValueError(
-            f"From index {first:,.0f} to {first + length:,.0f}, a value is NaN, infinite or over 1e150"
-            + (", or time runs backwards." if state["timed"] else ".")
-        )
-    return Cells(table)
+def states(n: int, *, quantiles: Numbers = (), thresholds: Numbers = ()) -> np.ndarray[Any, Any]:
+    """An array of empty states, as for stations, classes or replications.
+
+    Parameters
+    ----------
+    n : int
+        How many.
+    quantiles : float or iterable of float
+        Probabilities, such as 0.99, whose quantiles are wanted.
+    thresholds : float or iterable of float
+        Values c, for the tail probabilities P(X > c) in `exceedances`.
+
+    Returns
+    -------
+    numpy.ndarray
+        Each element is a state. Different threads may add to different ones.
+
+    Examples
+    --------
+    >>> many = fs.jit.states(3)
+    >>> fs.jit.add(many[1], 4.0)
+    >>> [fs.jit.accumulator(each).n for each in many]
+    [0, 1, 0]
+    """
+    ps, levels = arguments.probabilities("quantiles", quantiles), arguments.thresholds(thresholds)
+    records: np.ndarray[Any, Any] = new_states(arguments.count("n", n, 1, MOST_RECORDS), ps, levels)
+    return records
+
+
+def stream(seed: int, name: str) -> np.void:
+    """The random numbers of one source, as `simulate` has them under that seed and name.
+
+    Parameters
+    ----------
+    seed : int
+        Designs with one seed share their numbers.
+    name : str
+        Of the source, such as "service". What it draws depends on no other name.
+
+    Returns
+    -------
+    numpy.void
+        A record to pass into a compiled function, for one thread at a time.
+
+    Examples
+    --------
+    >>> first = fs.models.Uniform(0, 1).draw(fs.models.Streams(1), "routes", 1)[0]
+    >>> bool(fs.jit.uniform(fs.jit.stream(1, "routes")) == first)
+    True
+    """
+    record: np.void = streams(1, seed, name)[0]
+    return record
+
+
+def streams(n: int, seed: int, name: str) -> np.ndarray[Any, Any]:
+    """That source in each of `n` independent replications.
+
+    Parameters
+    ----------
+    n : int
+        How many.
+    seed : int
+        Designs with one seed share their numbers.
+    name : str
+        Of the source.
+
+    Returns
+    -------
+    numpy.ndarray
+        Element i is the stream of replication i.
+
+    Examples
+    --------
+    >>> first, second = fs.jit.streams(2, 1, "service")
+    >>> fs.jit.uniform(first) == fs.jit.uniform(fs.jit.stream(1, "service")) != fs.jit.uniform(second)
+    True
+    """
+    records, seed = np.zeros(arguments.count("n", n, 1, MOST_RECORDS), STREAM), chosen_seed(seed)
+    records["lanes"] = [
+        VectorStreams(seed, replication, 0).lanes(name) for replication in range(len(records))
+    ]
+    return records.view(np.recarray)
 
 
 @overload
@@ -60,18 +155,18 @@ def accumulator(state: np.void) -> Monitor: ...
 @overload
 def accumulator(state: np.void, kind: type[JitAccumulator]) -> JitAccumulator: ...
 def accumulator(state: np.void, kind: type[SeriesAccumulator[Any]] = Monitor) -> SeriesAccumulator[Any]:
-    """What `state` has seen, as a Monitor, Moments, TimeWeighted or BatchMeans. The state can go on.
+    """What `state` has seen, as an ordinary accumulator. The state can go on.
 
     Parameters
     ----------
     state : numpy.void
         From `state()`.
     kind : type
-        Which accumulator to make.
+        Which accumulator to make. A Monitor has the state's quantiles and thresholds.
 
     Returns
     -------
-    Monitor, Moments, TimeWeighted or BatchMeans
+    Monitor, Moments, TimeWeighted, BatchMeans or Regenerative
         A new one of that `kind`.
 
     Examples
@@ -88,20 +183,8 @@ def accumulator(state: np.void, kind: type[SeriesAccumulator[Any]] = Monitor) ->
     """
     if kind not in _KINDS:
         raise ValueError(f"kind must be one of {', '.join(k.__name__ for k in _KINDS)}, not {kind!r}.")
-    if not isinstance(state, np.void) or state.dtype != STATE:
-        raise ValueError(f"state must come from fastsim.jit.state(), not be a {type(state).__name__}.")
-    cells = _finished_cells(state)
-    result: SeriesAccumulator[Any] = kind()
-    values = state["values"][: state["waiting"]]
-    times = state["times"][: state["waiting"]] if state["timed"] else None
-    if len(cells):
-        summary, n = Profile(cells) if kind is Monitor else cells, int(cells.edges[-1])
-        if times is None:
-            seen = StreamState.of_summary(summary, n)
-        else:  # the first value that waits closes the last finished step
-            seen = StreamState.of_timed_summary(
-                summary, n, float(state["first_time"]), float(values[0]), float(times[0])
-            )
-            values, times = values[1:], times[1:]
-        result.merge(with_state(type(result), {}, seen))
-    return result.update(values, times) if len(values) else result
+    if not isinstance(state, np.void) or "waiting" not in (state.dtype.names or ()):
+        raise ValueError(
+            f"state must be one from fastsim.jit.state() or states(n)[i], not a {type(state).__name__}."
+        )
+    return accumulator_of(state, kind)

@@ -40,6 +40,11 @@ def test_examples_run_and_print_what_the_page_shows(page):
     pyplot.close("all")
 
 
+@pytest.mark.parametrize(("language", "name"), [("py", "network.py"), ("c", "queue.c")])
+def test_a_quoted_example_is_the_one_that_is_tested(language, name):
+    assert blocks(ROOT / "docs" / "embedding.md", language) == [(ROOT / "examples" / name).read_text("utf-8")]
+
+
 def test_the_readmes_first_command(capsys):
     commands = [shlex.split(command) for command in blocks(ROOT / "README.md", "sh")[0].split("&&")[2:]]
     assert [main(command[1:]) for command in commands] == [0, 0]

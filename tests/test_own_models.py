@@ -273,3 +273,40 @@ def test_a_watch_follows_preemption_and_leaves_out_the_warmup():
         env.process(job(*plan))
     env.run(10)
     assert watch.means() == {"wait": 0.5, "queue_length": 1 / 8, "utilisation": 4 / 8}
+
+
+class Stations:
+    def start(self):
+        return 0
+
+    def advance(self, state, streams, n):
+        return state, {"queue": streams["x"].exponential([1, 2, 3], (n, 3)), "other": streams["y"].random(n)}
+
+
+def stations(rng):
+    return {"queue": rng.exponential([1, 2, 3]), "other": rng.random()}
+
+
+@pytest.mark.parametrize("model", [Stations(), stations])
+def test_each_element_of_an_array_is_a_metric(model, tmp_path):
+    tails = {"quantiles": {"queue": [0.9]}, "thresholds": {"queue[1]": 2}}
+    fs.simulate(model, 2000, seed=1, **tails).save(tmp_path / "run")
+    result = fs.load(tmp_path / "run", model=model).extend(4000)
+    assert {name: list(own.estimates()) for name, own in result.items()} == {
+        "queue[0]": ["mean", "p90"],
+        "queue[1]": ["mean", "p90", "P(X > 2)"],
+        "queue[2]": ["mean", "p90"],
+        "other": ["mean"],
+    }
+    ratio = result.derive(lambda m: m["queue[2]"] / m["queue[0]"])
+    assert abs(ratio.value - 3) < 4 * ratio.stderr < 0.4
+    with pytest.raises(ValueError, match="quantiles must be among the metrics"):
+        fs.simulate(model, 200, quantiles={"qeueu": 0.9})
+
+
+def test_a_balking_queue_reports_its_share_lost():
+    """With room for three in all, it is M/M/1/3."""
+    queue = fs.models.MM1(arrival_rate=0.8, service_rate=1, balk_above=1)
+    lost, exact = fs.simulate(queue, 100_000, seed=1)["lost"].mean, 0.8**3 * 0.2 / (1 - 0.8**4)
+    assert queue.exact()["lost"] == pytest.approx(exact)
+    assert abs(lost.value - exact) < 4 * lost.stderr < 0.01

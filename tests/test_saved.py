@@ -54,9 +54,10 @@ def test_simulations_of_format_1_still_go_on(name):
         metric: (fields["mean"], fields["n"]) for metric, fields in stored.items()
     }
     extended = saved.extend(3000)
-    for metric, unbroken in fs.simulate(model, 3000, seed=1, **options).items():
+    unbroken = fs.simulate(model, 3000, seed=1, **options)
+    for metric in stored:
         for found, expected in zip(
-            *(a.estimates().values() for a in (extended[metric], unbroken)), strict=True
+            *(run[metric].estimates().values() for run in (extended, unbroken)), strict=True
         ):
             assert (found.low, found.high) == pytest.approx((expected.low, expected.high))
 

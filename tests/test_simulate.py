@@ -215,7 +215,7 @@ def giving(found):
         (giving((0, {"x": Series([1, 2], [0, 1])})), {"n": 5}, "needs 3 times, not 2"),
         (giving((0, {"x": Series([1, 2], [0, 2, 1])})), {"n": 5}, "Time runs backwards"),
         (giving((0, {"x": []})), {"n": 5}, 'no observation of "x"'),
-        (lambda rng: rng.random(3), {"n": 5}, "one number for each metric"),
+        (lambda rng: rng.random(3000), {"n": 5}, "For a trace, write a Model"),
         (lambda rng: "a", {"n": 5}, "real numbers"),
     ],
 )

@@ -115,12 +115,17 @@ class Monitor(_ProfileAccumulator, saved_as="Monitor"):
     def _own_options(self) -> dict[str, Any]:
         return super()._own_options() | {"confidence": self._confidence, "offset": self._offset}
 
-    def is_precise(self, *, half_width: float | None = None, relative_precision: float | None = None) -> bool:
+    def is_precise(
+        self,
+        *,
+        half_width: float | None = None,
+        relative_precision: float | None = None,
+        statistic: str | None = None,
+    ) -> bool:
         """Whether every estimate is reliable and this precise. It is cheap enough to ask after each `add`.
 
         It takes 400 effective observations, and 20 of them beyond each quantile or threshold.
-        After a no, the run is analysed again only once it
-        has grown by 8%.
+        After a no, the run is analysed again only once it has grown by 8%.
 
         Parameters
         ----------
@@ -128,6 +133,8 @@ class Monitor(_ProfileAccumulator, saved_as="Monitor"):
             The half-width to reach. Give this or `relative_precision`.
         relative_precision : float, optional
             The half-width to reach, as a share of the estimate, such as 0.01.
+        statistic : str, optional
+            The one estimate that it applies to, such as "p99". The default is all.
 
         Returns
         -------
@@ -135,15 +142,15 @@ class Monitor(_ProfileAccumulator, saved_as="Monitor"):
             Whether the run may stop.
         """
         asked, due = self._asked
-        if asked == (half_width, relative_precision) and self.n < due:
+        if asked == (half_width, relative_precision, statistic) and self.n < due:
             return False
         target = arguments.precision(half_width, relative_precision)
         least = int(self._recipe.known_cut or 0) + TUNING.fewest_to_stop
         state = self._flush()
         time_has_passed = state.last is None or state.last[TIMES] > state.first_time
-        if state.n >= least and time_has_passed and not unmet_estimates(self.analysis(), target):
+        if state.n >= least and time_has_passed and not unmet_estimates(self.analysis(), target, statistic):
             return True
-        self._asked = (half_width, relative_precision), max(least, int(self.n * LOOK_AGAIN))
+        self._asked = (half_width, relative_precision, statistic), max(least, int(self.n * LOOK_AGAIN))
         return False
 
     def analysis(self, *, end_time: float | None = None) -> Analysis:

@@ -21,7 +21,8 @@ from ..arguments.types import (
     SupportsTable,
     Warmup,
 )
-from ..io.opening import tables_of
+from ..io.feed import Feed
+from ..io.opening import table_of_feed, tables_of
 from ..io.reading import ReadOptions
 from ..passes.plan import AnalysisOptions
 from ..passes.textbook import Method
@@ -30,6 +31,7 @@ from ..tables.axes import checked_axes
 from ..tables.roles import Roles, checked_where
 from .table_analysis import table_analysis
 from .table_request import TableRequest
+from .until_precise import LiveGoal
 
 TableData = FilePath | SupportsTable | Mapping[Any, object] | SupportsArray
 
@@ -70,6 +72,7 @@ def analyze_table(
     paired: bool = False,
     diagnostics: bool = False,
     _for_gate: bool = False,
+    _watch: LiveGoal | None = None,
 ) -> TableAnalysis:
     """Analyse every series of a table, in bounded memory.
 
@@ -198,7 +201,9 @@ def analyze_table(
         executor=executor,
         warmup_time=warmup_time,
     )
-    request = TableRequest(roles, options, bool(concat), shared, end_time, progress, _for_gate)
+    request = TableRequest(roles, options, bool(concat), shared, end_time, progress, _for_gate, _watch)
+    if isinstance(data, Feed):  # from the command line
+        return table_analysis([table_of_feed(data, reading, is_live=_watch is not None)], request)
     return table_analysis(tables_of(data, reading), request)
 
 

@@ -1,6 +1,7 @@
 """The Monitors of several replications, pooled as runs."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from .. import arguments
 from ..accumulators.monitor import Monitor, held_by
@@ -8,6 +9,7 @@ from ..inference.assembly import Question, analysis_of
 from ..inputs.assumptions import NO_ASSUMPTIONS
 from ..passes.plan import AnalysisOptions
 from ..results.analysis import Analysis
+from ..summaries.profile import cells_for_each
 
 
 def pooled_monitors(
@@ -35,5 +37,11 @@ def pooled_monitors(
     pooled = first._replace(
         profiles=[run.profiles[0] for run in runs], omitted=sum(run.omitted for run in runs)
     )
+    if (most_cells := cells_for_each(len(runs))) < recipe.most_cells:  # as so many runs of a table would get
+        fewer = replace(recipe, most_cells=most_cells)
+        profiles = [
+            replace(run, cells=run.cells.regroup(fewer.cells(run.cells.length))) for run in pooled.profiles
+        ]
+        pooled = pooled._replace(profiles=profiles, recipe=fewer)
     assumptions = NO_ASSUMPTIONS.given(options.method.name, recipe.known_cut)
     return analysis_of(pooled, assumptions, Question(confidence, ps, options.method.name))

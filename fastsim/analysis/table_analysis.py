@@ -1,5 +1,6 @@
 """From tables and the roles of their columns to an analysis of each series, with its notes."""
 
+import functools
 import itertools
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
@@ -11,6 +12,7 @@ from ..display.progress import Progress
 from ..inputs.chunks import Backwards, BadRow, TooFew
 from ..passes.from_spool import Spooled
 from ..passes.in_step import InStep, goes_in_step
+from ..passes.live import Live
 from ..passes.plan import AnalysisOptions
 from ..passes.series import Analysed, given_up
 from ..passes.textbook import Method
@@ -28,6 +30,9 @@ from ..tables.unclear_rows import unclear_rows, way_to_separate
 from .table_account import account_of, as_notes, lost_parts, lost_series
 from .table_notes import advice, by_group, differing_cuts, longest_cut
 from .table_request import TableRequest
+from .until_precise import read_live
+
+SeriesReader = InStep | Spooled | Live
 
 
 def _settled(request: TableRequest, chosen: Sequence[Chosen]) -> TableRequest:
@@ -38,6 +43,8 @@ def _settled(request: TableRequest, chosen: Sequence[Chosen]) -> TableRequest:
             f"{option('restarts', 'runs')} splits each file into runs, so it does not go with "
             f"{option('concat', True)}."
         )
+    if request.shared_cut and getattr(chosen[0].table.origin, "is_live", False):
+        raise ValueError(f"{option('warmup', 'shared')} needs a second pass, so it cannot be live.")
     if request.shared_cut and (options.warmup_time is not None or request.roles.independent):
         raise ValueError(
             f"{option('warmup', 'shared')} does not go with {option('warmup_time')} or "
@@ -86,7 +93,7 @@ class _Outcomes(NamedTuple):
 
 
 def _shared_cuts(
-    reader: InStep | Spooled,
+    reader: SeriesReader,
     series: Mapping[str, SeriesLocation],
     each: Mapping[str, AnalysisOptions],
     notes: list[Remark],
@@ -114,16 +121,20 @@ def _outcomes(chosen: Sequence[Chosen], request: TableRequest, notes: list[Remar
     rereads = bool(options.quantiles) or options.rereads or request.shared_cut
     wants_uncut = request.for_gate and options.known_cut() is None
     with ExitStack() as files, Progress("Reading", request.progress) as progress:
-        in_step = goes_in_step(chosen, options, rereads)
+        is_live = getattr(chosen[0].table.origin, "is_live", False)
+        in_step = not is_live and goes_in_step(chosen, options, rereads)
+        locate = functools.partial(located, chosen, request.concat, request.roles, request.end_time)
         if not (in_step and (rereads or wants_uncut)):
             for table, _ in chosen:
                 table.origin.expect_one_more_pass()
-        reader: InStep | Spooled
-        if in_step:
+        reader: SeriesReader
+        if is_live and request.watch:
+            reader = read_live(chosen, options, request.watch, locate)
+        elif in_step:
             reader = InStep(chosen, options, lambda: progress.start_pass(size))
         else:
             reader = Spooled(chosen, options.omit or request.for_gate, progress.start_pass(size), files)
-        series = located(chosen, request.concat, request.roles, request.end_time)
+        series = locate()
         if not series:
             raise TooFew(f"{chosen[0].table.path} has no rows.")
         check_count(
@@ -144,6 +155,8 @@ def _outcomes(chosen: Sequence[Chosen], request: TableRequest, notes: list[Remar
     for name, caveat in of_rows.items():
         if isinstance(analysis := analysed[name], Analysis):
             analysed[name] = with_only_caveat(analysis, caveat)
+    if request.watch:
+        analysed = {name: request.watch.marked(own) for name, own in analysed.items()}
     skipped = reader.not_finite if isinstance(reader, Spooled) and not options.omit else {}
     not_finite = {name: sum(skipped.get(home, 0) for home in own.homes) for name, own in series.items()}
     return _Outcomes(series, analysed, uncut, not_finite)

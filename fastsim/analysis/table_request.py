@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from ..passes.plan import AnalysisOptions
 from ..tables.roles import Roles
+from .until_precise import LiveGoal
 
 
 class TableRequest(NamedTuple):
@@ -15,3 +16,4 @@ class TableRequest(NamedTuple):
     progress: bool = True
     # A gate judges what is finite of a series, and also wants each series with nothing cut.
     for_gate: bool = False
+    watch: LiveGoal | None = None

@@ -16,9 +16,8 @@ from ..runtime.version import VERSION
 from . import analyze, bench, compare, simulate
 from .help import EXAMPLES, ending_with
 from .models import OWN_MODULE
-from .options import print_notes, say
+from .options import INTERRUPTED, NOT_DONE, print_notes, say
 
-NOT_DONE, INTERRUPTED = 2, 130
 COMPILING = "compiling for this machine. Later runs will start sooner."
 
 
@@ -42,8 +41,9 @@ def _own_the_process() -> None:
     gc.set_threshold(100_000)
     warnings.showwarning = lambda message, *_: print_notes([str(message)])
     atexit.register(gc.freeze)
-    from fastsim_kernels.jit import before_compiling
+    from fastsim_kernels.jit import be_patient, before_compiling
 
+    be_patient()
     before_compiling(lambda: print_notes([COMPILING]))
 
 

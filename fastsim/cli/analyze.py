@@ -4,8 +4,8 @@ import argparse
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from . import live, reading
 from . import options as shared
-from . import reading
 from .expressions import derivation
 from .help import EXAMPLES, ending_with
 
@@ -38,6 +38,7 @@ def add_command(commands: Any) -> None:
         help="also a function of the means, such as loss=lost/arrived or sd=sqrt(var(x))",
     )
     reading.add_options(parser)
+    live.add_options(parser)
 
 
 def _show(found: "TableAnalysis", derived: Sequence["Derived"], options: argparse.Namespace) -> None:
@@ -64,7 +65,7 @@ def _show(found: "TableAnalysis", derived: Sequence["Derived"], options: argpars
 
 def run(options: argparse.Namespace) -> int:
     reading.check_files(options.files, options.report)
-    found = reading.measure(options.files, options)
+    found, was_interrupted = live.measured(options)
     shared.print_notes(found.notes)
     from .derived import derived_from
 
@@ -83,4 +84,4 @@ def run(options: argparse.Namespace) -> int:
 
     with shared.printing(then=report):
         _show(found, derived, options)
-    return 0
+    return shared.INTERRUPTED if was_interrupted else 0

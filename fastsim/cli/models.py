@@ -58,7 +58,9 @@ class ModelCommand(NamedTuple):
 
 _QUEUE = {
     "initial": Flag(whole, "customers present at the start (default: 0)"),
-    "balk_above": Flag(whole, "arrivals may leave if more than this many wait (default: never)"),
+    "balk_above": Flag(
+        whole, "arrivals may leave if more than this many wait (default: never); adds the metric lost"
+    ),
     "balk_share": Flag(share, "the share of them that do (default: 1)"),
 }
 _OF_QUEUES = {

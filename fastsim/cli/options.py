@@ -16,6 +16,7 @@ from ..display.spreadsheet import write_csv
 from ..runtime import extras
 
 JSON_FORMAT = 1
+NOT_DONE, INTERRUPTED = 2, 130  # statuses
 CONNECT_SECONDS, WORKER_SECONDS = 10, 600  # a batch system may take minutes to start a worker
 
 

@@ -3,7 +3,7 @@
 import argparse
 import os
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 from ..arguments.types import Labels, Restarts
 from ..runtime import extras
@@ -120,8 +120,9 @@ def check_files(inputs: Sequence[str], report: str | None) -> None:
 
 
 def measure(
-    paths: Sequence[str], options: argparse.Namespace, paired: bool = False, for_gate: bool = False
+    paths: Any, options: argparse.Namespace, paired: bool = False, for_gate: bool = False, watch: Any = None
 ) -> "TableAnalysis":
+    """Of a list of paths, or of a feed."""
     from ..analysis.analyze_table import analyze_table
 
     where: dict[str, list[str]] = {}
@@ -129,7 +130,7 @@ def measure(
         where.setdefault(name, []).append(value)
     with shared.cluster(options.scheduler) as client:
         return analyze_table(
-            list(paths),
+            paths,
             columns=options.column,
             run_by=None if options.run_by is None else [name for name in options.run_by if name],
             where=where,
@@ -137,5 +138,6 @@ def measure(
             diagnostics=options.report is not None,
             executor=client,
             _for_gate=for_gate,
+            _watch=watch,
             **{name: getattr(options, name) for name in AS_GIVEN},
         )

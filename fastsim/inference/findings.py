@@ -92,13 +92,17 @@ class BudgetSpent(NamedTuple):
     n: int
     half_width: float
     wanted: float
+    is_input: bool = False  # whether a file or a pipe has ended, and no budget
 
     def caveat(self) -> Caveat:
-        cause = f"The budget ran out after {self.n:,} observations"
+        ended, more = "The budget ran out", "Raise the budget"
+        if self.is_input:
+            ended, more = "Short of its precision: the input ended", "Lengthen the run"
+        cause = f"{ended} after {self.n:,} observations"
         if self.half_width <= self.wanted:
-            return Caveat("budget_spent", f"{cause}, before the estimate was reliable.", "Raise the budget.")
+            return Caveat("budget_spent", f"{cause}, before the estimate was reliable.", f"{more}.")
         factor = min(self.half_width / self.wanted if self.wanted else math.inf, 1e9) ** 2
-        remedy = f"Raise it to about {self.n * factor:.2g}" if self.n * factor < 1e18 else "Raise it"
+        remedy = f"{more} to about {self.n * factor:.2g}" if self.n * factor < 1e18 else more
         cause += f", with a half-width of {self.half_width:.3g} in place of {self.wanted:.3g}."
         return Caveat("budget_spent", cause, f"{remedy}, or ask for less precision.", math.ceil(factor))
 

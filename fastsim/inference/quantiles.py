@@ -111,30 +111,29 @@ def fine_histogram(steady: SteadyState) -> Histogram:
     return Histogram.join(cells, FINE_BINS)
 
 
-def _coarse_batches(run: Profile, cut: int) -> Cells:
-    """Those of its coarse histograms after the cut, with the means of the values."""
-    assert run.coarse is not None
-    coarse, cells = run.coarse.after(cut), run.cells.after(cut)
-    bounds = np.minimum(cells.edges.searchsorted(np.append(0.0, np.cumsum(coarse.lengths))), len(cells))
-    return Cells.of_weights(coarse.lengths, coarse.weights, cells.pool(bounds).means)
+def _kept_edges(run: Profile, steady: SteadyState) -> Floats:
+    """Those of its coarse cells whose middle lies past the cut."""
+    edges = run.coarse_edges(steady.observed.recipe)
+    return edges[np.searchsorted((edges[:-1] + edges[1:]) / 2, steady.cut) :]
 
 
-def _counted_sides(steady: SteadyState, values: Floats) -> Floats:
-    """For runs that have kept their values: each cell's count below and above each of these."""
-    probes, tables = np.outer(values, np.ones(3)), []
-    for run in steady.profiles:
-        kept = run.cells.after(steady.cut)
-        edges = (kept.edges + run.cells.length - kept.length).astype(np.int64)
-        tables.append(table := np.zeros((len(kept), 2 * len(values))))
-        for chunk in run.recent_after(int(edges[0])):
-            table += sift(chunk, np.clip(edges - chunk.start, 0, len(chunk)), probes)[0]
-    return np.concatenate(tables)
+def _coarse_batches(run: Profile, steady: SteadyState) -> Cells:
+    """With the means of the values."""
+    edges, cells = _kept_edges(run, steady), run.cells.after(steady.cut)
+    bounds = np.minimum(cells.edges.searchsorted(edges - edges[0]), len(cells))
+    weights = np.diff(edges) if run.coarse is None else run.coarse.after(steady.cut).weights
+    return Cells.of_weights(np.diff(edges), weights, cells.pool(bounds).means)
 
 
-def _sketched_sides(steady: SteadyState, values: Floats) -> Floats:
-    """Likewise, and roughly, for the coarse histograms."""
-    coarse = [cell for run in steady.profiles if run.coarse for cell in run.coarse.after(steady.cut).cells]
-    return np.array([[side for value in values.tolist() for side in cell.sides(value)] for cell in coarse])
+def _coarse_sides(run: Profile, steady: SteadyState, values: Floats) -> Floats:
+    """Each batch's weight below and above each of the values."""
+    edges, probes = _kept_edges(run, steady).astype(np.int64), np.outer(values, np.ones(3))
+    sides = np.zeros((len(edges) - 1, 2 * len(values)))
+    for chunk in run.recent_after(int(edges[0])):
+        sides += sift(chunk, np.clip(edges - chunk.start, 0, len(chunk)), probes)[0]
+    for row, cell in enumerate(run.coarse.after(steady.cut).cells if run.coarse else ()):
+        sides[row] = [side for value in values.tolist() for side in cell.sides(value)]
+    return sides
 
 
 def _sketched_replications(histogram: Histogram, n: int, p: float, confidence: float) -> Bounds:
@@ -153,13 +152,10 @@ def sketched(steady: SteadyState, ps: Sequence[float], confidence: float) -> dic
     if are_binomial(steady):
         return {p: _sketched_replications(histogram, round(steady.whole.length), p, confidence) for p in ps}
     values = np.array([histogram.value_at(rank_of(p, steady)) for p in ps])
-    if is_counted := bool(steady.profiles[0].recent):
-        batching, sides = steady.batching, _counted_sides(steady, values)
-    else:
-        batching = Batching([_coarse_batches(run, steady.cut) for run in steady.profiles])
-        sides = _sketched_sides(steady, values)
+    batching = Batching([_coarse_batches(run, steady) for run in steady.profiles])
+    sides = np.concatenate([_coarse_sides(run, steady, values) for run in steady.profiles])
     for p, value, own in zip(ps, values.tolist(), np.hsplit(sides, len(ps)), strict=True):
-        ranks = RankInterval.of(p, batching, own, steady, confidence, exact=is_counted)
+        ranks = RankInterval.of(p, batching, own, steady, confidence, exact=False)
         low = histogram.bin_at(ranks.low).low if ranks.low > -math.inf else -math.inf
         high = histogram.bin_at(ranks.high).high if ranks.high < math.inf else math.inf
         found[p] = ranks.bounds(value, low, high, confidence, "sketch")

@@ -102,11 +102,11 @@ def _precision(batching: Batching, means: Floats, std: float, assumptions: Assum
     return Precision.of(batching, means, std)
 
 
-def _placed_cut(profiles: Sequence[Profile], position: float) -> int:
+def _placed_cut(profiles: Sequence[Profile], recipe: Recipe, position: float) -> int:
     """At the next edge that every summary of the longest run has."""
     longest = max(profiles, key=lambda profile: profile.cells.length)
-    if longest.fine is not None:
-        position = next((edge for edge in longest.fine.edges[:-1] if edge >= position), position)
+    if (edges := longest.fine_edges(recipe)) is not None:
+        position = next((edge for edge in edges[:-1] if edge >= position), position)
     return round(float(longest.cells.edges[longest.cells.index_of(position)]))
 
 
@@ -192,7 +192,7 @@ def steady_state(observed: Observed, assumptions: Assumptions) -> SteadyState:
     # 2. One warm-up is cut from all, unless they are no traces.
     given, derived = observed.recipe.known_cut, not_a_trace(distinct_runs, assumptions.independent)
     found = warmup.find_cut(distinct_runs) if given is None and derived is None else None
-    cut = round(given or 0) if found is None else _placed_cut(distinct, found.position)
+    cut = round(given or 0) if found is None else _placed_cut(distinct, observed.recipe, found.position)
     kept = [run[:0] if i in copied else run.after(cut) for i, run in enumerate(runs)]
     whole = _total_of(kept, observed, n, cut)
     variance = whole.variance(observed.weighting is not None)

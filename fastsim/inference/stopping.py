@@ -1,10 +1,12 @@
-"""Whether a run may stop. A Monitor and a simulation both ask here."""
+"""Whether a run may stop. A Monitor, a simulation and a pipe all ask here."""
 
 import math
+from dataclasses import replace
 
 from ..arguments.checks import Target
-from ..results.analysis import Analysis, of_replications
+from ..results.analysis import Analysis, of_replications, with_each_estimate
 from ..results.estimate import Estimate
+from .findings import BudgetSpent
 from .tuning import TUNING
 
 
@@ -27,3 +29,16 @@ def unmet_estimates(analysis: Analysis, target: Target, statistic: str | None = 
         return is_precise and (is_long or of_replications(analysis))
 
     return [estimate for label, estimate in estimates.items() if not is_met(share_of[label], estimate)]
+
+
+def marked_if_short(
+    analysis: Analysis, target: Target, statistic: str | None, is_input: bool = False
+) -> Analysis:
+    """With a warning on each estimate that has not met the target, when a budget or an input has ended."""
+    unmet = unmet_estimates(analysis, target, statistic)
+
+    def marked(e: Estimate) -> Estimate:
+        spent = BudgetSpent(analysis.n, e.half_width, target.half_width(e.value), is_input).caveat()
+        return replace(e, warnings=(*e.warnings, spent)) if any(e is short for short in unmet) else e
+
+    return with_each_estimate(analysis, marked)

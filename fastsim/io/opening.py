@@ -17,9 +17,10 @@ from ..tables.memory import InMemory, MemoryTable, pandas_columns
 from ..tables.table import Columns, Table
 from ..tables.without_summaries import without_summaries
 from .benchmarks import criterion
+from .feed import Feed
 from .formats import arrays, hdf5
 from .reading import ReadOptions, file_table
-from .source import STANDARD_INPUT, Source
+from .source import STANDARD_INPUT, LiveSource, Source
 
 
 def is_path(data: Any) -> bool:
@@ -114,8 +115,20 @@ def _of_array_file(source: Source, axes: Sequence[str] | None) -> Table:
     return table
 
 
-def _of_file(path: str, options: ReadOptions, alone: bool) -> Table:
-    source = Source.at(path)
+def table_of_feed(feed: Feed, options: ReadOptions, is_live: bool) -> Table:
+    """Only rows of text or of raw numbers can be live. Anything else is read to its end."""
+    feed.is_text = options.dtype is None
+    if is_live and options.axes is None:
+        source = LiveSource(feed)
+        is_plain = options.dtype is not None or (feed.is_text and not source.is_compressed)
+        if is_plain and (table := file_table(source, options)).streams:
+            return table
+    feed.head()  # which shows whether it is text
+    return without_summaries(_of_file(Source.piped(feed.name, feed), options, True))
+
+
+def _of_file(source: Source, options: ReadOptions, alone: bool) -> Table:
+    path = source.name
     if options.axes is not None and not hdf5.is_hdf5(source):
         return _of_array_file(source, options.axes)
     try:
@@ -136,7 +149,7 @@ def _of_path(path: str, options: ReadOptions, alone: bool) -> list[Table]:
     if samples := criterion.sample_files(path):
         return [criterion.folder_table(path, samples)]
     files = _without_indexes(files_of(path))
-    tables = [_of_file(file, options, alone and len(files) == 1) for file in files]
+    tables = [_of_file(Source.at(file), options, alone and len(files) == 1) for file in files]
     if (
         os.path.isdir(path)
         and files[0].endswith(".sca")

@@ -15,7 +15,9 @@ from collections.abc import Callable, Iterator
 from pathlib import PurePath
 from typing import IO, Any
 
+from ..runtime.threads import Mapper, ordered_map
 from ..tables.table import Advance
+from .feed import Feed
 from .version import FileVersion
 
 STANDARD_INPUT = "-"
@@ -34,7 +36,7 @@ _PACKED = (".gz", ".bz2", ".xz", ".zst", ".zstd")
 class _Tape:
     """A pipe, with a temporary copy of what has been read, unless no further pass will need that."""
 
-    def __init__(self, pipe: IO[bytes]) -> None:
+    def __init__(self, pipe: IO[bytes] | Feed) -> None:
         self._pipe, self.keeping, self._copied, self._lost = pipe, True, 0, False
         self._copy = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._copy.close)
@@ -86,6 +88,12 @@ class _Prefix(io.RawIOBase):
         return len(data)
 
 
+def standard_input() -> IO[bytes]:
+    if sys.stdin is None or sys.stdin.isatty():
+        raise ValueError("Standard input is a terminal or closed. Pipe data in, or name a file.")
+    return sys.stdin.buffer
+
+
 def _opened(path: str) -> IO[bytes]:
     return open(path, "rb")
 
@@ -113,6 +121,7 @@ class Source:
         self.name, self.size, self._opener = name, size, opener
         self._tape, self._version = tape, version
         self._compression, self.in_place = None, False
+        self.is_live = False  # whether its bytes must be dealt with as they come
         head = self.head(16)
         self._compression = next(
             (module for module, magic in _COMPRESSIONS.items() if re.match(magic, head)), None
@@ -126,12 +135,10 @@ class Source:
     @classmethod
     def at(cls, path: str) -> "Source":
         if path == STANDARD_INPUT:
-            if sys.stdin is None or sys.stdin.isatty():
-                raise ValueError("Standard input is a terminal or closed. Pipe data in, or name a file.")
-            return cls._piped("stdin", sys.stdin.buffer)
+            return cls.piped("stdin", standard_input())
         status = os.stat(path)
         if stat.S_ISFIFO(status.st_mode):
-            return cls._piped(path, open(path, "rb"))
+            return cls.piped(path, open(path, "rb"))
         if not stat.S_ISREG(status.st_mode):
             raise ValueError(f"{path} is not a regular file or a pipe.")
         whole = os.path.abspath(path)
@@ -144,9 +151,18 @@ class Source:
         )
 
     @classmethod
-    def _piped(cls, name: str, pipe: IO[bytes]) -> "Source":
+    def piped(cls, name: str, pipe: IO[bytes] | Feed) -> "Source":
         tape = _Tape(pipe)
         return cls(name, lambda: io.BufferedReader(_Replay(tape)), None, tape=tape)
+
+    @property
+    def mapper(self) -> Mapper:
+        """For work on its blocks. The pool would wait for later ones before it gave a result."""
+        return map if self.is_live else ordered_map
+
+    def is_drained(self) -> bool:
+        """Of a live one: whether the block that it gave last was the last."""
+        return True
 
     def member(self, name: str, opener: Callable[[], IO[bytes]]) -> "Source":
         """Bytes that are held in it, or made from it."""
@@ -231,3 +247,32 @@ class Source:
                 copy.writelines(self.blocks(2**22))
             self.plain_path = path
         return self.plain_path
+
+
+class LiveSource(Source):
+    """It shows only the head of a feed, until its last pass. That one takes the bytes as they come."""
+
+    def __init__(self, feed: Feed) -> None:
+        self._feed, self._has_begun = feed, False
+        head = feed.head()
+        super().__init__(feed.name, lambda: io.BytesIO(head), None)
+        self.is_live = True
+
+    @property
+    def is_compressed(self) -> bool:
+        return self._compression is not None
+
+    @property
+    def can_reread(self) -> bool:
+        return not self._has_begun
+
+    def expect_one_more_pass(self) -> None:
+        self._has_begun = True
+
+    def is_drained(self) -> bool:
+        return self._has_begun and self._feed.is_drained
+
+    def _blocks(self, size: int, advance: Advance | None, skip: int, by_lines: bool) -> Iterator[bytes]:
+        if self._has_begun:
+            return iter(functools.partial(self._feed.read, size), b"")
+        return super()._blocks(size, advance, skip, by_lines)

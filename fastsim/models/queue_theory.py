@@ -79,7 +79,7 @@ def means(system: System) -> dict[str, float]:
         "time_in_system": wait + service,
         "queue_length": system.rate * joining * wait,
         "utilisation": system.load * joining,
-    }
+    } | ({"lost": 1 - joining} if system.balk_share else {})
 
 
 def quantile(system: System, metric: str, p: float) -> float | None:

@@ -23,6 +23,7 @@ from .streams import Streams, vectors_of
 
 MOST_SERVERS, MOST_PRESENT = 10**4, 10**6
 OVER_TIME = ("queue_length", "utilisation")
+LOST = "lost"  # with balking: whether each arrival leaves at once
 
 # A lone server's work, and when each customer present will leave. Both count from the next arrival.
 QueueState = tuple[float, Floats]
@@ -54,6 +55,8 @@ class _Queue(BuiltIn):
         self._check(
             initial=whole(0, MOST_PRESENT), balk_above=optional(whole(0, MOST_PRESENT)), balk_share=chance
         )
+        if self.balk_above is not None:
+            vars(self)["metrics"] = (*type(self).metrics, LOST)
         if self.balk_above is None and self.balk_share != 1:
             raise ValueError("balk_share needs balk_above, the queue length above which arrivals leave.")
         system = self._system
@@ -113,7 +116,7 @@ class _Queue(BuiltIn):
             if WANT_CONTROLS in wanted
             else {}
         )
-        size, joined, alone = len(present) + n, None, None
+        size, joined, alone, lost = len(present) + n, None, None, {}
         arrivals, departures = vectors.buffer("comings", n + 1), vectors.buffer("goings", size + 1)
         departures[: len(present)] = present
         if servers == 1 and self.balk_above is None:
@@ -136,8 +139,9 @@ class _Queue(BuiltIn):
             balking = self._balking(streams, n, size)
             size = queues.serve(arrivals, services, servers, balking, departures, len(present), out)
             if self.balk_above is not None:
+                lost = {LOST: Series(~joined, markers=alone & joined)}
                 waits, services, alone = waits[joined], services[joined], alone[joined]
-        found = _customers(waits, services, alone, wanted)
+        found = _customers(waits, services, alone, wanted) | lost
         gone = int(np.searchsorted(departures[:size], arrivals[n], side="right"))
         if over_time:
             departures[size] = np.inf
@@ -204,7 +208,7 @@ class MM1(_Queue):
     balk_above : int, optional
         An arrival that finds more than this many waiting may leave at once. By default nobody leaves.
     balk_share : float
-        The chance that such an arrival does leave.
+        The chance that such an arrival does leave. The metric `lost` is the share of arrivals that do.
 
     Notes
     -----
@@ -250,7 +254,7 @@ class MG1(_Queue):
     balk_above : int, optional
         An arrival that finds more than this many waiting may leave at once. By default nobody leaves.
     balk_share : float
-        The chance that such an arrival does leave.
+        The chance that such an arrival does leave. The metric `lost` is the share of arrivals that do.
 
     Notes
     -----
@@ -296,7 +300,7 @@ class GG1(_Queue):
     balk_above : int, optional
         An arrival that finds more than this many waiting may leave at once. By default nobody leaves.
     balk_share : float
-        The chance that such an arrival does leave.
+        The chance that such an arrival does leave. The metric `lost` is the share of arrivals that do.
 
     Notes
     -----
@@ -344,7 +348,7 @@ class GGc(GG1):
     balk_above : int, optional
         An arrival that finds more than this many waiting may leave at once. By default nobody leaves.
     balk_share : float
-        The chance that such an arrival does leave.
+        The chance that such an arrival does leave. The metric `lost` is the share of arrivals that do.
 
     Notes
     -----

@@ -147,18 +147,21 @@ class _FurtherPasses:
         return (yield from details(self._runs(steady), self.options.max_lag)) if self.options.detailed else []
 
 
+def recipe_for(options: AnalysisOptions, runs: int, can_reread: bool) -> Recipe:
+    cut, thresholds = options.known_cut(), arguments.thresholds(options.thresholds)
+    sketch = bool(arguments.probabilities("quantiles", options.quantiles)) and not can_reread
+    return Recipe(
+        float(cut or 0), cut is None, thresholds, sketch, cells_for_each(runs), sampled_of_each(runs)
+    )
+
+
 def analysis_plan(
     options: AnalysisOptions, end_times: Sequence[float | None], can_reread: bool, kind: SeriesKind
 ) -> Passes[Analysis]:
     """One pass for the mean. Quantiles take more where the runs can be read again, and else a sketch."""
     ps = arguments.probabilities("quantiles", options.quantiles)
     question = Question(arguments.probability("confidence", options.confidence), ps, options.method.name)
-    cut, thresholds, count = options.known_cut(), arguments.thresholds(options.thresholds), len(end_times)
-    sketch = bool(ps) and not can_reread
-    recipe = Recipe(
-        float(cut or 0), cut is None, thresholds, sketch, cells_for_each(count), sampled_of_each(count)
-    )
-
+    recipe = recipe_for(options, len(end_times), can_reread)
     profiler = Profiler(recipe)
     runs = [Reduction(profiler, options.omit) for _ in end_times]
     yield runs

@@ -82,6 +82,18 @@ def ordered_map(
     return _ahead(lambda call: _executor(threads).submit(call), most or 2 * threads, 2, work, jobs)
 
 
+def started(call: Callable[[], Result]) -> Future[Result]:
+    """On the pool, or at once if there is only one thread. The call must not wait for the pool itself."""
+    if (threads := thread_count()) > 1:
+        return _executor(threads).submit(call)
+    done = Future[Result]()
+    try:
+        done.set_result(call())
+    except Exception as error:
+        done.set_exception(error)
+    return done
+
+
 def submitter(executor: Any) -> Callable[[Callable[[], Any]], Future[Any]]:
     """What hands a call to a Dask client, or to any executor of `concurrent.futures`."""
     if not callable(getattr(executor, "submit", None)):

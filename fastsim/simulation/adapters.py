@@ -4,15 +4,18 @@ import copy
 import functools
 import inspect
 import itertools
+import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from ..models.protocol import BuiltIn, Model, Step, Traits
+from ..models.protocol import BuiltIn, Model, Series, Step, Traits
 from ..models.streams import Streams
 from ..runtime.seeds import call_stream
 from .calls import ModelFunction
+
+MOST_ELEMENTS = 1000  # of a metric that is an array
 
 
 class Adapted(BuiltIn):
@@ -33,7 +36,7 @@ class Adapted(BuiltIn):
             raise ValueError(
                 "advance must return the new state and a mapping from each metric to its values."
             )
-        return step
+        return step[0], dict(each for name, given in step[1].items() for each in _columns(name, given))
 
     def exact(self) -> dict[str, float]:
         return dict(getattr(self._model, "exact", dict)())
@@ -68,10 +71,6 @@ class Calls(BuiltIn):
                 "first, or on "
                 "the command line give each with --param."
             )
-        if any(np.ndim(value) for value in rows[0].values()):
-            raise ValueError(
-                "The function must return one number for each metric. For a trace, write a Model."
-            )
         names = dict.fromkeys(name for row in rows for name in row)
         return None, {name: [row.get(name) for row in rows] for name in names}
 
@@ -95,7 +94,37 @@ class CallsUnderWay(Calls):
 def as_metrics(result: Any) -> Mapping[str, Any]:
     if result is None:
         return {}
-    return result if isinstance(result, Mapping) else {"value": result}
+    metrics: dict[str, Any] = {}
+    for name, value in (result if isinstance(result, Mapping) else {"value": result}).items():
+        if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
+            array = np.asarray(value, object if isinstance(value, list | tuple) else None)
+            metrics.update(zip(_element_names(name, array.shape), array.ravel().tolist(), strict=True))
+        else:
+            metrics[name] = value
+    return metrics
+
+
+def _element_names(name: str, shape: tuple[int, ...]) -> list[str]:
+    if math.prod(shape) > MOST_ELEMENTS:
+        raise ValueError(
+            f'"{name}" has {math.prod(shape):,} elements, and each is a metric; the limit is '
+            f"{MOST_ELEMENTS:,}. For a trace, write a Model, with a row for each step."
+        )
+    return [f"{name}[{', '.join(map(str, index))}]" for index in np.ndindex(shape)]
+
+
+def _columns(name: str, given: Any) -> Iterable[tuple[str, Any]]:
+    """A metric with a row for each observation and further axes is one for each place along those."""
+    values = given.values if isinstance(given, Series) else given
+    if isinstance(values, list | tuple) and values and np.ndim(values[0]):
+        values = np.asarray(values)
+    if getattr(values, "ndim", 1) < 2:
+        return [(name, given)]
+    names = _element_names(name, values.shape[1:])
+    columns = np.asarray(values).reshape(len(values), len(names)).T
+    if isinstance(given, Series):
+        return [(own, given._replace(values=column)) for own, column in zip(names, columns, strict=True)]
+    return zip(names, columns, strict=True)
 
 
 def function_of(model: Calls) -> ModelFunction:

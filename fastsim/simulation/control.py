@@ -8,12 +8,11 @@ from dataclasses import dataclass, replace
 from .. import arguments
 from ..arguments.checks import Target
 from ..arguments.types import Names
-from ..inference.findings import BudgetSpent
-from ..inference.stopping import unmet_estimates
+from ..inference.stopping import marked_if_short, unmet_estimates
 from ..inference.tuning import TUNING
 from ..inputs.chunks import TooFew
 from ..models.protocol import BuiltIn, traits_of
-from ..results.analysis import Analysis, with_each_estimate
+from ..results.analysis import Analysis
 from ..results.estimate import Estimate
 from ..runtime.threads import Mapper
 from .estimation import Estimator
@@ -26,6 +25,7 @@ from .stretches import (
     Stretch,
     require_metrics,
 )
+from .tallies import metrics_named
 
 MOST_STEPS = 2**52  # counts are held in float64
 LOOKS_WITH_CONTROLS = 2  # for each doubling of the run; a look costs as much as 100,000 steps
@@ -46,7 +46,7 @@ class Goal:
 
     def metrics(self, names: Sequence[str]) -> Sequence[str]:
         require_metrics("target", self.targets, list(names))
-        return self.targets or names[:1]
+        return metrics_named(self.targets or [names[0].partition("[")[0]], names) or names[:1]
 
     def unmet(self, analysis: Analysis) -> list[Estimate]:
         assert self.precision is not None
@@ -57,14 +57,8 @@ class Goal:
         return self.precision.half_width(estimate.value)
 
     def flagged(self, analysis: Analysis) -> Analysis:
-        """With a warning on each estimate that fell short."""
-        unmet = self.unmet(analysis)
-
-        def marked(e: Estimate) -> Estimate:
-            spent = BudgetSpent(analysis.n, e.half_width, self.wanted(e)).caveat()
-            return replace(e, warnings=(*e.warnings, spent)) if any(e is short for short in unmet) else e
-
-        return with_each_estimate(analysis, marked)
+        assert self.precision is not None
+        return marked_if_short(analysis, self.precision, self.statistic)
 
 
 def checked_goal(
@@ -99,6 +93,8 @@ def check_names(engine: Engine, goal: Goal, position: Position) -> list[str]:
     if not (names := engine.metrics_among(position.rows)):
         raise ValueError(f"The model reported nothing in its first {position.steps:,} steps.")
     require_metrics("metrics", engine.settings.metrics or (), names)
+    require_metrics("quantiles", dict(engine.settings.quantiles_of), names)
+    require_metrics("thresholds", dict(engine.settings.thresholds_of), names)
     goal.metrics(names)
     return names
 

@@ -43,7 +43,7 @@ class Estimator:
         self._engine, self._runs = engine, runs
 
     def analysis(self, name: str) -> Analysis:
-        settings, (corrected, note) = self._engine.settings, self._corrected(name)
+        settings, (corrected, note) = self._engine.settings.of(name), self._corrected(name)
         observed, assumptions = self._observed(name)
         question = Question(settings.confidence, settings.quantiles, settings.method)
         with _blaming(name):
@@ -53,10 +53,10 @@ class Estimator:
     def _tallies(self, name: str) -> list[Tally]:
         if not all(name in run.tallies for run in self._runs):
             raise TooFew(f'A run gave no observation of "{name}". Run longer.')
-        return [Tally.join(run.tallies[name], self._engine.settings) for run in self._runs]
+        return [Tally.join(run.tallies[name], self._engine.settings.of(name)) for run in self._runs]
 
     def _observed(self, name: str) -> tuple[Observed, Assumptions]:
-        settings, tallies = self._engine.settings, self._tallies(name)
+        settings, tallies = self._engine.settings.of(name), self._tallies(name)
         skipped = [(run.position.skipped or {}).get(name, first_skipped(0)) for run in self._runs]
         # The unfinished cycles at the ends of a run must not be joined to those of the next.
         whole = [replace(run.cycles, begun=False, ends=np.zeros((2, 2))) for run in tallies if run.cycles]

@@ -1,5 +1,9 @@
 """`simulate`."""
 
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
 from .. import arguments
 from ..arguments.spelling import option
 from ..arguments.types import Executor, FilePath, Names, NanPolicy, Numbers, SimulationMethod, Warmup
@@ -27,8 +31,8 @@ def simulate(
     replications: int | None = None,
     seed: int | None = None,
     metrics: Names | None = None,
-    quantiles: Numbers = (),
-    thresholds: Numbers = (),
+    quantiles: Numbers | Mapping[str, Numbers] = (),
+    thresholds: Numbers | Mapping[str, Numbers] = (),
     warmup: Warmup = "auto",
     confidence: float = 0.95,
     method: SimulationMethod | None = None,
@@ -45,7 +49,7 @@ def simulate(
     ----------
     model : Model or callable
         One of `fastsim.models`, a `Model` of your own, or a function of a NumPy Generator that returns one
-        replication's number or a mapping of numbers.
+        replication's number or a mapping of numbers. Each element of an array is a metric, as "queue[3]".
     n : int, optional
         Steps in each run. Give this, `half_width` or `relative_precision`.
     half_width : float, optional
@@ -66,9 +70,9 @@ def simulate(
         If omitted, one is drawn and kept in the result.
     metrics : str or iterable of str, optional
         Which to record. Fewer are faster.
-    quantiles : float or iterable of float
-        Probabilities, such as 0.99, whose quantiles are wanted.
-    thresholds : float or iterable of float
+    quantiles : float, iterable of float, or a mapping of those
+        Probabilities, such as 0.99, whose quantiles are wanted. A mapping gives them for single metrics.
+    thresholds : float, iterable of float, or a mapping of those
         Values c, for the tail probabilities P(X > c) in `exceedances`.
     warmup : "auto" or int
         How many observations to cut from the start of each run.
@@ -142,17 +146,29 @@ def simulate(
     if built.metrics:
         for name in (None,) if names == () else names or ():
             arguments.choice("metrics", name, built.metrics)
+    ps, ps_of = _for_all_and_for_each(quantiles, functools.partial(arguments.probabilities, "quantiles"))
+    levels, levels_of = _for_all_and_for_each(thresholds, arguments.thresholds)
     settings = Settings(
         chosen_seed(seed),
         names,
-        arguments.probabilities("quantiles", quantiles),
-        arguments.thresholds(thresholds),
+        ps,
+        levels,
         0 if built.independent else cut,
         arguments.probability("confidence", confidence),
         method,
         arguments.literal("nan_policy", nan_policy, NanPolicy),
+        ps_of,
+        levels_of,
     )
     engine = Engine(built, settings, None if trace or out is not None else ())
     return run_to_goal(
         engine, goal, [engine.start(i) for i in range(runs)], progress, workers, executor, bool(trace), out
     )
+
+
+def _for_all_and_for_each(
+    given: Any, checked: Callable[[Any], tuple[float, ...]]
+) -> tuple[tuple[float, ...], tuple[tuple[str, tuple[float, ...]], ...]]:
+    if isinstance(given, Mapping):
+        return (), tuple((str(name), checked(own)) for name, own in given.items())
+    return checked(given), ()

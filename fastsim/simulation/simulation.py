@@ -1,12 +1,14 @@
 """A finished simulation, and the running that makes or extends one."""
 
 import contextlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, SupportsFloat
 
 from ..arguments.types import Executor, FilePath, FrameLibrary, Names
+from ..display.markup import printable
 from ..display.progress import Progress
+from ..inference.combined import derived
 from ..inputs.assumptions import NO_ASSUMPTIONS
 from ..inputs.sources import Array
 from ..models.protocol import BuiltIn
@@ -157,6 +159,30 @@ class Simulation(Mapping[str, Analysis]):
             )
         return run_to_goal(Engine(self._model, self._settings), goal, self._runs, progress, workers, executor)
 
+    def derive(self, function: Callable[[Mapping[str, float]], SupportsFloat]) -> Estimate:
+        """A smooth function of the means, such as a ratio.
+
+        Parameters
+        ----------
+        function : callable
+            Takes a mapping from each metric to its mean, and returns a number.
+
+        Returns
+        -------
+        Estimate
+            As `TableAnalysis.derive` gives it.
+
+        Examples
+        --------
+        >>> def day(rng):
+        ...     came = rng.poisson(50)
+        ...     return {"came": came, "lost": rng.binomial(came, 0.1)}
+        >>> days = fs.simulate(day, 900, seed=1)
+        >>> round(days.derive(lambda m: m["lost"] / m["came"]).value, 2)
+        0.1
+        """
+        return derived(self, function)
+
     def save(self, path: FilePath) -> None:
         """Write it for `fastsim.load`, without its traces. An old file is replaced whole or not at all."""
         archive.write(path, {"kind": SAVED_SIMULATION, **saved_simulation(self)})
@@ -196,7 +222,7 @@ class Simulation(Mapping[str, Analysis]):
     def __repr__(self) -> str:
         title, estimates = self._described()
         lines = (f"{label}: {estimate}" for label, estimate in estimates.items())
-        return "\n".join([title, *lines, *explanations(self)])
+        return "\n".join(map(printable, [title, *lines, *explanations(self)]))
 
 
 def saved_simulation(simulation: Simulation) -> dict[str, Any]:
@@ -274,7 +300,7 @@ def run_to_goal(
             for name, series in stretch.series.items():
                 if trace:
                     in_memory.setdefault(name, Recorder(name)).add(series)
-                if file is not None and name == (goal.targets or list(stretch.series))[0]:
+                if file is not None and name == goal.metrics(list(stretch.series))[0]:
                     in_file.setdefault(name, Recorder(name, file)).add(series)
 
         paused, ends = Controller(working, goal, mapper, record, bar.show).run(runs)

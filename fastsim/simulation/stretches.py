@@ -20,7 +20,7 @@ from ..runtime.threads import Mapper
 from ..storage.records import storable
 from .calls import CallPlace
 from .gaps import Skipped, first_skipped, without_gaps
-from .tallies import BY_CONTROLS, Settings, Tally, checked_series, way_to_omit
+from .tallies import BY_CONTROLS, Settings, Tally, checked_series, metrics_named, way_to_omit
 
 STRETCHES_PER_OCTAVE = 8  # stretches before their length doubles; a run then overshoots its stop by about 4%
 STRETCHES_PER_JOB = 16  # for a worker, which runs one more to lead in; also the tallies joined at once
@@ -56,12 +56,14 @@ class Replication:
         tallies = dict(self.tallies)
         for name, tally in stretch.tallies.items():
             parts = (*tallies.get(name, ()), tally)
-            tallies[name] = (Tally.join(parts, settings),) if len(parts) > STRETCHES_PER_JOB else parts
+            tallies[name] = (
+                (Tally.join(parts, settings.of(name)),) if len(parts) > STRETCHES_PER_JOB else parts
+            )
         return Replication(stretch.end, tallies)
 
 
 def require_metrics(option: str, wanted: Iterable[str], known: list[str]) -> None:
-    if missing := [name for name in wanted if name not in known]:
+    if missing := [name for name in wanted if not metrics_named([name], known)]:
         raise ValueError(f"{option} must be among the metrics, {known}, not {missing[0]!r}.")
 
 
@@ -114,16 +116,18 @@ class Engine:
         make_streams = reusing_buffers if self.traits.compiled else Streams
         streams = make_streams(settings.seed, replication, stretch)
         state, found = self.model.advance(state, streams, steps, wanted)
+        if not all(isinstance(name, str) for name in found):
+            raise ValueError(f"The model must give metrics that are named by text, not {list(found)}.")
         chosen = (*(settings.metrics or found), *(self.controls.names if self.controls else ()))
         if not settings.omits:
             require_metrics("metrics", chosen, list(found))
-        return state, {name: found[name] for name in chosen if name in found}
+        return state, {name: found[name] for name in metrics_named(chosen, found)}
 
     def step(self, at: Position, steps: int) -> Stretch:
         """The next stretch, or its first `steps`."""
         state, found = self._advance(at.state, at.replication, at.stretch, steps)
-        if not all(isinstance(name, str) for name in found):
-            raise ValueError(f"The model must give metrics that are named by text, not {list(found)}.")
+        if at.rows and self.model.metrics:  # a saved run goes on without metrics that its model has gained
+            found = {name: given for name, given in found.items() if name in at.rows}
         if self.settings.omits:
             observed, skipped = self._without_gaps(found, at, steps)
         elif not found or (at.rows and found.keys() != at.rows.keys()):
@@ -138,7 +142,7 @@ class Engine:
             before = at.rows.get(name, 0)
             rows[name] = before + len(series.values)
             if len(series.values):
-                tallies[name] = Tally.of(name, series, before, self.settings, self.reach)
+                tallies[name] = Tally.of(name, series, before, self.settings.of(name), self.reach)
             if name in self.metrics_among([name]) and (self.traced is None or name in self.traced):
                 traced[name] = Series(series.values.astype(np.float64), copy.copy(series.times))
         end = Position(at.replication, at.stretch + 1, at.steps + steps, state, rows, skipped)

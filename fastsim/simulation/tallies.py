@@ -1,9 +1,10 @@
 """What is kept of one metric, and the analysis of it."""
 
 import functools
+import itertools
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,16 @@ def way_to_omit() -> str:
     )
 
 
+def stands_for(name: str, metric: str) -> bool:
+    """An array's name stands for each of its elements."""
+    return metric == name or metric.startswith(f"{name}[")
+
+
+def metrics_named(names: Iterable[str], known: Collection[str]) -> list[str]:
+    found = ([name] if name in known else [own for own in known if stands_for(name, own)] for name in names)
+    return list(dict.fromkeys(itertools.chain.from_iterable(found)))
+
+
 @storable("Settings")
 @dataclass(frozen=True)
 class Settings:
@@ -38,6 +49,23 @@ class Settings:
     confidence: float
     method: str
     nan_policy: str = "raise"
+    # For single metrics.
+    quantiles_of: tuple[tuple[str, tuple[float, ...]], ...] = ()
+    thresholds_of: tuple[tuple[str, tuple[float, ...]], ...] = ()
+
+    def of(self, metric: str) -> "Settings":
+        """As they apply to one metric."""
+        if not (self.quantiles_of or self.thresholds_of):
+            return self
+
+        def own(given: Sequence[tuple[str, tuple[float, ...]]]) -> tuple[float, ...]:
+            return tuple(dict.fromkeys(x for name, some in given if stands_for(name, metric) for x in some))
+
+        return replace(
+            self,
+            quantiles=self.quantiles + own(self.quantiles_of),
+            thresholds=self.thresholds + own(self.thresholds_of),
+        )
 
     @property
     def omits(self) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs.chunks import TIMED, TIMES, UNTIMED, VALUES, WEIGHTS, NoValues, Rows
+from ..inputs.chunks import TIMES, WEIGHTS, NoValues, Rows
 from ..inputs.sources import Array
 from ..storage.records import storable
 
@@ -30,18 +30,6 @@ class StreamState:
     first_time: float = 0.0
     last: OpenRow | None = None  # with times, the row whose step is still open; it is in no summary yet
     replay: tuple[dict[str, Array], ...] | None = None
-
-    @classmethod
-    def of_summary(cls, summary: Any, n: int) -> "StreamState":
-        """After `n` values without times, which were summarised elsewhere."""
-        return cls((summary,), n, columns=UNTIMED)
-
-    @classmethod
-    def of_timed_summary(
-        cls, summary: Any, n: int, first_time: float, value: float, time: float
-    ) -> "StreamState":
-        """After `n` finished steps, and then `value` from `time` on."""
-        return cls((summary,), n + 1, 0, TIMED, first_time, {VALUES: value, TIMES: time})
 
     @property
     def timed(self) -> bool:

@@ -166,6 +166,16 @@ class Profile:
         coarse = Histograms.join([coarse for _, coarse in sketches], recipe.coarse(extent), COARSE_BINS)
         return cls(cells, fine, coarse, sample, step, _with_last_joined(recent))
 
+    def fine_edges(self, recipe: Recipe) -> Floats | None:
+        """Those of its sketch, or of the one that it is to get. Likewise the next."""
+        if self.fine is None:
+            return recipe.fine().edges(0.0, self.cells.length) if self.recent else None
+        return self.fine.edges
+
+    def coarse_edges(self, recipe: Recipe) -> Floats:
+        length = self.cells.length
+        return recipe.coarse(length).edges(0.0, length) if self.coarse is None else self.coarse.edges
+
     def recent_after(self, cut: int) -> list[Chunk]:
         """Of a profile without sketches."""
         starts = itertools.accumulate(map(len, self.recent), initial=0)

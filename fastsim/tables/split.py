@@ -183,17 +183,29 @@ class SplitTable(Table):
         for slab in [columns] if self.splits_at_restarts or not columns else table.slabs(columns):
             first_pass = not self.known or self.splits_at_restarts
             watched = (roles.clocks, roles.mixing) if first_pass else ((), ())
-            for group, run, pieces in self._runs(slab, *watched, advance):
-                number = self.findings.number(group, run)
-                times, weights = (
-                    pieces[name] if slab and name is not None else None
-                    for name in (roles.time, roles.weights)
-                )
-                for column in slab:
-                    if column in pieces:  # else the table has given it up
-                        yield Part(self._name(column, group), number, pieces[column], times, weights)
+            for rows in itertools.chain.from_iterable(self._runs(slab, *watched, advance)):
+                yield from self._parts_of(rows, slab)
             if first_pass:
                 self._finish()
+
+    def _parts_of(self, rows: _RunRows, columns: Sequence[str]) -> Iterator[Part]:
+        group, run, pieces = rows
+        number = self.findings.number(group, run)
+        times, weights = (
+            pieces[name] if columns and name is not None else None
+            for name in (self.roles.time, self.roles.weights)
+        )
+        for column in columns:
+            if column in pieces:  # else the table has given it up
+                yield Part(self._name(column, group), number, pieces[column], times, weights)
+
+    def parts_by_block(self) -> Iterator[list[Part]]:
+        """A first pass that may be left at any time. The series so far are known after each block."""
+        for runs in self._runs(self.columns, self.roles.clocks, self.roles.mixing, None):
+            parts = [part for rows in runs for part in self._parts_of(rows, self.columns)]
+            self._describe()
+            yield parts
+        self._finish()
 
     def _finish(self) -> None:
         if self._is_section:
@@ -226,7 +238,8 @@ class SplitTable(Table):
 
     def _runs(
         self, columns: Sequence[str], clocks: Sequence[str], mixing: Sequence[str], advance: Advance | None
-    ) -> Iterator[_RunRows]:
+    ) -> Iterator[list[_RunRows]]:
+        """Those of each block."""
         roles = self.roles
         numeric, raw = list(columns), [*roles.keys, *mixing]
         if self._clocks is not None:
@@ -240,7 +253,7 @@ class SplitTable(Table):
         numeric = list(dict.fromkeys([*numeric, *(clocks if self.splits_at_restarts else ())]))
         watched = [clock for clock in clocks if clock not in numeric]
         for block in self.table.blocks_with_clocks(numeric, watched, list(dict.fromkeys(raw)), advance):
-            pieces = dict(block.numbers)
+            pieces, runs = dict(block.numbers), []
             if self.stamps and roles.time in block.raw:
                 pieces[roles.time] = self.stamps.seconds(block.raw[roles.time])
             for rows in self._split(block, pieces, mixing):
@@ -253,7 +266,8 @@ class SplitTable(Table):
                                     settled.columns[clock], LOOSE_ROWS if is_loose(clock) else STRICT_ROWS
                                 ),
                             )
-                    yield settled
+                    runs.append(settled)
+            yield runs
             self._check_counts()
 
     def _split(self, block: Block, pieces: dict[str, Piece], mixing: Sequence[str]) -> Iterator[_RunRows]:

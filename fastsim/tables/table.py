@@ -140,6 +140,7 @@ class Table(Mapping[str, Trace]):
         self.ragged = True  # whether another run may well have other series
         self.in_place = False  # whether one series can be read alone, at about the speed of memory
         self.rows: int | None = None  # if that is known without a pass
+        self.streams = False  # whether one pass gives its rows as they come, with no other before it
         self.reads_alike = True  # whether every pass gives the rows in one order
         self.optional: Collection[str] = ()  # series that a pass may give up, when it finds them damaged
         self.failed: dict[str, ValueError] = {}  # those that it has given up, with the reason

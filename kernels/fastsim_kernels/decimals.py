@@ -13,16 +13,16 @@ from numpy.typing import NDArray
 
 from .jit import Bytes, Floats, inline_step, lean_step
 from .simd import leading_zeros, ones_in
-from .words import WORD, fused, word_at
+from .words import WORD_BYTES, fused, word_at
 
 ZERO, PLUS, MINUS, LOWER_E, UPPER_E = b"0+-eE"
-LONGEST = 3 * WORD  # characters, without the sign and the exponent
+MOST_CHARACTERS = 3 * WORD_BYTES  # characters, without the sign and the exponent
 FARTHEST_POWER = 270  # within it, no term of a product overflows or loses bits
 STAGED = 512  # numbers at a time
-FIRST, MIDDLE, LAST, LENGTH, POWER, NEGATIVE = range(6)
+FIRST, MIDDLE, LAST, CHARACTERS, POWER, NEGATIVE = range(6)
 STAGE_SIZE = 6 * STAGED
 
-Words = NDArray[np.uint64]
+Stage = NDArray[np.uint64]
 
 _NONE, _ONE, _ALL = np.uint64(0), np.uint64(1), np.uint64(2**64 - 1)
 _BYTE, _TOP_BYTE, _EACH_BYTE = np.uint64(8), np.uint64(56), np.uint64(0x0101010101010101)
@@ -38,7 +38,7 @@ _TENS_RESTS = np.array([float(ten - Fraction(float(ten))) for ten in _EXACT_TENS
 @inline_step
 def _last_bytes(word: np.uint64, count: int) -> np.uint64:
     """With zeros before them."""
-    kept = word if count >= WORD else word & ~(_ALL >> np.uint64(8 * count & 63))
+    kept = word if count >= WORD_BYTES else word & ~(_ALL >> np.uint64(8 * count & 63))
     return kept if count > 0 else _NONE
 
 
@@ -72,20 +72,20 @@ def _exponent(last: np.uint64, letters: np.uint64) -> tuple[int, int]:
 
 
 @inline_step
-def stage_number(text: Bytes, start: int, end: int, stage: Words, slot: int) -> None:
+def stage_number(text: Bytes, start: int, end: int, stage: Stage, slot: int) -> None:
     """That of text[start:end]. The text must have four words' room before `end`."""
     sign, power = text[np.uint64(start)], 0
     start += (sign == MINUS) | (sign == PLUS)
-    last = word_at(text, end - WORD)
+    last = word_at(text, end - WORD_BYTES)
     letters = _last_bytes(last, end - start) & _LETTER_BITS
     if letters:
         power, length = _exponent(last ^ _ZEROS, letters)
         end -= length
-        last = word_at(text, end - WORD)
-    stage[np.uint64(FIRST * STAGED + slot)] = word_at(text, end - 3 * WORD)
-    stage[np.uint64(MIDDLE * STAGED + slot)] = word_at(text, end - 2 * WORD)
+        last = word_at(text, end - WORD_BYTES)
+    stage[np.uint64(FIRST * STAGED + slot)] = word_at(text, end - 3 * WORD_BYTES)
+    stage[np.uint64(MIDDLE * STAGED + slot)] = word_at(text, end - 2 * WORD_BYTES)
     stage[np.uint64(LAST * STAGED + slot)] = last
-    stage[np.uint64(LENGTH * STAGED + slot)] = end - start
+    stage[np.uint64(CHARACTERS * STAGED + slot)] = end - start
     stage[np.uint64(POWER * STAGED + slot)] = power
     stage[np.uint64(NEGATIVE * STAGED + slot)] = sign == MINUS
 
@@ -108,16 +108,16 @@ def _is_other(word: np.uint64, marks: np.uint64, mark: np.uint64) -> np.uint64:
 
 
 @inline_step
-def _spell(stage: Words, count: int, mark: int, words: int) -> None:
+def _spell(stage: Stage, count: int, mark: int, words: int) -> None:
     """Leaves the digits as a sum of two doubles in FIRST and MIDDLE, and in POWER the row of its tens.
 
     The compiler drops the work on all but the last so many `words`.
     """
     marked = np.uint64(mark ^ ZERO) * _EACH_BYTE
     for slot in range(count):
-        length: Any = np.int64(stage[LENGTH * STAGED + slot])
-        a = _last_bytes(stage[FIRST * STAGED + slot] ^ _ZEROS, length - 2 * WORD if words > 2 else 0)
-        b = _last_bytes(stage[MIDDLE * STAGED + slot] ^ _ZEROS, length - WORD if words > 1 else 0)
+        length: Any = np.int64(stage[CHARACTERS * STAGED + slot])
+        a = _last_bytes(stage[FIRST * STAGED + slot] ^ _ZEROS, length - 2 * WORD_BYTES if words > 2 else 0)
+        b = _last_bytes(stage[MIDDLE * STAGED + slot] ^ _ZEROS, length - WORD_BYTES if words > 1 else 0)
         c = _last_bytes(stage[LAST * STAGED + slot] ^ _ZEROS, length)
         in_a, in_b, in_c = _non_digits(a), _non_digits(b), _non_digits(c)
         marks = ones_in(in_a | in_b << _ONE | in_c << np.uint64(2))
@@ -125,14 +125,16 @@ def _spell(stage: Words, count: int, mark: int, words: int) -> None:
         to_a, to_b = _through_mark(in_a, in_b | in_c), _through_mark(in_b, in_c)
         to_c = _through_mark(in_c, _NONE)
         moved = ones_in(to_a & _EACH_BYTE | (to_b & _EACH_BYTE) << _ONE | (to_c & _EACH_BYTE) << np.uint64(2))
-        power = np.int64(stage[POWER * STAGED + slot]) - (LONGEST - moved if marks else 0)
+        power = np.int64(stage[POWER * STAGED + slot]) - (MOST_CHARACTERS - moved if marks else 0)
 
         upper, lower = _closed_up(a, _NONE, to_a) * 1e8 + _closed_up(b, a, to_b), _closed_up(c, b, to_c)
         product = upper * 1e8
         digits = product + lower
         rest = (product - digits) + lower + fused(upper, 1e8, -product)
 
-        is_plain = (others == 0) & (marks <= 1) & (marks < length) & (length <= LONGEST) & (upper < 2.0**53)
+        is_plain = (
+            (others == 0) & (marks <= 1) & (marks < length) & (length <= MOST_CHARACTERS) & (upper < 2.0**53)
+        )
         is_plain &= abs(power) <= FARTHEST_POWER
         stage[FIRST * STAGED + slot] = np.float64(digits if is_plain else math.nan).view(np.uint64)
         stage[MIDDLE * STAGED + slot] = np.float64(rest).view(np.uint64)
@@ -140,14 +142,14 @@ def _spell(stage: Words, count: int, mark: int, words: int) -> None:
 
 
 @lean_step
-def convert_staged(stage: Words, mark: int, numbers: Floats) -> int:
+def convert_staged(stage: Stage, mark: int, numbers: Floats) -> int:
     """Returns how many are NaN: those that are no plain numbers, or too near a tie to round for certain."""
     longest = faults = 0
     for slot in range(numbers.size):
-        longest = max(longest, np.int64(stage[LENGTH * STAGED + slot]))  # type: ignore[assignment]
-    if longest <= WORD:
+        longest = max(longest, np.int64(stage[CHARACTERS * STAGED + slot]))  # type: ignore[assignment]
+    if longest <= WORD_BYTES:
         _spell(stage, numbers.size, mark, 1)
-    elif longest <= 2 * WORD:
+    elif longest <= 2 * WORD_BYTES:
         _spell(stage, numbers.size, mark, 2)
     else:
         _spell(stage, numbers.size, mark, 3)

@@ -43,7 +43,7 @@ _LEAN = {"_nrt": False, "no_cfunc_wrapper": True}
 
 # A patient kernel waits for this much work, counted in the elements of its largest array. That takes Python
 # about a tenth of a second.
-PATIENCE, LEAST_WORK = 2**17, 2**12
+WORK_BEFORE_COMPILING, LEAST_WORK = 2**17, 2**12
 
 
 def _compiled(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
@@ -73,20 +73,32 @@ def _is_cached(compiled: Any) -> bool:
     return bool(folder) and any(Path(folder).glob(f"*.{compiled.py_func.__qualname__}-*.nbi"))
 
 
+_patience: dict[
+    str, int
+] = {}  # the work that each patient kernel has yet to see, and under "" that of any other
+
+
+def be_patient(work: int = WORK_BEFORE_COMPILING) -> None:
+    """For a command, which mostly ends before the patient kernels would repay their compiling."""
+    _patience[""] = work
+
+
 def patient_kernel(function: Function) -> Function:
-    """A `lean_kernel` on summaries, which runs as plain Python until it has had enough work to be compiled.
+    """A `lean_kernel` on summaries. After `be_patient`, it runs as Python until it has had enough work.
 
     It must give the same bits either way, so it uses no vectors and no powers. No other kernel can call it.
     """
-    compiled, patience = lean_kernel(function), PATIENCE
+    compiled, name = lean_kernel(function), function.__name__
+
+    def waits(arguments: tuple[Any, ...]) -> bool:
+        if name not in _patience:
+            _patience[name] = 0 if _is_cached(compiled) else _patience[""]
+        _patience[name] -= max(LEAST_WORK, *(getattr(argument, "size", 0) for argument in arguments))
+        return _patience[name] > 0
 
     @functools.wraps(function)
     def run(*arguments: Any) -> Any:
-        nonlocal patience
-        if patience > 0:
-            size = max(LEAST_WORK, *(getattr(argument, "size", 0) for argument in arguments))
-            patience = 0 if patience == PATIENCE and _is_cached(compiled) else patience - size
-        if patience <= 0:
+        if not (_patience and _patience.get(name, 1) > 0 and waits(arguments)):
             return compiled(*arguments)
         with np.errstate(all="ignore"):
             found = function(*arguments)
@@ -112,6 +124,11 @@ def inline_step(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A kernel that LLVM must inline, so that its vectors stay in registers."""
     return cast(Function, _compiled(functools.partial(numba.njit, nogil=True, forceinline=True), function))
+
+
+def calling_python(function: Function) -> Function:
+    """A kernel with a block in Numba's object mode, which takes the GIL."""
+    return cast(Function, _compiled(numba.njit, function))
 
 
 def before_compiling(announce: Callable[[], None]) -> None:

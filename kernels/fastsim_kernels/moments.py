@@ -197,6 +197,13 @@ def pool(table: Floats, bounds: Indices, pooled: Floats) -> None:
                 pooled[row, column] += table[i, column]
 
 
+@lean_step
+def join_rows(table: Floats, first: int, row: int) -> None:
+    """That row takes the two from `first` on."""
+    length = table[first, LENGTH] + table[first + 1, LENGTH]
+    _write(table, row, length, _join(_read(table, first), _read(table, first + 1)))
+
+
 @lean_kernel
 def extend(x: Values, times: Floats | None, count: int, table: Floats, row: int) -> None:
     """Add the first `count` observations to a row, which starts as zeros."""

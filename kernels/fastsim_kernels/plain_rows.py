@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .decimals import STAGED, Words, convert_staged, stage_number
+from .decimals import STAGED, Stage, convert_staged, stage_number
 from .jit import Bytes, Floats, Indices, inline_step, lean_kernel, lean_step
 from .simd import ones_in, prefetch
 from .text import HASH, NEWLINE, QUOTE, SPACE, TAB
-from .words import SPAN, WORD, equal_bits, high_product, trailing_zeros, word_at
+from .words import SPAN, WORD_BYTES, equal_bits, high_product, trailing_zeros, word_at
 
 MARGIN = 2 * SPAN  # bytes on each side of the window
 AT, RETURN = b"@\r"
@@ -34,7 +34,7 @@ class Room(NamedTuple):
 
     window: Bytes
     ends: Places  # of the fields in the window; it is as long as that
-    stage: Words
+    stage: Stage
 
 
 class Wanted(NamedTuple):
@@ -150,9 +150,9 @@ def _hash_labels(window: Bytes, ends: Places, column: int, width: int, hashes: N
     for row in range(hashes.size):
         start, end = _trimmed(window, ends, row * width + column)
         mixed = _mixed(np.uint64(end - start))
-        while end - start > WORD:
-            mixed, start = _mixed(mixed ^ word_at(window, start)), start + WORD
-        last = word_at(window, end - WORD) >> np.uint64(8 * (WORD - end + start) & 63)
+        while end - start > WORD_BYTES:
+            mixed, start = _mixed(mixed ^ word_at(window, start)), start + WORD_BYTES
+        last = word_at(window, end - WORD_BYTES) >> np.uint64(8 * (WORD_BYTES - end + start) & 63)
         hashes[row] = mixed ^ last if end > start else mixed
 
 

@@ -10,7 +10,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-SPAN, WORD = 64, 8  # bytes
+SPAN, WORD_BYTES = 64, 8  # bytes
 _BYTE, _WORD, _WIDE = ir.IntType(8), ir.IntType(64), ir.IntType(128)
 
 
@@ -41,7 +41,7 @@ def word_at(_: Any, text: Any, index: Any) -> Any:
     """The eight bytes from text[index] on."""
 
     def lowered(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return _loaded(context, builder, text, arguments, _WORD, WORD)
+        return _loaded(context, builder, text, arguments, _WORD, WORD_BYTES)
 
     return types.uint64(text, types.intp), lowered
 
@@ -67,3 +67,33 @@ def high_product(_: Any, a: Any, b: Any) -> Any:
         return builder.trunc(builder.lshr(product, _WIDE(64)), _WORD)
 
     return types.uint64(types.uint64, types.uint64), lowered
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def exchange(_: Any, words: Any, word: Any) -> Any:
+    """Put a word into words[0] and return the one that was there, in one step that all threads see."""
+
+    def lowered(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        data = context.make_array(words)(context, builder, arguments[0]).data
+        return builder.atomic_rmw("xchg", data, arguments[1], "acq_rel")
+
+    return types.int64(words, types.int64), lowered
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def address_of(_: Any, record: Any) -> Any:
+    return types.int64(record), lambda _, builder, __, arguments: builder.ptrtoint(arguments[0], _WORD)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def seldom(_: Any, condition: Any) -> Any:
+    """The condition itself. A loop then keeps its values in registers, and saves them only on that branch."""
+
+    def lowered(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        bit = ir.IntType(1)
+        expect = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(bit, [bit, bit]), "llvm.expect.i1"
+        )
+        return builder.call(expect, [arguments[0], bit(0)])
+
+    return types.boolean(types.boolean), lowered

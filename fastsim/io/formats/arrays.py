@@ -2,7 +2,6 @@
 
 import functools
 import io
-import itertools
 import math
 import mmap
 import os
@@ -84,7 +83,7 @@ class ArrayTable(Columns):
         self.mark_durations(self._durations)
         if unread := [name for name, kind in kinds.items() if kind not in REAL + OTHER]:
             self.leave_out_columns(unread, f"which hold neither real numbers nor text in {path}.")
-        self.rows = None if shape is None else shape[0]
+        self.rows, self.streams = None if shape is None else shape[0], shape is None
         self.nameless = not fields and self._width == 1
         self.mark_outcomes(name for name in numbers if kinds[name] == "b")
         if self._by_column:
@@ -151,12 +150,14 @@ class ArrayTable(Columns):
         self.source.check_unchanged()
 
     def _streamed(self, names: Sequence[str], step: int, advance: Advance | None) -> Iterator[list[Array]]:
-        row_bytes, size = self._width * self._dtype.itemsize, 0
+        row_bytes, size, rest = self._width * self._dtype.itemsize, 0, b""
         for data in self.source.blocks(step * row_bytes, advance, skip=self._offset):
-            size += len(data)
+            size, data = size + len(data), rest + data  # a live block may end anywhere
+            rest = data[len(data) - len(data) % row_bytes :]
             rows = np.frombuffer(data, self._dtype, len(data) // row_bytes * self._width)
             yield [self._pick(rows, name) for name in names]
-        self._checked_rows(size)
+        if not self.source.is_live:
+            self._checked_rows(size)
 
     def _place(self, name: str, start: int, index: int) -> str:
         return f"{self.path}, index {start + index}" + ("" if self.nameless else f', column "{name}"')
@@ -167,7 +168,9 @@ class ArrayTable(Columns):
         step = max(1, min(CHUNK, WINDOW_BYTES // (self._width * self._dtype.itemsize)))
         wanted, path = [*names, *raw], self.source.plain_path
         arrays = self._mapped(path, wanted, step, advance) if path else self._streamed(wanted, step, advance)
-        for start, columns in zip(itertools.count(self._span[0] if self._span else 0, step), arrays):
+        stop = self._span[0] if self._span else 0
+        for columns in arrays:
+            start, stop = stop, stop + len(columns[0]) if columns else stop
             pieces = {
                 name: Piece(values, place=functools.partial(self._place, name, start))
                 for name, values in zip(wanted, columns, strict=True)

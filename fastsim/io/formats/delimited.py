@@ -123,7 +123,7 @@ class TextTable(Columns):
         self.comments = [
             line for line in sample[: layout.first_line - 1] if line.startswith("#")
         ]  # above the data
-        self._whole = layout.whole
+        self._whole, self.streams = layout.whole, True
 
     def _note_summaries(self, numbers: Sequence[int]) -> None:
         if numbers:
@@ -160,7 +160,7 @@ class TextTable(Columns):
         if self._is_large and not self._summaries:
             text = yield from self._plain_start(names, raw, advance)
         all_lines = text.lines(advance, self.first_line, self._layout.delimiter, _last_break)
-        for lines, assumed, block in ordered_map(parse, map(self._without_summaries, all_lines)):
+        for lines, assumed, block in text.source.mapper(parse, map(self._without_summaries, all_lines)):
             if block is not None and assumed is current:
                 yield _completed(block, names, raw, self.failed)
                 continue

@@ -13,7 +13,7 @@ from fastsim_kernels.text import json_depth
 
 from ...inputs.sources import Piece, as_number
 from ...results.left_out import LeftOut
-from ...runtime.threads import Mapper, ordered_map
+from ...runtime.threads import Mapper
 from ...tables.pieces import as_digits, piece_of, pieces_of, raw_piece
 from ...tables.table import BLANKS, MOST_COLUMNS, SAMPLE_ROWS, About, Advance, Block, Columns, check_count
 from ..text.decoding import Lines, Text
@@ -94,6 +94,7 @@ class JsonLines(Columns):
         self._text, self._complete = text, text.is_whole
         self._sample = list(self._rows(Lines(1, text.sample, 0, 0, text.is_whole)))
         self._find_columns(self._sample)
+        self.streams = True
         if not self._complete and len({tuple(row) for _, row in self._sample}) > 1:
             cause = f"{self.path}: keys that first occur past 1 MiB are left out, unless asked for by name."
             self.note(LeftOut("series", "missing", cause))
@@ -249,5 +250,5 @@ class JsonLines(Columns):
         def parse(lines: Lines) -> tuple[Lines, Block | None]:
             return lines, self._quickly(sound(), raw, lines)
 
-        for lines, block in ordered_map(parse, self._text.lines(advance, mark="{")):
+        for lines, block in self._text.source.mapper(parse, self._text.lines(advance, mark="{")):
             yield self._block(list(self._rows(lines)), sound(), raw, self.give_up) if block is None else block

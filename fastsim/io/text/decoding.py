@@ -93,7 +93,7 @@ class Text:
             self._take_sample()
 
     def _take_sample(self) -> None:
-        self.sample, self.is_whole = b"", True
+        self.sample, self.is_whole = b"", not self.source.is_live
         for block in self.blocks(SAMPLE_BYTES):
             if len(self.sample) >= SAMPLE_BYTES and (
                 self.sample.count(b"\n") > 10 or len(self.sample) > LONGEST_ROW
@@ -203,6 +203,13 @@ class Text:
             f"{self.source.name}, line {line}: a row or a quote goes on past the limit of 16 MiB."
         )
 
+    def _with_following(self, blocks: Iterator[bytes]) -> Iterator[tuple[bytes, bytes]]:
+        """What follows a live block is not waited for, so a row stands in for it."""
+        if not self.source.is_live:
+            return itertools.pairwise(itertools.chain(blocks, [b""]))
+        live = ((block, b"" if self.source.is_drained() else b"0") for block in blocks)
+        return itertools.chain(live, [(b"", b"")])
+
     def lines(
         self,
         advance: Advance | None = None,
@@ -212,7 +219,7 @@ class Text:
     ) -> Iterator[Lines]:
         """From line `first` on. `cut(text, limit)` says where the last whole row before `limit` ends."""
         line, rest = self._line, b""
-        for block, following in itertools.pairwise(itertools.chain(self.blocks(BLOCK_BYTES, advance), [b""])):
+        for block, following in self._with_following(self.blocks(BLOCK_BYTES, advance)):
             rest += block
             if line < first:
                 *skipped, rest = rest.split(b"\n", first - line)

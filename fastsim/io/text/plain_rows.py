@@ -17,7 +17,7 @@ from ...inputs.sources import Piece
 from ...tables.labels import CodedCells, numbered
 from ...tables.pieces import raw_piece
 from ...tables.table import Block
-from .decoding import Text
+from .decoding import SAMPLE_BYTES, Text
 from .layout import Layout, records
 from .numbers import points_in_doubt
 
@@ -35,8 +35,9 @@ class PlainRows(NamedTuple):
 
 
 def is_large(text: Text) -> bool:
-    """A pipe or a compressed file may be, if it outlasts its sample."""
-    return (text.source.size or 0) >= SMALLEST_FILE or not (text.source.in_place or text.is_whole)
+    """A pipe or a compressed file may be, if its sample is long."""
+    is_long_stream = not text.source.in_place and len(text.sample) > SAMPLE_BYTES // 2
+    return (text.source.size or 0) >= SMALLEST_FILE or is_long_stream
 
 
 def blank_separated(width: int) -> Syntax:

@@ -22,7 +22,7 @@ from ..summaries.profile import MOST_CELLS
 
 FEW_STATES, CELLS_OF_MANY = 1024, 512  # more states get fewer cells each, and then take under 100 kB
 # Observations that wait for a Monitor: so many in all states, within these bounds for each.
-IN_ALL_BATCHES, SHORTEST_BATCH, LONGEST_BATCH = 2**24, 2**14, 2**20
+IN_ALL_BATCHES, SHORTEST_BATCH, LONGEST_BATCH = 2**24, 2**14, 2**22
 
 
 APART = (

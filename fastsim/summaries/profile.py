@@ -146,9 +146,10 @@ class Profile:
 
         def sketch_recent() -> None:
             nonlocal start
-            values = for_kernel(np.concatenate(recent))
-            sketches.append(_sketches(Chunk(values, None, None, start), recipe, extent))
-            start += len(values)
+            are_long = min(map(len, recent)) >= FEWEST_SKETCHED
+            for values in recent if are_long else [np.concatenate(recent)]:
+                sketches.append(_sketches(Chunk(for_kernel(values), None, None, start), recipe, extent))
+                start += len(values)
             recent.clear()
 
         for part in parts:

@@ -23,6 +23,7 @@ from .words import address_of, exchange, seldom
 BUFFER = 512
 DOUBLINGS = 32  # of the cells' size; the last of 512 cells then ends after 2^41 observations
 CELLS_PER_SMALL_CELLS = 16  # the most cells of full size, for each smaller one in an octave
+EARLY_BATCH = 2**20  # a longer one costs less for each value, but its new memory repays only in a long run
 QUESTIONS = 4  # about its precision, whose answers a state remembers
 
 # Set by `fastsim.jit`. Each takes the address of a state, and the two numbers that give its dtype.
@@ -135,7 +136,7 @@ def _(state: Any, count: int) -> Any:
 @overload(_empty_full_batch)  # type: ignore[untyped-decorator]
 def _(state: Any) -> Any:
     def empty(state: Any) -> None:
-        if state.batched >= state.batch:
+        if state.batched >= min(state.batch, max(EARLY_BATCH, state.flushed // 8)):
             _hand_over(address_of(state), state.most_cells, state.batch)
 
     return empty if "batched" in state.fields else _empty_full_batch

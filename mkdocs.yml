@@ -14,12 +14,15 @@ nav:
   - Analysing:
       - analysis.md
       - tables.md
+      - Events: clock.md
       - files.md
   - Simulating:
       - simulation.md
       - Embedding: embedding.md
       - Designs: designs.md
-  - benchmarks.md
+  - Benchmarks:
+      - benchmarks.md
+      - Histories: history.md
   - Look up:
       - warnings.md
       - methods.md

@@ -68,6 +68,16 @@ def test_long_table(measure, folder, kind, ps, group_by):
     assert all(abs(analysis.mean.value - 50) < 6 * analysis.mean.stderr for analysis in found.values())
 
 
+def test_windows(measure, folder):
+    table = functools.partial(fs.analyze_table, folder / "CSV", columns="wait", quantiles=PS)
+    peers = {f"itself with {GROUPS} groups": lambda: table(group_by="page")}
+    ours = functools.partial(table, clock="t", every=20, period=20 * GROUPS)
+    assert (
+        len(measure(f"CSV, the same of {GROUPS} windows in 40 periods", ROWS, ours, 5, peers=peers))
+        == 2 * GROUPS
+    )
+
+
 def test_many_parameters(measure):
     draws = signal.lfilter([1], [1, -0.6], np.random.default_rng(1).normal(size=(4, 1000, 400)), axis=1)
     posterior = arviz.convert_to_dataset(draws)

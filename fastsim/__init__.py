@@ -36,6 +36,8 @@ if TYPE_CHECKING:
     from .experiments.select_best import select_best
     from .experiments.sweep import sweep
     from .experiments.sweep_result import Sweep
+    from .histories.history import history
+    from .histories.results import BenchmarkHistory, History, LevelChange
     from .inference.long_run import variance_inflation
     from .io.reading import read
     from .loading import load
@@ -44,6 +46,7 @@ if TYPE_CHECKING:
     from .results.analysis import Analysis
     from .results.comparison import Comparison, Ranking
     from .results.estimate import Caveat, Estimate
+    from .results.requirement import Requirement
     from .runtime.threads import set_threads
     from .simulation.simulate import simulate
     from .simulation.simulation import Simulation
@@ -55,16 +58,20 @@ __all__ = [
     "Autocorrelation",
     "BatchMeans",
     "Bench",
+    "BenchmarkHistory",
     "Caveat",
     "Choice",
     "Comparison",
     "Covariance",
     "Estimate",
+    "History",
+    "LevelChange",
     "Moments",
     "Monitor",
     "Quantiles",
     "Ranking",
     "Regenerative",
+    "Requirement",
     "Simulation",
     "Sweep",
     "TableAnalysis",
@@ -78,6 +85,7 @@ __all__ = [
     "compare_with_best",
     "equal_variances",
     "extension_plan",
+    "history",
     "jit",
     "load",
     "mean_interval",
@@ -117,6 +125,8 @@ _HOMES = (
     "experiments.sweep",
     "experiments.select_best",
     "benchmarking.bench",
+    "histories.results",
+    "histories.history",
     "loading",
     "report.write_report",
 )  # lightest first

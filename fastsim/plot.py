@@ -14,10 +14,12 @@ from .passes.over_runs import RunInput, analyzed
 from .passes.plan import AnalysisOptions
 from .report import drawing
 from .report.sweep_drawing import sweep_curves
+from .report.window_drawing import curves_of, window_curves
 from .results.analysis import Analysis, known_study
 from .results.comparison import Comparison, Ranking, baseline_of
 from .results.describing import listed_names
 from .results.estimate import Estimate
+from .results.table import TableAnalysis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -247,9 +249,13 @@ def intervals(
     designs: Mapping[Any, Estimate | Analysis | Comparison] | Ranking,
     *,
     baseline: str | None = None,
+    column: str | None = None,
+    statistic: str = "mean",
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Intervals side by side: of means, of differences from a baseline, or of gaps to the best.
+
+    The windows of a clock become a curve, with a band that holds for all of them at once.
 
     Parameters
     ----------
@@ -257,6 +263,10 @@ def intervals(
         From names to Estimates, Analyses or Comparisons.
     baseline : str, optional
         Its name, for the title of comparisons. By default, that which `compare_with_baseline` was given.
+    column : str, optional
+        Of a table with windows. The default is the first.
+    statistic : str
+        Of analyses, such as "mean" or "p99".
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
 
@@ -271,13 +281,20 @@ def intervals(
     """
     if isinstance(designs, Ranking):
         return drawing.intervals(designs.gaps, "mean less the best of the others", 0.0, ax)
+    if isinstance(designs, TableAnalysis) and (curves := curves_of(designs)):
+        column = arguments.choice("column", column or next(iter(curves)), curves)
+        arguments.choice("statistic", statistic, designs[curves[column][0].names[0]].estimates())
+        return window_curves(designs, column, statistic, ax)
     results = list(designs.values()) if isinstance(designs, Mapping) else []
     if not results or not all(isinstance(r, Estimate | Analysis | Comparison) for r in results):
         raise ValueError("designs must map names to Estimates, Analyses or Comparisons, or be a Ranking.")
-    estimates = {
-        name: r.mean if isinstance(r, Analysis) else r.difference if isinstance(r, Comparison) else r
-        for name, r in designs.items()
-    }
+
+    def estimate_of(result: Estimate | Analysis | Comparison) -> Estimate:
+        if isinstance(result, Analysis):
+            return result.estimates()[arguments.choice("statistic", statistic, result.estimates())]
+        return result.difference if isinstance(result, Comparison) else result
+
+    estimates = {name: estimate_of(result) for name, result in designs.items()}
     if isinstance(first := results[0], Comparison):
         baseline = baseline or baseline_of(first) or "the baseline"
         title = f"{listed_names(list(map(str, designs)))} against {baseline}"

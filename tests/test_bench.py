@@ -1,5 +1,7 @@
 """`bench`. Its statistics are tested on simulated machines; real commands test only how they are run."""
 
+import asyncio
+import functools
 import json
 import os
 import shlex
@@ -9,11 +11,15 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import fastsim as fs
 import reference
 import score_gate
+from fastsim.benchmarking.interleaving import Tournament, play
+from fastsim.benchmarking.preferences import Preferences
+from fastsim.benchmarking.timers import Reading
 from scoring import generators
 
 PYTHON = shlex.quote(sys.executable) + " -S"
@@ -115,3 +121,61 @@ def test_a_signal_ends_the_children(tmp_path, number):
         bench.send_signal(number)
         assert alive.read() == ""  # which ends when the last writer has
         assert (json.load(bench.stdout)["stopped"], bench.wait()) == ("interrupted", 130)
+
+
+def played(draw, seed, by_means=False):
+    rng, tournament = np.random.default_rng(seed), Tournament(["a", "b"], Preferences(0.02), 0.95, by_means)
+    timers = {name: lambda _, name=name: {"time": Reading(draw(rng, name))} for name in "ab"}
+    stop = play(tournament, timers, 4000, rng, lambda _: None, lambda: tournament.rounds)
+    return tournament.changes(stop).changes[0].comparison
+
+
+def with_pauses(rng, name):
+    """The candidate's mean is three times the baseline's."""
+    return rng.lognormal(0, 0.01) + (name == "b" and rng.random() < 0.25) * 8
+
+
+def test_rare_pauses_are_warned_of_and_the_mean_shows_them():
+    assert "means_differ" in [warning.code for warning in played(with_pauses, 1).ratio.warnings]
+    found = [played(with_pauses, seed, by_means=True) for seed in range(40)]
+    assert {each.verdict for each in found} == {"higher"}
+    assert sum(not each.ratio.low <= 3 <= each.ratio.high for each in found) <= 6  # of 40 at 5%, once in 300
+
+
+@pytest.mark.parametrize("by_means", [False, True])
+def test_hiccups_of_the_machine_raise_no_alarm(by_means):
+    found = [
+        played(lambda rng, _: rng.lognormal(0, 0.01) + (rng.random() < 0.01) * 10, seed, by_means)
+        for seed in range(40)
+    ]
+    alarms = [c.verdict in ("higher", "lower") or "means_differ" in repr(c.ratio) for c in found]
+    assert sum(alarms) <= 6
+
+
+def test_coroutines_are_awaited_also_within_a_running_loop():
+    async def main():
+        return fs.bench(
+            {"a": lambda: asyncio.sleep(0.001), "b": functools.partial(asyncio.sleep, 0.02)}, budget=1
+        )
+
+    result = asyncio.run(main())
+    assert result.timings["b"].min() >= 0.02
+    assert result["b"].verdict == "higher"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a POSIX shell")
+def test_one_command_with_its_preparation_failures_and_costs(command):
+    hungry = f"{sys.executable} -Sc 'x = bytes([1]) * 2**26'; rm made; exit 3"
+    line = ["bench", "--shell", hungry, "--prepare", "test ! -e made && touch made", "--budget", 0.3]
+    assert "failed with status 3" in command(*line)[2]
+    status, out, _ = command(*line, "--ignore-failure", "--json")
+    (found,) = json.loads(out)["candidates"]
+    assert (status, found["failures"]) == (0, json.loads(out)["rounds"])
+    assert 2**26 < found["peak_memory"] < 2**26 + 2**25  # and not that of this process
+    assert found["cpu_time"] > 0
+    assert "peak memory" in command(*line, "--ignore-failure", "--report", "one.html")[1]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs the command sleep")
+def test_a_command_that_hangs_is_ended(refused):
+    assert "after its timeout of 0.3 s" in refused("bench", "true", "sleep 1000", "--timeout", "300ms")

@@ -23,11 +23,15 @@ MODULES = {"": fs, **{f"{name}.": getattr(fs, name) for name in ("models", "warm
 RESULTS = (
     fs.Analysis,
     fs.Bench,
+    fs.BenchmarkHistory,
+    fs.History,
+    fs.LevelChange,
     fs.Caveat,
     fs.Choice,
     fs.Comparison,
     fs.Estimate,
     fs.Ranking,
+    fs.Requirement,
     fs.Simulation,
     fs.Sweep,
     fs.TableAnalysis,
@@ -89,7 +93,7 @@ def json_keys():
         np.savez("a.npz", x=x, y=x)
         np.savez("b.npz", x=x)
         for line in (
-            "analyze a.npz --quantiles .5 --thresholds 1 --derive r=x/y",
+            "analyze a.npz --quantiles .5 --thresholds 1 --derive r=x/y --require x<9",
             "compare a.npz b.npz",
             "compare a.npz a.npz",
             "simulate ar1 --n 20 --seed 1",
@@ -101,6 +105,8 @@ def json_keys():
     yield from (
         key for key in keys("json of bench ", timed.to_dict()) if "warnings[]" not in key
     )  # by chance
+    steps = {name: [10, 11, 10] * 4 + [20 + name, 21, 20] * 4 + [90] for name in range(2)}
+    yield from keys("json of History ", fs.history(steps).to_dict())
     designs = {"a": lambda rng: rng.random(), "b": lambda rng: 2 + rng.random()}
     yield from keys(
         "json of Choice ", fs.select_best(designs, best="lowest", indifference=1, seed=1).to_dict()

@@ -230,7 +230,7 @@ def test_a_workbook(means, analysed, refused):
     ("content", "name"),
     [
         (
-            b"RUN\tdemo.Sim\tdemo\t17\t \t3.5.1\nUSER\tSim\tSTART\t17\nREQUEST\t\thome\t17\t18\tOK\n",
+            b"demo.Sim\tdemo\tRUN\t17\t \t2.0\nSim\t1\tUSER\tSTART\t17\t0\n",
             "Gatling",
         ),
         (

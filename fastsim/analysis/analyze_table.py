@@ -6,6 +6,7 @@ from typing import Any, Literal, cast
 from numpy.typing import DTypeLike
 
 from .. import arguments
+from ..arguments.durations import duration
 from ..arguments.types import (
     Axis,
     DecimalMark,
@@ -19,6 +20,7 @@ from ..arguments.types import (
     Restarts,
     SupportsArray,
     SupportsTable,
+    TimeLength,
     Warmup,
 )
 from ..io.feed import Feed
@@ -29,6 +31,7 @@ from ..passes.textbook import Method
 from ..results.table import TableAnalysis
 from ..tables.axes import checked_axes
 from ..tables.roles import Roles, checked_where
+from ..tables.timing import Timing
 from .table_analysis import table_analysis
 from .table_request import TableRequest
 from .until_precise import LiveGoal
@@ -71,6 +74,12 @@ def analyze_table(
     labels: Labels | None = None,
     paired: bool = False,
     diagnostics: bool = False,
+    clock: str | None = None,
+    since: TimeLength | None = None,
+    until: TimeLength | None = None,
+    every: TimeLength | None = None,
+    period: TimeLength | None = None,
+    expected_interval: TimeLength | None = None,
     _for_gate: bool = False,
     _watch: LiveGoal | None = None,
 ) -> TableAnalysis:
@@ -153,6 +162,21 @@ def analyze_table(
         them with those of another table.
     diagnostics : bool
         Whether to read once more for the histogram and the autocorrelation, which `write_report` then draws.
+    clock : str, optional
+        A column of numbers or timestamps with the time of each event. It weights nothing, and adds the series
+        "throughput". The logs of JMeter, Gatling, k6 and hey have theirs by default.
+    since : float, str or timedelta, optional
+        Cut what precedes this time, counted as `warmup_time` is, in place of the automatic cut. This and the
+        next four may have a unit, as in "30s", where the column has one.
+    until : float, str or timedelta, optional
+        Cut what follows this time. A negative one counts from the end.
+    every : float, str or timedelta, optional
+        Give each statistic for each window of this length. Runs and periods are then the replications.
+    period : float, str or timedelta, optional
+        Fold the clock at this length, as for the hour of the day.
+    expected_interval : float, str or timedelta, optional
+        The time between one client's requests, in the unit of the latency. Those that it omitted while it
+        waited are added.
 
     Returns
     -------
@@ -187,8 +211,18 @@ def analyze_table(
         restarts=restarts,
         labels=labels,
         warmup_time=warmup_time,
+        timing=Timing(
+            clock,
+            duration("since", since),
+            duration("until", until),
+            duration("every", every, positive=True),
+            duration("period", period, positive=True),
+            duration("expected_interval", expected_interval, positive=True),
+            is_live=_watch is not None and isinstance(data, Feed),
+        ),
     )
-    reading = ReadOptions(None if axes is None else checked_axes(axes), dtype, decimal, encoding, sheet)
+    axes_given = None if axes is None else checked_axes(axes)
+    reading = ReadOptions(axes_given, dtype, decimal, encoding, sheet, summaries=_for_gate)
     shared = isinstance(warmup, str) and warmup == "shared"
     options = AnalysisOptions(
         quantiles=arguments.several(quantiles),

@@ -38,12 +38,14 @@ def lost_series(
 
 
 def _short_runs(name: str, location: SeriesLocation, analysis: Analysis) -> Iterator[LeftOut]:
+    if location.about.window is not None or location.about.is_throughput:
+        return
     if empty := len(location.runs) - analysis.runs if analysis.runs > 1 else 0:
         yield LeftOut("runs", "missing", f'"{name}" has no value in {empty:,} of its runs.', (name,), empty)
     if not analysis.warmup or analysis.runs == 1:
         return
     lengths = [int(run.lengths.sum()) for run in study_of(analysis).packed]
-    if short := [number for number, length in enumerate(lengths) if length <= analysis.warmup]:
+    if short := [number for number, length in enumerate(lengths) if length <= study_of(analysis).cut]:
         runs = f"{len(short):,} run(s)" if empty else listed_names([location.names[i] for i in short])
         cause = f'left out {runs} of "{name}", as no longer than its warm-up of {analysis.warmup:,}.'
         yield LeftOut("runs", "warmup", cause, (name,), len(short))

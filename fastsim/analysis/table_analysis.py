@@ -2,37 +2,41 @@
 
 import functools
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import NamedTuple
 
 from ..arguments.spelling import option
 from ..display.progress import Progress
+from ..inference.ramps import ramp_down, with_remedy_for_ramp
 from ..inputs.chunks import Backwards, BadRow, TooFew
 from ..passes.from_spool import Spooled
 from ..passes.in_step import InStep, goes_in_step
 from ..passes.live import Live
+from ..passes.on_clock import OnClock
+from ..passes.pacing import Pacing
 from ..passes.plan import AnalysisOptions
 from ..passes.series import Analysed, given_up
 from ..passes.textbook import Method
 from ..results.analysis import Analysis, with_caveat, with_only_caveat
-from ..results.describing import listed_names
+from ..results.describing import MOST_NAMED, listed_names
 from ..results.estimate import Caveat
-from ..results.left_out import Remark
+from ..results.left_out import LeftOut, Remark
 from ..results.table import SeriesInfo, TableAnalysis
+from ..tables.events import EventTable
 from ..tables.findings import Findings, Group
 from ..tables.load_tests import failed_requests
 from ..tables.matching import Chosen, SeriesLocation, chosen_from, located, splits_among
 from ..tables.split import SplitTable
-from ..tables.table import Table, check_count
+from ..tables.table import Table, check_count, quoted
 from ..tables.unclear_rows import unclear_rows, way_to_separate
 from .table_account import account_of, as_notes, lost_parts, lost_series
 from .table_notes import advice, by_group, differing_cuts, longest_cut
 from .table_request import TableRequest
 from .until_precise import read_live
 
-SeriesReader = InStep | Spooled | Live
+SeriesReader = InStep | Spooled | Live | OnClock
 
 
 def _settled(request: TableRequest, chosen: Sequence[Chosen]) -> TableRequest:
@@ -50,6 +54,19 @@ def _settled(request: TableRequest, chosen: Sequence[Chosen]) -> TableRequest:
             f"{option('warmup', 'shared')} does not go with {option('warmup_time')} or "
             f"{option('independent', True)}."
         )
+    timing = request.roles.timing
+    if timing.cuts and options.warmup_time is not None:
+        raise ValueError(
+            f"With {option(timing.cuts.option)}, give {option('since')} for {option('warmup_time')}."
+        )
+    if timing.every:
+        if options.warmup not in ("auto", 0) or options.method.name is not None:
+            raise ValueError(
+                f"With {option('every')} nothing is cut and the method is fixed, so give neither."
+            )
+        return request._replace(options=replace(options, warmup=0), shared_cut=False)
+    if timing.since and options.warmup == "auto" and not request.shared_cut:
+        options = replace(options, warmup=0)
     inferred = bool(splits) and all(split.roles.independent for split in splits)
     overruled = options.warmup not in ("auto", 0) or options.method.name is not None
     if request.roles.independent or (inferred and not overruled):
@@ -90,6 +107,7 @@ class _Outcomes(NamedTuple):
     analysed: dict[str, Analysed]
     uncut: dict[str, Analysed]  # for a gate, of the series that were cut
     not_finite: dict[str, int]  # values that were skipped for a gate, though the user did not ask for that
+    durations: dict[str, float]  # of the runs of each series of events
 
 
 def _shared_cuts(
@@ -103,7 +121,8 @@ def _shared_cuts(
         for name, options in each.items()
     }
     shared = dict(each)
-    for group in by_group(series, reader.analyses(series, means_only)):
+    of_rows = {name: own for name, own in series.items() if not own.about.is_throughput}
+    for group in by_group(series, reader.analyses(of_rows, means_only)):
         shared |= {name: replace(each[name], warmup=longest_cut(group)[1]) for name in group}
         if differing := differing_cuts(group):
             notes.append(f"by itself, {differing} The longer cut was taken for all.")
@@ -113,16 +132,42 @@ def _shared_cuts(
 def _row_caveat(location: SeriesLocation, chosen: Sequence[Chosen]) -> Caveat | None:
     index, name, _ = location.runs[0][0]
     table = chosen[index].table
-    return table.roles.row_caveat(*table.home(name)) if isinstance(table, SplitTable) else None
+    if not isinstance(table, SplitTable) or location.about.is_throughput:
+        return None
+    return table.roles.row_caveat(*table.home(name))
+
+
+def _event_notes(pacing: Pacing, events: OnClock | None) -> Iterator[Remark]:
+    if added := sum(pacing.added.values()):
+        names = quoted(dict.fromkeys(name for _, name in pacing.added), MOST_NAMED)
+        yield f"added {added:,} omitted request(s) to {names}."
+    if events and (cut := {name: count for name, count in events.cut_rows.items() if count}):
+        rows = f"{'up to ' * (len(set(cut.values())) > 1)}{max(cut.values()):,} row(s) of each series"
+        yield LeftOut(
+            "rows", "warmup", f"left out {rows}, as cut by the clock.", tuple(cut), max(cut.values())
+        )
+
+
+def _with_ramp_named(analysis: Analysis, location: SeriesLocation, chosen: Sequence[Chosen]) -> Analysis:
+    """For a table that has a clock, but was not given one."""
+    table = chosen[location.homes[0][0]].table
+    if not isinstance(table, SplitTable) or table.table.event_clock:
+        return analysis
+    if not (table.roles.time or table.roles.clocks) or not ramp_down(analysis):
+        return analysis
+    clock = "" if table.roles.time else f"{option('clock', table.roles.clocks[0])} and "
+    return with_remedy_for_ramp(analysis, f"{clock}{option('until')}, which counts from the end if negative")
 
 
 def _outcomes(chosen: Sequence[Chosen], request: TableRequest, notes: list[Remark]) -> _Outcomes:
     options, size = request.options, sum(table.origin.size or 0 for table, _ in chosen)
     rereads = bool(options.quantiles) or options.rereads or request.shared_cut
+    timing, events = request.roles.timing, None
+    pacing, spooled = Pacing(chosen, timing.expected_interval), None
     wants_uncut = request.for_gate and options.known_cut() is None
     with ExitStack() as files, Progress("Reading", request.progress) as progress:
         is_live = getattr(chosen[0].table.origin, "is_live", False)
-        in_step = not is_live and goes_in_step(chosen, options, rereads)
+        in_step = not (is_live or timing.expected_interval) and goes_in_step(chosen, options, rereads)
         locate = functools.partial(located, chosen, request.concat, request.roles, request.end_time)
         if not (in_step and (rereads or wants_uncut)):
             for table, _ in chosen:
@@ -133,20 +178,28 @@ def _outcomes(chosen: Sequence[Chosen], request: TableRequest, notes: list[Remar
         elif in_step:
             reader = InStep(chosen, options, lambda: progress.start_pass(size))
         else:
-            reader = Spooled(chosen, options.omit or request.for_gate, progress.start_pass(size), files)
+            omit = options.omit or request.for_gate
+            reader = spooled = Spooled(chosen, omit, progress.start_pass(size), files, pacing)
         series = locate()
         if not series:
             raise TooFew(f"{chosen[0].table.path} has no rows.")
         check_count(
             chosen[0].table.path, len(series), "series", "Group by fewer values, or choose fewer columns."
         )
+        tables = [split.table for split in splits_among(chosen)]
+        if spooled and tables and all(table.event_clock for table in tables):
+            assert isinstance(tables[0], EventTable)
+            reader = events = OnClock(spooled, series, tables[0].schedule, request.concat)
         of_rows = {name: caveat for name, own in series.items() if (caveat := _row_caveat(own, chosen))}
         each = dict.fromkeys(series, options)
         if options.known_cut() is None:
             each |= dict.fromkeys(of_rows, replace(options, warmup=0))
-        analysed = reader.analyses(
-            series, _shared_cuts(reader, series, each, notes) if request.shared_cut else each
-        )
+        if events and timing.every:
+            series, analysed = events.by_window(series, each)
+            of_rows = {name: caveat for name, own in series.items() if (caveat := _row_caveat(own, chosen))}
+        else:
+            each = _shared_cuts(reader, series, each, notes) if request.shared_cut else each
+            analysed = reader.analyses(series, each)
         cut = {
             name: series[name] for name, own in analysed.items() if isinstance(own, Analysis) and own.warmup
         }
@@ -157,9 +210,11 @@ def _outcomes(chosen: Sequence[Chosen], request: TableRequest, notes: list[Remar
             analysed[name] = with_only_caveat(analysis, caveat)
     if request.watch:
         analysed = {name: request.watch.marked(own) for name, own in analysed.items()}
-    skipped = reader.not_finite if isinstance(reader, Spooled) and not options.omit else {}
+    notes += _event_notes(pacing, events)
+    skipped = spooled.not_finite if spooled and not options.omit else {}
     not_finite = {name: sum(skipped.get(home, 0) for home in own.homes) for name, own in series.items()}
-    return _Outcomes(series, analysed, uncut, not_finite)
+    durations = {name: events.duration(own) for name, own in series.items() if events}
+    return _Outcomes(series, analysed, uncut, not_finite, durations)
 
 
 def _unclear(chosen: Sequence[Chosen], joined: bool) -> dict[tuple[int, Group], Caveat]:
@@ -201,10 +256,10 @@ def _error_of(
 
 
 def table_analysis(tables: Sequence[Table], given: TableRequest) -> TableAnalysis:
-    failed = failed_requests(tables, given.roles)
+    failed = failed_requests(tables, given.roles.keys)
     chosen = chosen_from(tables, given.roles, given.concat)
     request, notes = _settled(given, chosen), list[Remark]()
-    series, outcomes, uncut, not_finite = _outcomes(chosen, request, notes)
+    series, outcomes, uncut, not_finite, durations = _outcomes(chosen, request, notes)
     for table in tables:
         table.origin.check_unchanged()
 
@@ -226,6 +281,7 @@ def table_analysis(tables: Sequence[Table], given: TableRequest) -> TableAnalysi
                 chosen[index].table.warning_for(own, given.end_time) for index, own in location.homes
             )
             caveat = next(filter(None, itertools.chain(homes, of_formats)), None)
+            outcome = _with_ramp_named(outcome, location, chosen)
             analyses[name] = (
                 outcome if caveat is None or _row_caveat(location, chosen) else with_caveat(outcome, caveat)
             )
@@ -241,7 +297,10 @@ def table_analysis(tables: Sequence[Table], given: TableRequest) -> TableAnalysi
     remarks += advice(series, analyses, chosen, request)
     return TableAnalysis(
         analyses,
-        {name: _info(series[name], request, chosen[0].table.nameless, failed) for name in analyses},
+        {
+            name: _info(series[name], request, chosen[0].table.nameless, failed, durations.get(name))
+            for name in analyses
+        },
         as_notes(remarks),
         {name: error for table in tables for name, error in table.errors.items()},
         account_of(remarks, given.roles.series),
@@ -250,7 +309,11 @@ def table_analysis(tables: Sequence[Table], given: TableRequest) -> TableAnalysi
 
 
 def _info(
-    location: SeriesLocation, request: TableRequest, nameless: bool, failed: float | None
+    location: SeriesLocation,
+    request: TableRequest,
+    nameless: bool,
+    failed: float | None,
+    duration: float | None,
 ) -> SeriesInfo:
     about, labels = location.about, tuple(location.labels) if request.roles.paired else ()
     return SeriesInfo(
@@ -265,4 +328,7 @@ def _info(
         about.always_fails,
         about.settings,
         about.work,
+        about.window,
+        about.window_label,
+        duration,
     )

@@ -29,7 +29,7 @@ def by_group(
     """The analyses that share their rows."""
     groups: dict[Hashable, dict[str, Analysis]] = {}
     for name, analysis in analyses.items():
-        if isinstance(analysis, Analysis):
+        if isinstance(analysis, Analysis) and not series[name].about.is_throughput:
             groups.setdefault(series[name].about.group, {})[name] = analysis
     return list(groups.values())
 
@@ -108,7 +108,12 @@ def advice(
     if alike := _alike_groups(series):
         yield f"the groups {quoted(alike)} are reported apart, though they are spelled nearly alike."
     for split in splits_among(chosen)[:1]:
-        if clock := _uneven_clock(split):
+        if time := split.roles.time:
+            yield (
+                f"each value is weighted by the time for which it holds. If the rows are events, such as "
+                f"requests, give {option('clock', time)} in place of {option('time')}."
+            )
+        elif clock := _uneven_clock(split):
             yield (
                 f'each row counts alike. If a value holds until the next "{clock}", give '
                 f"{option('time', clock)}."

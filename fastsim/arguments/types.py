@@ -27,6 +27,8 @@ class Executor(Protocol):
 
 # One series: a column, numbers one by one, or consecutive chunks of them.
 Observations = SupportsArray | Iterable[SupportsFloat | SupportsArray | Sequence[SupportsFloat] | None]
+BenchStatistic = Literal["median", "mean"]
+TimeLength = float | str | datetime.timedelta  # such as 30 or "30s"
 Times = Observations | Iterable[datetime.datetime]
 Runs = SupportsArray | Iterable[Observations]  # a matrix has a run in each row
 Numbers = float | Iterable[float]

@@ -1,30 +1,35 @@
 """`bench`, and its result."""
 
+import functools
 import json
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastsim_kernels.jit import Floats
 
 from .. import arguments
-from ..arguments.types import FilePath, FrameLibrary, Stop
+from ..arguments.durations import duration
+from ..arguments.spelling import option
+from ..arguments.types import BenchStatistic, FilePath, FrameLibrary, Stop, TimeLength
 from ..display.progress import Progress
 from ..results.comparison import Comparison
-from ..results.estimate import html_of
-from ..results.frames import frame_of
+from ..results.estimate import Estimate, html_of
+from ..results.frames import estimate_row, frame_of
 from ..storage.files import replacing
 from .changes import Changes
-from .interleaving import Tournament, play
+from .commands import Command, command_line
+from .interleaving import Solo, Tournament, play
 from .preferences import Preferences
-from .timers import OUT, TIME_SERIES, Timer, command_line, command_timer, function_timer, suite_timer
+from .timers import OUT, TIME_SERIES, Timer, command_timer, function_timer, prepared, suite_timer
 
 Candidate = Callable[[], object] | str | Sequence[str]
+FUNCTION_SECONDS = 1.0  # for which functions run at least, so that a rare pause has time to show
 ENDINGS = {
     "settled": "every verdict was settled",
     "budget": "the budget ran out",
@@ -46,6 +51,14 @@ class Bench(Mapping[str, Comparison]):
         Why it ended.
     timings : mapping
         The seconds of one call in each round, under the same keys and those of the first candidate.
+    times : mapping
+        An Estimate of their median or their mean, under those keys.
+    cpu_times : mapping
+        The mean seconds of the processor in one run of each command, its children included.
+    peak_memory : mapping
+        The most bytes that one process of each command held, in the run that is not counted.
+    failures : mapping
+        How many runs of a command failed, where that was ignored.
 
     Examples
     --------
@@ -59,6 +72,14 @@ class Bench(Mapping[str, Comparison]):
     timings: Mapping[str, Floats]
     _comparisons: Mapping[str, Comparison]
     _changes: Changes
+    times: Mapping[str, Estimate] = field(default_factory=dict)
+    cpu_times: Mapping[str, float] = field(default_factory=dict)
+    peak_memory: Mapping[str, int] = field(default_factory=dict)
+    failures: Mapping[str, int] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier pickle lacks the last four."""
+        vars(self).update({"times": {}, "cpu_times": {}, "peak_memory": {}, "failures": {}} | state)
 
     def __getitem__(self, name: str) -> Comparison:
         if name not in self._comparisons:
@@ -73,23 +94,35 @@ class Bench(Mapping[str, Comparison]):
 
     def to_dict(self) -> dict[str, Any]:
         """Plain types for strict JSON."""
-        return self._changes.to_dict() | {"rounds": self.rounds, "stopped": self.stopped}
+        candidates = [
+            {"name": name, "time": time.to_dict(), "cpu_time": self.cpu_times.get(name)}
+            | {"peak_memory": self.peak_memory.get(name), "failures": self.failures.get(name, 0)}
+            for name, time in self.times.items()
+        ]
+        own = {"rounds": self.rounds, "stopped": self.stopped, "candidates": candidates}
+        return self._changes.to_dict() | own
 
     def to_frame(self, library: FrameLibrary = "polars") -> Any:
-        """A row for each ratio, as a frame of "polars" or of "pandas"."""
-        return frame_of([change.to_row() for change in self._changes.changes], library)
+        """A row for each ratio, or for a lone time, as a frame of "polars" or of "pandas"."""
+        return frame_of(bench_rows(self), library)
 
     def _repr_html_(self) -> str:
-        return html_of(
-            {f"{name}: {found.verdict}": found.ratio for name, found in self.items()}, [ending(self)]
-        )
+        ratios = {f"{name}: {found.verdict}": found.ratio for name, found in self.items()}
+        return html_of(ratios or self.times, [ending(self)])
 
     def __repr__(self) -> str:
         lines = [
             f"{name}: {found.verdict}, {found.ratio} times {self._changes.baseline}"
             for name, found in self.items()
         ]
-        return "\n".join([*lines, ending(self)])
+        alone = [f"{name}: {time} s" for name, time in self.times.items()]
+        reasons = (str(warning) for found in self.values() for warning in found.ratio.warnings)
+        return "\n".join([*(lines or alone), ending(self), *dict.fromkeys(reasons)])
+
+
+def bench_rows(result: Bench) -> list[dict[str, Any]]:
+    alone = [{"series": name} | estimate_row("time", time) for name, time in result.times.items()]
+    return [change.to_row() for change in changes_of(result).changes] or alone
 
 
 def ending(result: Bench) -> str:
@@ -100,25 +133,61 @@ def changes_of(result: Bench) -> Changes:
     return result._changes  # noqa: SLF001
 
 
-def _timers(candidates: Mapping[str, Candidate], shell: bool, folder: Path) -> tuple[dict[str, Timer], bool]:
-    """And whether they write suites."""
+class Setup(NamedTuple):
+    """How the candidates are run."""
+
+    shell: bool = False
+    prepare: Sequence[Candidate] = ()  # none, one for all, or one for each
+    timeout: float | None = None
+    ignore_failure: bool = False
+    statistic: str = "median"
+
+
+def seconds_in(timeout: TimeLength | None) -> float | None:
+    found = duration("timeout", timeout, positive=True)
+    return None if found is None else found.amount
+
+
+def _preparation(given: Candidate, setup: Setup) -> Callable[[], object]:
+    if callable(given):
+        return given
+    name = f"{option('prepare')} {given}"
+    return functools.partial(Command(name, setup.timeout).seconds_of, command_line(name, given, setup.shell))
+
+
+def _timers(
+    candidates: Mapping[str, Candidate], setup: Setup, folder: Path
+) -> tuple[dict[str, Timer], dict[str, Command], bool]:
+    """With the commands that are timed whole, and whether the candidates write suites."""
     lines = {
-        name: command_line(name, given, shell) for name, given in candidates.items() if not callable(given)
+        name: command_line(name, given, setup.shell)
+        for name, given in candidates.items()
+        if not callable(given)
     }
     writers = [name for name, line in lines.items() if OUT in "".join(line)]
     if writers and len(writers) < len(candidates):
         raise ValueError(
             f'Only some candidates hold {OUT}, such as "{writers[0]}". Give it to all or to none.'
         )
-    timers = {}
-    for number, (name, given) in enumerate(candidates.items(), 1):
+    if len(writers) == 1:
+        raise ValueError(f"{OUT} is for two commands or more. For one, give its file to fastsim analyze.")
+    if len(setup.prepare) not in (0, 1, len(candidates)):
+        raise ValueError(f"Give {option('prepare')} once, or for each of the {len(candidates)} commands.")
+    if setup.timeout is not None and len(lines) < len(candidates):
+        raise ValueError("A function cannot be ended, so timeout is for commands alone.")
+    timers, commands = {}, {name: Command(name, setup.timeout, setup.ignore_failure) for name in lines}
+    for number, (name, given) in enumerate(candidates.items()):
         if callable(given):
             timers[name] = function_timer(given)
         elif writers:
-            timers[name] = suite_timer(name, lines[name], folder / str(number))
+            timers[name] = suite_timer(commands[name], lines[name], folder / str(number + 1))
         else:
-            timers[name] = command_timer(name, lines[name])
-    return timers, bool(writers)
+            timers[name] = command_timer(commands[name], lines[name])
+        if setup.prepare:
+            timers[name] = prepared(
+                timers[name], _preparation(setup.prepare[number % len(setup.prepare)], setup)
+            )
+    return timers, commands, bool(writers)
 
 
 def _check_destination(save: Path, suites: bool) -> None:
@@ -146,16 +215,30 @@ def _save_files(folder: Path, rounds: int, save: Path) -> None:
             shutil.move(file, side / file.name)
 
 
-def _result(tournament: Tournament, stop: Stop) -> Bench:
-    changes, timings, comparisons = tournament.changes(stop), {}, {}
-    for pair, change in zip(tournament.pairs, changes.changes, strict=True):
+def _result(contest: Tournament | Solo, stop: Stop, confidence: float) -> Bench:
+    if isinstance(contest, Solo):
+        (name,), timings = contest.names, np.array(contest.timings)
+        nothing = Changes(name, confidence, 0.0, [])
+        return Bench(contest.rounds, stop, {name: timings}, {}, nothing, {name: contest.estimate()})
+    changes, all_timings, comparisons, times = contest.changes(stop), {}, {}, dict[str, Estimate]()
+    for pair, change in zip(contest.pairs, changes.changes, strict=True):
         tail = "" if pair.series == TIME_SERIES else f": {pair.series}"
-        timings[changes.baseline + tail], timings[pair.candidate + tail] = (
-            np.array(pair.before),
-            np.array(pair.after),
-        )
-        comparisons[pair.candidate + tail] = change.comparison
-    return Bench(tournament.rounds, stop, timings, comparisons, changes)
+        before, after = changes.baseline + tail, pair.candidate + tail
+        all_timings[before], all_timings[after] = np.array(pair.before), np.array(pair.after)
+        times[before], times[after] = change.estimates
+        comparisons[after] = change.comparison
+    return Bench(contest.rounds, stop, all_timings, comparisons, changes, times)
+
+
+def _with_costs(result: Bench, commands: Mapping[str, Command]) -> Bench:
+    return replace(
+        result,
+        cpu_times={
+            name: float(np.mean(own.cpu_seconds)) for name, own in commands.items() if own.cpu_seconds
+        },
+        peak_memory={name: own.peak_bytes for name, own in commands.items() if own.peak_bytes},
+        failures={name: own.failures for name, own in commands.items() if own.failures},
+    )
 
 
 def benched(
@@ -163,33 +246,39 @@ def benched(
     preferences: Preferences,
     budget: float,
     confidence: float,
-    shell: bool,
+    setup: Setup,
     save: FilePath | None,
     seed: int | None,
     progress: bool,
 ) -> Bench:
-    if (
-        not isinstance(candidates, Mapping)
-        or len(candidates) < 2
-        or not all(isinstance(name, str) for name in candidates)
+    if not (
+        isinstance(candidates, Mapping) and candidates and all(isinstance(name, str) for name in candidates)
     ):
-        raise ValueError("candidates must map at least two names to functions or commands.")
-    budget = arguments.positive("budget", budget)
-    tournament = Tournament(list(candidates), preferences, arguments.probability("confidence", confidence))
+        raise ValueError("candidates must map names to functions or commands.")
+    budget, confidence = arguments.positive("budget", budget), arguments.probability("confidence", confidence)
+    by_means = arguments.literal("statistic", setup.statistic, BenchStatistic) == "mean"
+    contest = (
+        Tournament(list(candidates), preferences, confidence, by_means)
+        if len(candidates) > 1
+        else Solo(next(iter(candidates)), preferences.margin, confidence, by_means)
+    )
     rng = np.random.default_rng(None if seed is None else arguments.count("seed", seed))
+    least = min(FUNCTION_SECONDS, budget / 2) if any(map(callable, candidates.values())) else 0.0
     with tempfile.TemporaryDirectory(prefix="fastsim-") as scratch:
-        timers, suites = _timers(candidates, shell, Path(scratch))
+        timers, commands, suites = _timers(candidates, setup, Path(scratch))
         if save is not None:
             _check_destination(Path(save), suites)
         try:
             with Progress("Timing", progress) as bar:
-                stop = play(
-                    tournament, timers, budget, rng, lambda spent: bar.show(int(1000 * spent / budget), 1000)
-                )
+
+                def report(spent: float) -> None:
+                    bar.show(int(1000 * spent / budget), 1000)
+
+                stop = play(contest, timers, budget, rng, report, least_seconds=least)
         finally:
             if save is not None and suites:
-                _save_files(Path(scratch), tournament.rounds, Path(save))
-    result = _result(tournament, stop)
+                _save_files(Path(scratch), contest.rounds, Path(save))
+    result = _with_costs(_result(contest, stop, confidence), commands)
     if save is not None and not suites:
         _save_timings(result, Path(save))
     return result
@@ -205,6 +294,10 @@ def bench(
     save: FilePath | None = None,
     seed: int | None = None,
     progress: bool = True,
+    prepare: Candidate | None = None,
+    timeout: TimeLength | None = None,
+    ignore_failure: bool = False,
+    statistic: BenchStatistic = "median",
 ) -> Bench:
     """Time functions or commands in random turns, so that a drifting machine cancels, until the verdict is
     in.
@@ -213,7 +306,8 @@ def bench(
     ----------
     candidates : mapping
         Each name's function without arguments, or its command as text or as a list of words. The first is
-        the baseline. A command that holds {out} must write a benchmark file there.
+        the baseline. A command that holds {out} must write a benchmark file or a table there. What a function
+        returns is awaited if it can be. A lone candidate is timed until it is known within the margin.
     relative_margin : float
         A change within this share of the baseline's time does not matter.
     budget : float
@@ -228,6 +322,14 @@ def bench(
         Of the order of the turns.
     progress : bool
         Whether to show a bar on a terminal.
+    prepare : callable or command, optional
+        It runs before each timing, and is not counted. A function's timing is a loop of several calls.
+    timeout : float, str or timedelta, optional
+        The seconds after which a command is ended, which stops the whole run.
+    ignore_failure : bool
+        Whether a command's runs count although its status is not 0.
+    statistic : {"median", "mean"}
+        Whether typical times are compared, or the total.
 
     Returns
     -------
@@ -237,7 +339,8 @@ def bench(
     Notes
     -----
     The intervals hold although they are looked at after every other round. A ratio is that of typical
-    times, so a rare long pause counts for little. An interrupt ends the run, and gives the result so far.
+    times, so a rare long pause counts for little, and a warning says if the means differ from that.
+    An interrupt ends the run, and gives the result so far.
 
     References
     ----------
@@ -249,4 +352,5 @@ def bench(
     'higher'
     """
     preferences = Preferences(arguments.not_negative("relative_margin", relative_margin))
-    return benched(candidates, preferences, budget, confidence, shell, save, seed, progress)
+    setup = Setup(shell, () if prepare is None else [prepare], seconds_in(timeout), ignore_failure, statistic)
+    return benched(candidates, preferences, budget, confidence, setup, save, seed, progress)

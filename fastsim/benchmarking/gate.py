@@ -26,7 +26,7 @@ FEW, STRICTER = 100, 3
 POWER_Z = 0.84  # standard errors beyond the bar, for a change to be found four times in five
 MOST_PROCESSES = 10_000
 FEWEST_ALIKE = 3  # rows; fewer that agree may be one summary and its total, and show no constant
-FAILURES_APART = 0.01
+FAILURES_APART, SPANS_APART = 0.01, 1.5
 _MET_BY_LOGS = ("heavy_tails", "few_tail_observations", "constant", "one_process")
 
 
@@ -52,6 +52,16 @@ def _failures_differ(match: Match) -> Caveat | None:
         f"{before:.1%} of the baseline's requests failed, and {after:.1%} of the candidate's. A failure is "
         "often quick.",
         'Compare the column "success" too.',
+    )
+
+
+def _spans_differ(match: Match) -> tuple[str, ...]:
+    before, after = match.before.info.duration, match.after.info.duration
+    if before is None or after is None or max(before, after) <= SPANS_APART * min(before, after):
+        return ()
+    return (
+        f"The baseline's clock spans {before:.4g}, and the candidate's {after:.4g}. If one of them died "
+        "early, that does not show in these figures.",
     )
 
 
@@ -225,7 +235,7 @@ def judged(
             margin,
             margin if trial.is_exact else detectable(comparison.ratio, margin),
             _processes_needed(trial, margin, 1 - risk),
-            trial.notes,
+            (*trial.notes, *_spans_differ(trial.match)),
         )
         by_cut = hidden_by_cut(trial, comparison.difference, margin)
         change = _held_back(by_throughput(_by_failures(change, trial)), trial, by_cut)

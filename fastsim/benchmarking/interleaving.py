@@ -12,14 +12,16 @@ from fastsim_kernels.jit import Floats
 from ..analysis.analyze import analyze
 from ..analysis.compare import compare
 from ..analysis.replications import quantile_interval
+from ..arguments.spelling import option
 from ..arguments.types import Stop
 from ..inference.log_ratios import LogRatio, Spread, moderated, pooled_spread, ratio_estimate
 from ..inference.rounds import Bets
+from ..inference.tuning import TUNING
 from ..results.comparison import Comparison
-from ..results.estimate import Caveat
+from ..results.estimate import Caveat, Estimate
 from ..results.table import SeriesInfo
 from ..results.work import Work
-from .changes import Change, Changes, SuiteMean, comparison_of
+from .changes import Change, Changes, SuiteMean, comparison_of, verdict_of
 from .gate import detectable, exact_comparison
 from .matching import Match, Side
 from .preferences import Preferences
@@ -28,6 +30,9 @@ from .timers import TIME_SERIES, Reading, Timer
 
 LAST_LOOK = 0.2  # of the risk is kept for a t interval at the end, which a few rounds allow and bets do not
 FEWEST_T_BLOCKS = 4  # for that interval; before, each round counts by itself
+# The t interval of a ratio of means is looked at again and again, each time at this share of the risk.
+EACH_LOOK, FEWEST_MEAN_BLOCKS = 0.1, 16
+MEANS_APART = 0.2  # in logarithms, from which the ratio of means is another story than the typical one
 LOOK_SPACING = 1.05  # looks come after each block, and later whenever the blocks have grown by this factor
 
 Round = Mapping[str, Mapping[str, Reading]]  # by candidate, then by series
@@ -71,12 +76,84 @@ class Pair:
 
         return beyond(up, 1) or beyond(down, -1) or (beyond(down, 1) and beyond(up, -1))
 
+    def of_means(self) -> LogRatio:
+        """With the error of a ratio of sums over the blocks."""
+        blocks = len(self.before) // 2
+        sums = np.array([self.before, self.after])[:, : 2 * blocks].reshape(2, blocks, 2).sum(axis=2)
+        errors = sums[1] / sums[1].sum() - sums[0] / sums[0].sum()
+        size = math.sqrt(errors.dot(errors) * blocks / (blocks - 1)) if blocks > 1 else math.inf
+        value = math.log(sums[1].sum() / sums[0].sum())
+        return LogRatio(value, Spread(size, max(blocks - 1, 1)), "ratio of means")
+
+    def means_story(self, risk: float) -> tuple[Estimate, bool] | None:
+        """The ratio of means, if it lies far from the typical one and on another side of the margin.
+
+        With it comes whether that is established.
+        """
+        if not self.has_logs or not self.bets.gaps:
+            return None
+        means, typical = self.of_means(), float(np.median(self.bets.gaps))
+        sides = [np.sign(log) * (abs(math.expm1(log)) > self.margin) for log in (means.value, typical)]
+        if abs(means.value - typical) < MEANS_APART or sides[0] == sides[1]:
+            return None
+        ratio = means.estimate(1 - EACH_LOOK * risk)
+        return ratio, not ratio.low <= math.exp(typical) <= ratio.high
+
     def gaps(self, in_blocks: bool) -> Floats:
         return np.array(self.bets.gaps) if in_blocks else np.log(np.divide(self.after, self.before))
 
 
+def _typical_ratio(pair: Pair, log: LogRatio, risk: float) -> Estimate:
+    centre, low, high = pair.bets.interval((1 - LAST_LOOK) * risk)
+    ratio = ratio_estimate(LogRatio(centre, log.error, "paired bets"), low, high, 1 - risk, ())
+    if pair.is_settled(risk):
+        return ratio
+    by_t = replace(log.estimate(1 - LAST_LOOK * risk), confidence=1 - risk)
+    return min(ratio, by_t, key=lambda estimate: math.log(estimate.high) - math.log(estimate.low))
+
+
+def _means_differ(ratio: Estimate) -> Caveat:
+    cause = "The means tell another story, as rare pauses would: their ratio is {}, from {} to {}."
+    remedy = f"If the total time counts, give {option('statistic', 'mean')}."
+    return Caveat("means_differ", cause.format(*ratio.digits()), remedy)
+
+
+def level_of(timings: Sequence[float], by_means: bool, confidence: float) -> Estimate:
+    if by_means:
+        return analyze(timings, warmup=0, confidence=confidence).mean
+    return quantile_interval(timings, 0.5, confidence=confidence)
+
+
+class Solo:
+    """One candidate, which is timed until its own interval is within the margin."""
+
+    def __init__(self, name: str, margin: float, confidence: float, by_means: bool) -> None:
+        self.names, self.rounds, self.timings = [name], 0, list[float]()
+        self._margin, self._confidence, self._by_means = margin, confidence, by_means
+
+    def add(self, readings: Round) -> None:
+        self.timings.append(readings[self.names[0]][TIME_SERIES].value)
+        self.rounds += 1
+
+    def drop_unfinished_block(self) -> None:
+        """Every round is whole."""
+
+    def estimate(self) -> Estimate:
+        """Its runs follow each other on a machine that drifts, so they are a trace."""
+        found = analyze(self.timings, quantiles=0.5, warmup=0, confidence=self._confidence)
+        return found.mean if self._by_means else found.quantiles[0.5]
+
+    def is_settled(self) -> bool:
+        if self.rounds < TUNING.fewest_to_stop:
+            return False
+        return (found := self.estimate()).reliable and found.half_width <= self._margin * found.value
+
+
 class Tournament:
-    def __init__(self, names: Sequence[str], preferences: Preferences, confidence: float) -> None:
+    def __init__(
+        self, names: Sequence[str], preferences: Preferences, confidence: float, by_means: bool = False
+    ) -> None:
+        self.by_means = by_means
         self.names, self._preferences, self._confidence = list(names), preferences, confidence
         self.pairs: list[Pair] = []
         self.unmatched: list[tuple[str, str]] = []
@@ -130,8 +207,14 @@ class Tournament:
         return (1 - self._confidence) / max(sum(not pair.is_exact for pair in self.pairs), 1)
 
     def is_settled(self) -> bool:
-        risk = self._risk
-        return all(pair.is_settled(risk) for pair in self.pairs)
+        return all(map(self._is_settled, self.pairs))
+
+    def _is_settled(self, pair: Pair) -> bool:
+        """Means that differ go on until that is shown, or until it proves to be a hiccup of the machine."""
+        if self.by_means and pair.has_logs:
+            verdict = verdict_of(pair.of_means().estimate(1 - EACH_LOOK * self._risk), pair.margin)
+            return verdict != "undecided" and self.rounds >= 2 * FEWEST_MEAN_BLOCKS
+        return pair.is_settled(self._risk) and ((story := pair.means_story(self._risk)) is None or story[1])
 
     def _comparison(self, pair: Pair, log: LogRatio | None, typical: float, stop: Stop) -> Comparison:
         risk = self._risk
@@ -145,11 +228,15 @@ class Tournament:
                 relative_margin=pair.margin,
                 confidence=1 - LAST_LOOK * risk,
             )
-        centre, low, high = pair.bets.interval((1 - LAST_LOOK) * risk)
-        ratio = ratio_estimate(LogRatio(centre, log.error, "paired bets"), low, high, 1 - risk, ())
-        if not pair.is_settled(risk):
-            by_t = replace(log.estimate(1 - LAST_LOOK * risk), confidence=1 - risk)
-            ratio = min(ratio, by_t, key=lambda estimate: math.log(estimate.high) - math.log(estimate.low))
+        if self.by_means:
+            ratio = replace(pair.of_means().estimate(1 - EACH_LOOK * risk), confidence=1 - risk)
+        else:
+            ratio = _typical_ratio(pair, log, risk)
+            if story := pair.means_story(risk):
+                found = comparison_of(
+                    replace(ratio, warnings=(_means_differ(story[0]),)), typical, pair.margin
+                )
+                return replace(found, verdict="undecided") if found.verdict == "equivalent" else found
         found = comparison_of(ratio, typical, pair.margin)
         if found.verdict != "undecided":
             return found
@@ -162,7 +249,7 @@ class Tournament:
 
     def _change(self, pair: Pair, log: LogRatio | None, stop: Stop) -> Change:
         title, samples = self._title(pair.series, pair.candidate), (pair.before, pair.after)
-        before, after = (quantile_interval(values, 0.5, confidence=self._confidence) for values in samples)
+        before, after = (level_of(values, self.by_means, self._confidence) for values in samples)
         sides = (
             Side(self.names[0], title, analyze(pair.before, warmup=0), pair.info),
             Side(pair.candidate, title, analyze(pair.after, warmup=0), replace(pair.info, work=pair.work)),
@@ -170,7 +257,10 @@ class Tournament:
         comparison = self._comparison(pair, log, before.value, stop)
         higher = self._preferences.prefers_higher(title, pair.info)
         least = detectable(comparison.ratio, pair.margin)
-        change = Change(Match(title, *sides), "p50", (before, after), comparison, higher, pair.margin, least)
+        statistic = "mean" if self.by_means else "p50"
+        change = Change(
+            Match(title, *sides), statistic, (before, after), comparison, higher, pair.margin, least
+        )
         return by_throughput(change)
 
     def _suite_mean(self, candidate: str, gaps: Mapping[int, Floats]) -> SuiteMean | None:
@@ -204,18 +294,20 @@ class Tournament:
 
 
 def play(
-    tournament: Tournament,
+    tournament: Tournament | Solo,
     timers: Mapping[str, Timer],
     budget: float,
     rng: np.random.Generator,
     report: Callable[[float], None],
     clock: Callable[[], float] = time.monotonic,
+    least_seconds: float = 0.0,
 ) -> Stop:
     """Blocks of two rounds until the verdicts are settled, or the next would overrun the budget."""
     start, next_look = clock(), 2.0
     try:
         for timer in timers.values():  # fills the caches, and is not counted
             timer(0)
+        first = clock() if least_seconds else start
         while True:
             began, order = clock(), [tournament.names[i] for i in rng.permutation(len(timers))]
             block = [
@@ -225,7 +317,7 @@ def play(
             for readings in block:
                 tournament.add(readings)
             if tournament.rounds >= next_look:
-                if tournament.is_settled():
+                if (not least_seconds or clock() > first + least_seconds) and tournament.is_settled():
                     return "settled"
                 next_look = LOOK_SPACING * tournament.rounds
             now = clock()

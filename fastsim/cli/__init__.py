@@ -5,6 +5,7 @@ import atexit
 import gc
 import io
 import os
+import re
 import sys
 import traceback
 import warnings
@@ -13,7 +14,7 @@ from collections.abc import Sequence
 from ..arguments.spelling import as_flags
 from ..display.markup import printable
 from ..runtime.version import VERSION
-from . import analyze, bench, compare, simulate
+from . import analyze, bench, compare, history, simulate
 from .help import EXAMPLES, ending_with
 from .models import OWN_MODULE
 from .options import INTERRUPTED, NOT_DONE, print_notes, say
@@ -55,9 +56,18 @@ def parser() -> argparse.ArgumentParser:
     )
     top.add_argument("--version", action="version", version=f"fastsim {VERSION}")
     commands = top.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for command in (analyze, compare, bench, simulate):
+    for command in (analyze, compare, bench, history, simulate):
         command.add_command(commands)
     return top
+
+
+def _with_negative_times(words: Sequence[str]) -> list[str]:
+    """argparse would take the -10s of `--until -10s` for a flag."""
+    joined: list[str] = []
+    for word in words:
+        is_time = joined[-1:] == ["--until"] and re.match(r"-[\d.]", word)
+        joined.append(f"{joined.pop()}={word}" if is_time else word)
+    return joined
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -65,7 +75,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:  # it was closed before the start
             setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
-    options = parser().parse_args(simulate.with_model_command(sys.argv[1:] if argv is None else argv))
+    words = simulate.with_model_command(sys.argv[1:] if argv is None else argv)
+    options = parser().parse_args(_with_negative_times(words))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     try:

@@ -1,17 +1,15 @@
 """The options of a gate and the printing of its verdicts, for `compare` and `bench`."""
 
 import argparse
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from ..display import markup
+from ..display.markup import Sheet
 from . import options as shared
 
 if TYPE_CHECKING:
     from ..benchmarking.changes import Changes
     from ..benchmarking.preferences import Preferences
-
-GATE_FAILED = 1
 
 
 @shared.checked
@@ -87,15 +85,19 @@ def show(
     more: dict[str, Any],
     page: Callable[[], bytes],
     said: Sequence[str] = (),
+    further_sheets: Sequence[Sheet] = (),
+    rows: Sequence[Mapping[str, object]] = (),
 ) -> None:
-    """`more` is for the JSON, and `said` for the other styles. `page` makes the report."""
+    """`more` is for the JSON, and `said` for the other styles. `page` makes the report.
+
+    `rows` are for the CSV, if they are not those of the changes.
+    """
     from ..report import terminal, verdicts
 
     shown = verdicts.unfolded(found, options.all or options.csv)
-    sheets = verdicts.comparisons(found, shown)
-    conclusion, remarks = (
-        verdicts.conclusion(found),
-        [*said, *verdicts.change_remarks(found, len(shown))],
+    sheets = [*verdicts.comparisons(found, shown), *further_sheets]
+    lines = list(
+        filter(None, [verdicts.conclusion(found), *said, *verdicts.change_remarks(found, len(shown))])
     )
 
     def report() -> None:
@@ -106,16 +108,15 @@ def show(
         if options.json:
             shared.print_json(found.to_dict() | more)
         elif options.csv:
-            shared.print_csv([change.to_row() for change in found.changes], [conclusion, *remarks])
+            shared.print_csv(rows or [change.to_row() for change in found.changes], lines)
         elif options.markdown:
-            print(*map(markup.markdown_table, sheets), markup.markdown_text(conclusion), sep="\n\n")
-            print("".join(f"\n- {markup.markdown_text(line)}" for line in remarks))
+            shared.print_markdown(sheets, lines)
         else:
-            terminal.show(sheets, [conclusion, *remarks])
+            terminal.show(sheets, lines)
 
 
 def status(found: "Changes", options: argparse.Namespace) -> int:
     failed = found.fails(
         options.fail_on_regression is not None, options.fail_on_undecided, options.fail_on_missing
     )
-    return GATE_FAILED if failed else 0
+    return shared.GATE_FAILED if failed else 0

@@ -25,6 +25,10 @@ EXAMPLES = {
         'bench "sleep 0.01" "sleep 0.02"',
         'bench "sleep 0.02" "sleep 0.01" --fail-on-regression 5% --budget 60',
     ),
+    "history": (
+        "history log.csv --column wait --report history.html",
+        "history log.csv --column wait --fail-on-regression 5% --markdown",
+    ),
     "simulate": (
         "simulate mm1 --arrival-rate 0.8 --relative-precision 1%",
         "simulate clinic.py:day --param nurses=4 --replications 50 --workers 2",

@@ -11,12 +11,12 @@ from decimal import Decimal, InvalidOperation
 from typing import Any, TextIO
 
 from .. import arguments
-from ..display.markup import printable
+from ..display.markup import Sheet, markdown_table, markdown_text, printable
 from ..display.spreadsheet import write_csv
 from ..runtime import extras
 
 JSON_FORMAT = 1
-NOT_DONE, INTERRUPTED = 2, 130  # statuses
+GATE_FAILED, NOT_DONE, INTERRUPTED = 1, 2, 130  # statuses
 CONNECT_SECONDS, WORKER_SECONDS = 10, 600  # a batch system may take minutes to start a worker
 
 
@@ -115,6 +115,13 @@ def print_csv(rows: Sequence[Mapping[str, object]], explanations: Iterable[str])
     """The rows name each warning by its code. Its explanation goes to stderr."""
     print_notes(explanations)
     write_csv(rows, sys.stdout)
+
+
+def print_markdown(sheets: Sequence[Sheet], paragraphs: Sequence[str]) -> None:
+    """The first paragraph is the conclusion, and the others make a list."""
+    conclusion, *remarks = map(markdown_text, paragraphs)
+    print(*map(markdown_table, sheets), conclusion, sep="\n\n")
+    print("".join(f"\n- {line}" for line in remarks))
 
 
 def print_notes(notes: Iterable[str]) -> None:

@@ -20,6 +20,7 @@ METHOD_NAMES = (
 AS_GIVEN = (
     *("group_by", "time", "weights", "axes", "independent", "concat", "restarts", "labels"),
     *("quantiles", "thresholds", "warmup", "warmup_time", "end_time", "confidence"),
+    *("clock", "since", "until", "every", "period", "expected_interval"),
     *("method", "batches", "batch_size", "lags", "state"),
     *("nan_policy", "dtype", "decimal", "encoding", "sheet", "time_format"),
 )
@@ -77,6 +78,17 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         "--labels",
         choices=get_args(Labels),
         help="with --time, what groups and filters mark: spells of one signal, or separate signals",
+    )
+    add = parser.add_argument_group("rows that are events on a clock; T may be as in 30s or 1h").add_argument
+    add(
+        "--clock", metavar="NAME", help="the time of each event; it weights nothing, and gives the throughput"
+    )
+    add("--since", metavar="T", help="cut what precedes this time")
+    add("--until", metavar="T", help="cut what follows it; a negative one counts from the end")
+    add("--every", metavar="T", help="each statistic for each window of this length")
+    add("--period", metavar="T", help="fold the clock, as for the hour of the day")
+    add(
+        "--expected-interval", metavar="T", help="between one client's requests; adds those omitted in stalls"
     )
     add = shared.add_statistics(parser, ("auto", "shared")).add_argument
     add("--warmup-time", type=float, metavar="T", help="with --time, cut what precedes this time")

@@ -69,7 +69,8 @@ def assembled(
     def estimate(bounds: Bounds, shared: Found) -> Estimate:
         if steady.derived:  # no other finding means anything then
             return bounds._replace(findings=()).estimate(confidence, (steady.derived,))
-        is_exact = steady.precision is None and not (bounds.method == "wilson" and assumptions.outcomes)
+        is_counted = observed.resolution or (bounds.method == "wilson" and assumptions.outcomes)
+        is_exact = steady.precision is None and not is_counted
         constant = (findings.Constant(steady.whole.mean),) if is_exact else ()
         return bounds.estimate(confidence, (*shared, *constant))
 
@@ -80,7 +81,7 @@ def assembled(
         warmup=steady.cut,
         kept=round(steady.whole.length),
         omitted=observed.omitted,
-        runs=len(steady.kept),
+        runs=len(steady.batching.cells) if assumptions.clustered else len(steady.kept),
         mean=estimate(mean, of_mean),
         std=math.sqrt(steady.variance),
         min=steady.whole.min,
@@ -141,7 +142,8 @@ def _exceedance(steady: SteadyState, column: int, confidence: float) -> Bounds:
     above = np.concatenate([run.tails[:, column] for run in steady.kept])
     if are_binomial(steady):
         return means.binomial_share(float(above.sum()) / steady.whole.weight, steady, confidence)
-    return Share(steady, steady.batching, above, float(above.sum())).bounds(confidence, means.SPECTRAL)
+    share = Share(steady, steady.batching, above, float(above.sum()))
+    return share.bounds(confidence, means.interval_method(steady))
 
 
 def _within_range(bounds: Bounds, values: Cells) -> Bounds:
@@ -159,6 +161,8 @@ def _effective_size(steady: SteadyState, mean: Bounds) -> float:
 
 
 def _run_means(steady: SteadyState) -> tuple[float, ...]:
+    if steady.assumptions.clustered:
+        return tuple(steady.batching.cells.means.tolist())
     if not steady.copies:
         return tuple(steady.batching.totals.means.tolist())
     kept = (profile.cells.after(steady.cut) for profile in steady.observed.profiles)
@@ -167,7 +171,7 @@ def _run_means(steady: SteadyState) -> tuple[float, ...]:
 
 def _notes(steady: SteadyState, found: Checked, has_tails: bool) -> list[str]:
     notes, precision, n = list[str](), steady.precision, steady.whole.length
-    if steady.derived:
+    if steady.derived or steady.observed.resolution:
         return notes
     if steady.cut and steady.found and (step := step_in_cut(steady.profiles, steady.cut, steady.whole)):
         notes.append(step.note())

@@ -17,14 +17,15 @@ SHORT_RUN = 8  # times fewer batches than the longest run has
 class Batching:
     """Runs without any weight are left out."""
 
-    def __init__(self, runs: Sequence[Cells]) -> None:
+    def __init__(self, runs: Sequence[Cells], cells_are_batches: bool = False) -> None:
         self.run_numbers = [number for number, run in enumerate(runs) if len(run) and run.weight > 0]
         lasting = [runs[number] for number in self.run_numbers]
         self.cells, self.counts = Cells.chain(runs), list(map(len, lasting))  # of each run's batches
         self._firsts: Indices | None = None  # the first cell of each batch, unless each cell is one
         self.totals = Cells.totals_of(lasting)
         self.weight, self.length = self.totals.weight, self.totals.length
-        if not self.length == sum(self.counts) == len(self.cells):  # else all are single observations
+        are_single = self.length == sum(self.counts) == len(self.cells)
+        if not (are_single or cells_are_batches):
             self._pool(runs)
         counts, lengths = self.counts, [run.length for run in lasting]
         self.starts = np.array([0, *itertools.accumulate(counts)])  # of each run's batches, and their end

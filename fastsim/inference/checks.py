@@ -84,9 +84,10 @@ def _correlation(steady: SteadyState) -> Finding | None:
         return (
             findings.CorrelatedValues(correlation, steady.observed.skipped is None) if correlation else None
         )
-    if steady.assumptions.runs_are_processes or steady.batching.runs < TUNING.fewest_checked:
+    if steady.assumptions.runs_are_processes:
         return None
-    correlation = neighbour_correlation(steady.batching.totals.means)
+    runs = steady.batching.cells if steady.assumptions.clustered else steady.batching.totals
+    correlation = neighbour_correlation(runs.means) if len(runs) >= TUNING.fewest_checked else None
     return findings.CorrelatedRuns(correlation) if correlation else None
 
 

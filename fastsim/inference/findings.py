@@ -107,6 +107,12 @@ class BudgetSpent(NamedTuple):
         return Caveat("budget_spent", cause, f"{remedy}, or ask for less precision.", math.ceil(factor))
 
 
+class OneReplication(NamedTuple):
+    def caveat(self) -> Caveat:
+        cause = "Only one run or period has rows in this window, so nothing shows how they differ."
+        return Caveat("too_short", cause, "Give more runs or periods, or longer windows.")
+
+
 class OneProcess(NamedTuple):
     iterations: int
 
@@ -144,7 +150,11 @@ class Shift(NamedTuple):
     place: float  # as a share of what is kept
 
     def caveat(self) -> Caveat:
-        return _not_stationary(f"the level shifts {self.place:.0%} of the way through what is kept")
+        return _not_stationary(
+            f"the level shifts {self.place:.0%} of the way through what is kept",
+            "If the system changed there, fastsim history gives the place and both levels. If it has one "
+            "steady state, run much longer or give the warm-up.",
+        )
 
 
 class Wander(NamedTuple):

@@ -15,6 +15,10 @@ from .tuning import TUNING
 SPECTRAL = "spectral"
 
 
+def interval_method(steady: SteadyState) -> str:
+    return "clusters" if steady.assumptions.clustered else SPECTRAL
+
+
 def mean_findings(steady: SteadyState, judge_length: bool, is_flagged: bool) -> Found:
     """What would break any interval for the mean.
 
@@ -42,11 +46,12 @@ def has_wilson_interval(steady: SteadyState) -> bool:
 
 def default_mean(steady: SteadyState, confidence: float, is_flagged: bool) -> Bounds:
     whole, precision, n = steady.whole, steady.precision, round(steady.whole.length)
-    method = "t" if steady.assumptions.independent else SPECTRAL
+    method = "t" if steady.assumptions.independent else interval_method(steady)
     if has_wilson_interval(steady) and steady.dependence is None:
         return binomial_share(whole.mean, steady, confidence)
     if precision is None:
-        return Bounds(whole.mean, whole.mean, whole.mean, 0.0, method, n=n)
+        step = steady.observed.resolution
+        return Bounds(whole.mean, whole.mean - step, whole.mean + step, step / 2, method, n=n)
     if steady.assumptions.outcomes and not steady.assumptions.independent:
         # Correlated truth values get the interval of a tail probability, which stays between 0 and 1.
         ones = np.concatenate([run.weights * run.means for run in steady.kept])
@@ -54,6 +59,6 @@ def default_mean(steady: SteadyState, confidence: float, is_flagged: bool) -> Bo
         return share._replace(value=whole.mean, df=precision.df, n=n)
     below, above = precision.reach(confidence, steady.bias)
     found = mean_findings(steady, True, is_flagged)
-    return Bounds(
-        whole.mean, whole.mean - below, whole.mean + above, precision.stderr, method, found, precision.df, n
-    )
+    step = steady.observed.resolution
+    low, high = whole.mean - max(below, step), whole.mean + max(above, step)
+    return Bounds(whole.mean, low, high, max(precision.stderr, step / 2), method, found, precision.df, n)

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from fastsim_kernels import batch_series
 from fastsim_kernels.jit import Floats
 
@@ -101,6 +103,20 @@ class Precision:
         return cls(
             std * math.sqrt(variance * count / df), df, errors, max(skew, 1e-9) ** -2, skew * count**0.5
         )
+
+    @classmethod
+    def of_clusters(cls, batching: Batching, means: Floats, std: float) -> "Precision":
+        """By the jackknife over batches that are replications, and never less than of independent rows."""
+        shares, count = batching.shares, len(means)
+        errors = shares * (means - shares.dot(means)) / std * (1 - 1 / count) / np.maximum(1 - shares, 1e-9)
+        found = cls.of_independent(errors, std)
+        found.stderr = max(found.stderr, std / math.sqrt(batching.length))
+        squares = errors * errors
+        if (variance := float(squares.sum())) > 1e-100:
+            found.skew = _skewness(variance, float(errors.dot(squares)))
+            # Satterthwaite's rule: a variance that rests on a few of the clusters is that much less sure.
+            found.df = min(found.df, 2 / max(float(squares.dot(squares)) / variance**2 - 1 / count, 1e-9))
+        return found
 
     @classmethod
     def of(cls, batching: Batching, means: Floats, std: float) -> "Precision":

@@ -39,6 +39,7 @@ class Observed(NamedTuple):
     cycles: Cycles | None = None  # if a model has marked them
     corrected: Estimate | None = None  # the mean by the control variates of a model
     skipped: Array | None = None  # of a simulation: the first steps that gave no value
+    resolution: float = 0.0  # of a rate: what one event more or fewer would do to its mean
 
 
 @dataclass
@@ -97,6 +98,8 @@ class SteadyState:
 
 
 def _precision(batching: Batching, means: Floats, std: float, assumptions: Assumptions) -> Precision:
+    if assumptions.clustered:
+        return Precision.of_clusters(batching, means, std)
     if assumptions.independent:
         return Precision.of_independent(batching.shares * (means - batching.shares.dot(means)) / std, std)
     return Precision.of(batching, means, std)
@@ -161,6 +164,8 @@ def _allowing_for_dependence(
     steady: SteadyState, precision: Precision
 ) -> tuple[Precision, Repeats | UnexplainedPrecision | None]:
     """Values that come again count once, and a mean is not taken to be precise for no reason."""
+    if steady.assumptions.clustered or steady.observed.resolution:  # paced events give counts that repeat
+        return precision, None
     n, variance = round(steady.whole.length), steady.variance
     effective = variance / precision.stderr / precision.stderr
     far_above = precision.spectrum is not None and effective > TUNING.far_above_n * n
@@ -185,18 +190,23 @@ def steady_state(observed: Observed, assumptions: Assumptions) -> SteadyState:
     # 1. Runs that repeat another are set aside.
     observed = observed._replace(profiles=alike_in_sketches(observed.profiles, observed.recipe))
     runs = [profile.cells for profile in observed.profiles]
-    n, copied = round(sum(run.length for run in runs)), copies.copied_runs(runs)
+    n, copied = (
+        round(sum(run.length for run in runs)),
+        {} if observed.resolution else copies.copied_runs(runs),
+    )
     distinct = [profile for i, profile in enumerate(observed.profiles) if i not in copied]
     distinct_runs = [profile.cells for profile in distinct]
 
     # 2. One warm-up is cut from all, unless they are no traces.
-    given, derived = observed.recipe.known_cut, not_a_trace(distinct_runs, assumptions.independent)
+    given, is_summary = observed.recipe.known_cut, assumptions.clustered or observed.resolution
+    derived = None if is_summary else not_a_trace(distinct_runs, assumptions.independent)
     found = warmup.find_cut(distinct_runs) if given is None and derived is None else None
     cut = round(given or 0) if found is None else _placed_cut(distinct, observed.recipe, found.position)
     kept = [run[:0] if i in copied else run.after(cut) for i, run in enumerate(runs)]
     whole = _total_of(kept, observed, n, cut)
     variance = whole.variance(observed.weighting is not None)
-    steady = SteadyState(observed, assumptions, n, copied, found, cut, kept, whole, Batching(kept), variance)
+    batching = Batching(kept, assumptions.clustered)
+    steady = SteadyState(observed, assumptions, n, copied, found, cut, kept, whole, batching, variance)
     steady.derived = derived
     if not variance:
         return steady

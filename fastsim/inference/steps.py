@@ -22,7 +22,8 @@ class LevelStep(NamedTuple):
         )
         return (
             f"The level is {before} for the first {self.place:,} observations, and then steps to {after}. "
-            "The first level was cut as warm-up. If the system changed there, judge the two parts apart."
+            "The first level was cut as warm-up. If the system changed there, judge the two parts apart, "
+            "as fastsim history does."
         )
 
 

@@ -149,6 +149,22 @@ class Tuning:
     enough_weights: float = 200.0
     enough_weight_share: float = 0.25
 
+    # Stalls of a load test.
+    stall_latency: float = 5.0  # times the mean; a log with nothing slower is not searched
+    stall_bar: float = 4.0  # standard errors of a Poisson count, by which events must be missing
+    omitted_share: float = 0.01  # of the requests, from which p99 is wrong; or a tenth of their summed time
+
+    # Histories. benchmarks/score_history.py shows what these give.
+    history_correlation: float = 0.65  # the most that noise is taken to have; a step would pass for more
+    history_lost_runs: float = (
+        5.0  # from the deviance's factor, for the fitted level, variance and correlation
+    )
+    history_streak: float = 0.5  # times exp(-bar / 2), the chance of a streak from which it is no level
+    history_knot: float = 8.0  # the deviance that a step or a knot costs, when a ramp competes with steps
+    history_recent: int = 100  # runs, whose spread judges the latest
+    history_fewest_recent: int = 20  # a shorter level borrows the spread of the one before
+    history_odd: float = 4.0  # robust standard deviations, from which a run is an outlier
+
     # Stopping. A calm spell ends a run, so with less a queue covered 91 to 93%, and its p99 83 to 87%.
     effective_to_stop: float = 400.0
     in_tail_to_stop: float = 20.0  # of those, beyond each quantile or threshold

@@ -3,7 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
-ObservationKind = Literal["steps", "steps of a terminating run", "replications", "iterations", "processes"]
+ObservationKind = Literal[
+    "steps", "steps of a terminating run", "replications", "rows in clusters", "iterations", "processes"
+]
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,7 @@ class Assumptions:
     - "steps": a step of a run that heads for a steady state, which all the runs share.
     - "steps of a terminating run": likewise, but each whole run is a replication, as a shop's day is.
     - "replications": an independent result.
+    - "rows in clusters": a row of one of several replications, each of which is one cell of the summary.
     - "iterations": a timing within a benchmark's process. Each run is a process, and processes differ.
     - "processes": the timing of a whole process. They follow each other on one machine.
     """
@@ -25,6 +28,10 @@ class Assumptions:
     @property
     def independent(self) -> bool:
         return self.observations == "replications"
+
+    @property
+    def clustered(self) -> bool:
+        return self.observations == "rows in clusters"
 
     @property
     def terminating(self) -> bool:

@@ -14,6 +14,7 @@ from . import sources
 from .sources import Array, Piece
 
 VALUES, TIMES, WEIGHTS = "values", "times", "weights"  # the names of the inputs of one series
+CLOCK = "clock"  # the name of the input with the time of each event
 MARKERS = "markers"  # the name of the input that says where regeneration cycles begin
 UNTIMED, TIMED = (VALUES,), (VALUES, TIMES)
 LARGEST_WEIGHT = 1e150

@@ -27,7 +27,7 @@ def is_path(data: Any) -> bool:
     return isinstance(data, str | os.PathLike)
 
 
-def _in_order(path: str) -> list[str | int]:
+def in_order(path: str) -> list[str | int]:
     """So that part2 precedes part10."""
     return [int(part) if part.isdecimal() else part for part in re.split(r"(\d{1,18})", path)]
 
@@ -43,7 +43,7 @@ def files_of(path: FilePath) -> list[str]:
     if not files:
         raise ValueError(f"{path} is a folder without files.")
     scalars = [file for file in files if file.endswith(".sca")]  # OMNeT++ puts each run's vectors beside them
-    return sorted(scalars or files, key=_in_order)
+    return sorted(scalars or files, key=in_order)
 
 
 def _without_indexes(paths: Sequence[str]) -> list[str]:

@@ -45,6 +45,7 @@ class ReadOptions(NamedTuple):
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    summaries: bool = False  # whether a benchmark's median may stand for the samples that its file lacks
 
 
 def _is_json_lines(text: Text) -> bool:
@@ -77,7 +78,7 @@ def _delimited_table(text: Text, decimal: str | None) -> Table:
 
 def _text_table(text: Text, decimal: str | None) -> Table:
     from .benchmarks import criterion, go, json_tools
-    from .formats import json_lines, lammps, netlogo, omnetpp, omnetpp_scalars
+    from .formats import gatling, json_lines, lammps, netlogo, omnetpp, omnetpp_scalars
 
     head = text.sample[: 2**16]
     table: Table
@@ -86,13 +87,18 @@ def _text_table(text: Text, decimal: str | None) -> Table:
     elif omnetpp.SIGNATURE.match(head):
         table = omnetpp.VectorTable(text)
     elif _JSON.match(head):
-        table = json_lines.JsonLines(text) if _is_json_lines(text) else json_tools.json_table(text)
+        if _is_json_lines(text):
+            table = json_lines.JsonLines(text)
+        else:
+            table = json_tools.json_table(json_tools.json_document(text), text.source)
     elif go.GO_SIGNATURE.search(head):
         table = go.go_table(text)
     elif criterion.RAW_SIGNATURE.search(head[:4096]):
         table = criterion.raw_table(text)
     elif netlogo.BEHAVIORSPACE.match(head):
         table = netlogo.behaviorspace_table(text, decimal)
+    elif gatling.GATLING_LOG.match(head):
+        table = gatling.GatlingLog(text)
     elif lammps.LAMMPS_LOG.search(head):
         table = lammps.LammpsLog(text)
     else:
@@ -142,6 +148,8 @@ def _table(source: Source, options: ReadOptions) -> Table:
 def file_table(source: Source, options: ReadOptions, alone: bool = True) -> Table:
     table = _table(source, options)
     if isinstance(table, BenchmarkTable):
+        if options.summaries:  # a gate takes fewer equal values for a summary row, which shows nothing
+            table.use_summaries(3 if alone else 1)
         table.require_samples(2 if alone else 1)
     if not table and not (
         isinstance(table, Columns) and table.declared.independent

@@ -11,9 +11,7 @@ class UnreadKind(NamedTuple):
 
 
 _AS_CSV = "save the series as CSV or Parquet."
-_GATLING = (
-    "Write each REQUEST's name and its end less its start to a CSV file, and give --group-by for the name."
-)
+_GATLING = "Write each REQUEST's start and its length to a CSV file, and give --clock for the start."
 _TRAJECTORY = "Compute a quantity for each frame, as with MDAnalysis or MDTraj, and save those as CSV."
 BINARY_KINDS = (
     UnreadKind(
@@ -69,8 +67,8 @@ BINARY_KINDS = (
 )
 TEXT_KINDS = (
     UnreadKind(
-        rb"\A(ASSERTION\t[^\n]*\n)*(RUN\t|[^\n]*\tRUN\t)[^\n]*\n[^\n]*\b(USER|REQUEST)\t",
-        "Gatling's simulation.log",
+        rb"\A(ASSERTION\t[^\n]*\n)*[^\n]*\tRUN\t[^\n]*\n[^\n]*\b(USER|REQUEST)\t",
+        "the simulation.log of a Gatling before 2.2",
         _GATLING,
     ),
     UnreadKind(
@@ -110,6 +108,7 @@ TEXT_KINDS = (
         "Set jmeter.save.saveservice.output_format=csv.",
     ),
     UnreadKind(rb"(?i)\A\s*<(\?xml|!doctype html|html)", "XML or HTML", "Export its table as CSV."),
+    UnreadKind(rb"\Awindow\.BENCHMARK_DATA", "a history of benchmarks", "Give it to fastsim history."),
     UnreadKind(rb"\Aversion https://git-lfs", "a pointer of Git LFS", "Fetch the file with `git lfs pull`."),
 )
 

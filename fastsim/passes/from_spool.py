@@ -6,11 +6,11 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fastsim_kernels import checks
 
-from ..inputs.chunks import TIMES, UNTIMED, VALUES, Rows, backwards, for_kernel
+from ..inputs.chunks import CLOCK, TIMES, UNTIMED, VALUES, BadRow, Rows, backwards, for_kernel
 from ..runtime.threads import mapper_on
 from ..streaming.state import StreamState
 from ..streaming.workers import SHIPPED
@@ -18,7 +18,9 @@ from ..tables.clocks import Fall
 from ..tables.matching import Chosen, SeriesLocation, Slot
 from ..tables.split import SplitTable
 from ..tables.table import Advance, Part
+from ..tables.timing import Span
 from .over_runs import RunInput, analyzed
+from .pacing import Pacing
 from .plan import AnalysisOptions, SeriesKind
 from .series import Analysed, kind_of
 from .spool import Spool
@@ -28,14 +30,16 @@ MOST_LOADED = 2**22  # observations of one series that are joined in memory
 SHORT_COPY = 2**12  # observations; the copy that was made to check so few is worth keeping
 
 
-class _Job(NamedTuple):
+class SeriesJob(NamedTuple):
     runs: Sequence[RunInput]
     options: AnalysisOptions
     kind: SeriesKind
     omitted: int  # before the spool
+    clocks: Sequence[Any] = ()  # of events: the times of each run's
+    numbers: Sequence[int] = ()  # of its runs, among those of its location
 
 
-def _done(job: _Job | ValueError) -> Analysed:
+def analysis_by(job: SeriesJob | ValueError) -> Analysed:
     if isinstance(job, ValueError):
         return job
     try:
@@ -64,7 +68,11 @@ class Spooled:
     Each series is then analysed by itself, so memory does not grow with their number.
     """
 
-    def __init__(self, chosen: Sequence[Chosen], omit: bool, advance: Advance, files: ExitStack) -> None:
+    def __init__(
+        self, chosen: Sequence[Chosen], omit: bool, advance: Advance, files: ExitStack, pacing: Pacing
+    ) -> None:
+        self.spans: dict[Slot, Span] = {}  # of the clocks of events
+        self._pacing = pacing
         self.not_finite: Counter[tuple[int, str]] = Counter()  # of the omitted, by table and series
         self._spool, self._omit = Spool(files), omit
         self._omitted: Counter[Slot] = Counter()
@@ -78,12 +86,14 @@ class Spooled:
                 if (index, part.name) not in self._failed:
                     try:
                         self._add((index, part.name, part.run), part, is_free)
-                    except ValueError as error:
+                    except BadRow as error:
                         self._failed[index, part.name] = error
 
     def _add(self, slot: Slot, part: Part, is_free: bool) -> None:
         """Rows are checked here, while their places in the file are known."""
-        if part.times is None and part.weights is None and part.values.blank is None and len(part.values):
+        interval = self._pacing.interval_of(slot[0], part.name)
+        is_bare = part.times is None and part.weights is None and part.clock is None and not interval
+        if is_bare and part.values.blank is None and len(part.values):
             values = for_kernel(part.values.values, allow_float32=True)
             if checks.first_not_finite(values) < 0:  # the usual case
                 self._inputs[slot[:2]] = UNTIMED
@@ -92,7 +102,8 @@ class Spooled:
                 else:
                     self._spool.add((slot, VALUES), values, is_free=False)
                 return
-        rows = Rows(dict(part.inputs()), 0).without_gaps(self._omit)
+        pieces = dict(part.inputs()) | ({} if part.clock is None else {CLOCK: part.clock})
+        rows = Rows(pieces, 0).without_gaps(self._omit)
         self._inputs[slot[:2]] = tuple(rows.pieces)
         if rows.kept is not None:
             self._omitted[slot] += len(part.values) - len(rows)
@@ -110,8 +121,16 @@ class Spooled:
             self._times[slot] = first, float(columns[TIMES][-1])
         else:
             rows.check(-math.inf)
-        for name, values in columns.items():
-            self._spool.add((slot, name), values, is_free)
+        if CLOCK in columns:
+            span = Span(float(columns[CLOCK].min()), float(columns[CLOCK].max()))
+            self.spans[slot] = span.joined(self.spans.get(slot, span))
+        for own in self._pacing.with_omitted(slot, columns, interval) if interval else [columns]:
+            for name, values in own.items():
+                self._spool.add((slot, name), values, is_free and not interval)
+
+    def is_paced(self, index: int, name: str) -> bool:
+        """Whether omitted requests are added to that table's series."""
+        return self._pacing.interval_of(index, name) is not None
 
     def _check_seams(self, slots: Sequence[Slot]) -> None:
         times = [self._times[slot] for slot in slots if slot in self._times]
@@ -119,7 +138,7 @@ class Spooled:
             if first.after < last:
                 raise backwards(first.place, first.after, last)
 
-    def _job(self, location: SeriesLocation, options: AnalysisOptions) -> _Job | ValueError:
+    def job(self, location: SeriesLocation, options: AnalysisOptions) -> SeriesJob | ValueError:
         slots = [slot for run in location.runs for slot in run]
         if failed := next((self._failed[slot[:2]] for slot in slots if slot[:2] in self._failed), None):
             return failed
@@ -133,36 +152,37 @@ class Spooled:
         except ValueError as error:
             return error
         names = next(self._inputs[slot[:2]] for slot in slots if slot[:2] in self._inputs)
-        if location.is_one_row_each(lengths):
+        if location.is_one_row_each(lengths) and CLOCK not in names:
             runs = [slots]
             options = replace(options, independent=True, warmup="auto", method=Method())
         end_times = list(itertools.compress(location.end_times, lengths))
-        inputs = [
-            RunInput(
-                end_time=end_time,
-                **{name: self._spool.series([(slot, name) for slot in run], in_memory) for name in names},
-            )
-            for run, end_time in zip(runs, end_times, strict=False)
+        columns: list[dict[str, Any]] = [
+            {name: self._spool.series([(slot, name) for slot in run], in_memory) for name in names}
+            for run in runs
         ]
-        names = tuple(itertools.compress(location.names, lengths))
-        return _Job(inputs, options, kind_of(location)._replace(run_names=names), omitted)
+        clocks = [own.pop(CLOCK) for own in columns if CLOCK in own]
+        inputs = [RunInput(end_time=end, **own) for own, end in zip(columns, end_times, strict=False)]
+        kind = kind_of(location)._replace(run_names=tuple(itertools.compress(location.names, lengths)))
+        return SeriesJob(
+            inputs, options, kind, omitted, clocks, [i for i, length in enumerate(lengths) if length]
+        )
 
     def analyses(
         self,
         series: Mapping[str, SeriesLocation],
         options: Mapping[str, AnalysisOptions],
     ) -> dict[str, Analysed]:
-        jobs = (self._job(location, options[name]) for name, location in series.items())
+        jobs = (self.job(location, options[name]) for name, location in series.items())
         executor = next(iter(options.values())).executor
         lengths = (
             self._spool.length((slot, VALUES) for run in each.runs for slot in run)
             for each in series.values()
         )
         if executor is None or max(lengths) > SHIPPED:
-            return dict(zip(series, map(_done, jobs), strict=True))
+            return dict(zip(series, map(analysis_by, jobs), strict=True))
         # Short series travel whole, one to a worker.
         whole = (
-            job._replace(options=replace(job.options, executor=None)) if isinstance(job, _Job) else job
+            job._replace(options=replace(job.options, executor=None)) if isinstance(job, SeriesJob) else job
             for job in jobs
         )
-        return dict(zip(series, mapper_on(executor)(_done, whole), strict=True))
+        return dict(zip(series, mapper_on(executor)(analysis_by, whole), strict=True))

@@ -129,6 +129,8 @@ def goes_in_step(chosen: Sequence[Chosen], options: AnalysisOptions, rereads: bo
     """Whether shared passes over the files are better than a spool."""
     tables = [table for table, _ in chosen]
     splits = splits_among(chosen)
+    if any(split.table.event_clock for split in splits):
+        return False
     if options.warmup_time is not None or any(isinstance(table.origin, InMemory) for table in tables):
         return False
     if any(

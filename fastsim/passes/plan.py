@@ -18,6 +18,7 @@ from ..inputs.sources import CHUNK
 from ..results.analysis import Analysis
 from ..results.estimate import Estimate
 from ..streaming.summariser import Reduction, Summariser
+from ..summaries.grid import Clusters
 from ..summaries.kept import Detail
 from ..summaries.profile import Profile, Recipe, cells_for_each, sampled_of_each
 from . import sorting
@@ -108,6 +109,8 @@ class SeriesKind(NamedTuple):
     run_names: Sequence[str] = ()  # for messages
     period: tuple[float, float] | None = None  # the ends of its range, if it is an angle
     label: str | None = None  # its name and unit, for plots
+    clusters: Clusters | None = None  # if its one run is really several replications, end to end
+    resolution: float = 0.0  # as in Observed
 
 
 @dataclass(frozen=True)
@@ -162,6 +165,7 @@ def analysis_plan(
     ps = arguments.probabilities("quantiles", options.quantiles)
     question = Question(arguments.probability("confidence", options.confidence), ps, options.method.name)
     recipe = recipe_for(options, len(end_times), can_reread)
+    recipe = replace(recipe, clusters=kind.clusters) if kind.clusters else recipe
     profiler = Profiler(recipe)
     runs = [Reduction(profiler, options.omit) for _ in end_times]
     yield runs
@@ -173,8 +177,11 @@ def analysis_plan(
         sum(run.state.omitted for run in runs),
         kind.run_names,
         kind.label,
+        resolution=kind.resolution,
     )
     assumptions = kind.assumptions.given(options.method.name, options.warmup, options.independent)
+    if kind.clusters:
+        assumptions = replace(assumptions, observations="rows in clusters")
     further = _FurtherPasses(options, end_times) if can_reread else None
     return (yield from assembled(observed, assumptions, question, further))
 

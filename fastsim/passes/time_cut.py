@@ -33,7 +33,9 @@ class TimeCut:
         for key, inputs in parts:
             if TIMES not in inputs:
                 raise ValueError(
-                    f"{option('warmup_time')} needs times. To cut a number of observations, give warmup."
+                    f"{option('warmup_time')} needs times. To cut a number of observations, give "
+                    f"{option('warmup')}. To cut the events of a table, give {option('clock')} and "
+                    f"{option('since')}."
                 )
             for given in side_by_side(inputs, CHUNK):
                 if key in ends and key not in latest:

@@ -12,6 +12,7 @@ from ..results.estimate import Estimate
 from ..results.table import TableAnalysis, info_of, units_of
 from . import drawing, sheets
 from .page import embedded_image, html_page, scrolled
+from .window_drawing import curves_of, window_curves
 
 MOST_DRAWN = 12  # series with full diagnostics; each takes about half a second and 100 kB
 MOST_GROUPED, MOST_GROUPS = 6, 100  # columns whose groups are drawn side by side, and the groups of each
@@ -102,6 +103,17 @@ def interval_chart(estimates: Mapping[str, Estimate], what: str, reference: floa
     return embedded_image(figure, "svg+xml", f"{what}, with intervals")
 
 
+def _window_charts(table: TableAnalysis) -> list[str]:
+    charts: list[str] = []
+    for column, curves in curves_of(table).items():
+        for statistic in table[curves[0].names[0]].estimates():
+            if len(charts) < MOST_DRAWN:
+                figure = Figure(figsize=(10, 3.2), layout="constrained")
+                window_curves(table, column, statistic, figure.subplots())
+                charts.append(embedded_image(figure, "svg+xml", f"{statistic} of {column} along the clock"))
+    return ["<h2>Along the clock</h2>", *charts] if charts else []
+
+
 def _group_charts(table: TableAnalysis) -> list[str]:
     by_column: dict[str, dict[str, Estimate]] = {}
     infos = {info.column: info for info in info_of(table).values()}
@@ -134,12 +146,14 @@ def analyses_page(
     units, lead = {} if table is None else units_of(table), lead_of(analyses)
     if all(a.reliable for a in analyses.values()) and not all(e.reliable for e in (derived or {}).values()):
         lead = "A derived value is not reliable. See why below."
+    windows = [] if table is None else _window_charts(table)
     body = [
+        *windows,
         scrolled(estimates_sheet(analyses, units, truths, derived)),
         html_list([counts(analyses), *explanations(analyses, derived)]),
-        *([] if table is None else _group_charts(table)),
+        *([] if table is None or windows else _group_charts(table)),
         "<h2>What they rest on</h2>",
         scrolled(sheets.facts(analyses, units)),
-        *series_sections(analyses, units),
+        *([] if windows else series_sections(analyses, units)),
     ]
     return html_page(title, lead, body, () if table is None else table.notes)

@@ -13,6 +13,7 @@ from ..results.analysis import study_of
 from ..results.describing import handy_unit, listed_names
 from . import drawing, verdicts
 from .analysis_page import MOST_DRAWN, READING, diagnostic_plots, interval_chart
+from .costs import cost_remarks, costs_sheet
 from .page import embedded_image, html_page, scrolled
 
 MOST_RATIOS = 100  # in one chart
@@ -109,10 +110,11 @@ def bench_page(result: Bench, title: str | None = None) -> bytes:
     drawn = verdicts.by_urgency(found.changes)[:MOST_DRAWN]
     body = [
         *_overview(found),
+        scrolled(*costs_sheet(result)),
+        html_list(cost_remarks(result)),
         f"<h2>Round by round</h2><p>{ending(result)} A drift that moves both sides alike cancels in "
         f"their ratio.</p>",
         *(_rounds(change) for change in drawn),
     ]
-    return html_page(
-        title or "Timing of {} against {}".format(*_sides(found)), verdicts.conclusion(found), body, ()
-    )
+    usual = "Timing of {} against {}".format(*_sides(found)) if result else f"Timing of {found.baseline}"
+    return html_page(title or usual, verdicts.conclusion(found) or ending(result), body, ())

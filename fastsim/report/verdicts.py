@@ -73,7 +73,10 @@ def comparisons(found: Changes, shown: Sequence[Change]) -> list[Sheet]:
     for change in shown:
         is_share = change.statistic.startswith("P(")
         factor, unit = handy_unit(change.estimates[0].value, None if is_share else change.unit)
-        before, after = (scaled(estimate, factor).digits()[0] for estimate in change.estimates)
+        before, after = (
+            own.digits()[0] if own.half_width or own.value % 1 == 0 else f"{own.value:.5g}"
+            for own in (scaled(estimate, factor) for estimate in change.estimates)
+        )
         value, bounds, reliable = table_fields(change.comparison.ratio)
         if (ratio := change.comparison.ratio).low == ratio.high or math.isnan(ratio.value):
             value, bounds = "" if math.isnan(ratio.value) else f"{ratio.value:.4g}", ""

@@ -6,6 +6,7 @@ from typing import cast
 from ..arguments.types import FilePath
 from ..benchmarking.bench import Bench
 from ..experiments.sweep_result import Sweep
+from ..histories.results import History
 from ..results.analysis import Analysis, known_study
 from ..runtime import extras
 from ..simulation.simulation import Simulation, exact_values
@@ -13,13 +14,16 @@ from ..storage.files import replacing
 
 
 def write_report(
-    result: Analysis | Mapping[str, Analysis] | Sweep | Bench, path: FilePath, *, title: str | None = None
+    result: Analysis | Mapping[str, Analysis] | Sweep | Bench | History,
+    path: FilePath,
+    *,
+    title: str | None = None,
 ) -> None:
     """Write a result as one HTML page with its plots. The page needs no other file, and runs no script.
 
     Parameters
     ----------
-    result : Analysis, TableAnalysis, Simulation, Sweep or Bench
+    result : Analysis, TableAnalysis, Simulation, Sweep, Bench or History
         Or any mapping from names to analyses.
     path : str or path-like
         An old file is replaced whole or not at all.
@@ -38,6 +42,7 @@ def write_report(
     extras.require("matplotlib", "plot")
     from .analysis_page import analyses_page
     from .comparison_page import bench_page
+    from .history_page import history_page
     from .sweep_page import sweep_page
 
     if isinstance(result, Analysis):
@@ -47,6 +52,8 @@ def write_report(
         page = sweep_page(result, title)
     elif isinstance(result, Bench):
         page = bench_page(result, title)
+    elif isinstance(result, History):
+        page = history_page(result, title)
     elif isinstance(result, Simulation):
         page = analyses_page(
             title or f"Simulation with the seed {result.seed}", result, truths=exact_values(result)
@@ -55,7 +62,7 @@ def write_report(
         page = analyses_page(title or "Analysis", cast(Mapping[str, Analysis], result))
     else:
         raise ValueError(
-            f"result must come from analyze, analyze_table, simulate, sweep or bench, not be a "
+            f"result must come from analyze, analyze_table, simulate, sweep, bench or history, not be a "
             f"{type(result).__name__}."
         )
     with replacing(path) as file:

@@ -168,6 +168,7 @@ class Analysis:
         runs = f" in {self.runs:,} runs" if self.runs > 1 else ""
         omitted = f", {self.omitted:,} omitted" if self.omitted else ""
         counts = f"{self.n:,} observations{runs}{omitted}, warm-up {self.warmup:,}, {self.ess:,.0f} effective"
+        counts += ", weighted by time" if is_by_time(self) else ""
         if of_replications(self):
             counts = f"{self.n:,} replications{omitted}"
         return counts, "std {}, min {}, max {}".format(*self.digits())
@@ -190,6 +191,10 @@ def known_study(analysis: Analysis) -> Study | None:
 def of_replications(analysis: Analysis) -> bool:
     """Whether each of its observations is known to be an independent replication."""
     return (study := known_study(analysis)) is not None and study.assumptions.independent
+
+
+def is_by_time(analysis: Analysis) -> bool:
+    return (study := known_study(analysis)) is not None and study.weighted and not study.by_weights
 
 
 def study_of(analysis: Analysis) -> Study:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ..display.digits import rounded
 from ..display.markup import Name, Sheet, sheet_of
-from .analysis import Analysis, of_replications
+from .analysis import Analysis, is_by_time, of_replications
 from .estimate import Caveat, Estimate, table_fields
 
 Truths = Mapping[tuple[str, str], float]  # by series and statistic
@@ -107,6 +107,8 @@ def counts(analyses: Mapping[str, Analysis]) -> str:
     if any(a.runs > 1 for a in every):
         text += f" in {_span(a.runs for a in every)} runs"
     text += f", {_span([a.ess for a in every if a.std] or [1])} effective."
+    if any(map(is_by_time, every)):
+        text += " Values are weighted by time."
     cuts = {name: analysis.warmup for name, analysis in analyses.items() if analysis.warmup}
     if not cuts:
         return f"{text} No warm-up was cut."

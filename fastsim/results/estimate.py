@@ -5,9 +5,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..arguments.checks import finite
 from ..display.digits import rounded
 from ..display.markup import Bad, Good, Name, Sheet, in_notebook
 from ..storage.records import storable
+from .requirement import Requirement
 
 
 def json_number(value: float) -> float | None:
@@ -105,6 +107,27 @@ class Estimate:
         """A format code, as in f"{estimate:.2f}", applies to the value."""
         return format(self.value, code) if code else str(self)
 
+    def require(self, *, below: float | None = None, above: float | None = None) -> Requirement:
+        """Judge it against one limit, by a one-sided interval at its own level.
+
+        Parameters
+        ----------
+        below : float, optional
+            What the truth must lie below. Give this or `above`.
+        above : float, optional
+            What it must lie above.
+
+        Returns
+        -------
+        Requirement
+            It is true only if the limit is met and the estimate is reliable, so it can be asserted.
+        """
+        from ..inference.limits import required
+
+        if (below is None) == (above is None):
+            raise ValueError("Give either below or above.")
+        return required(self, finite("The limit", above if below is None else below), above is None)
+
     def to_dict(self) -> dict[str, Any]:
         """Plain types for strict JSON. An unbounded end is None."""
         numbers = ("value", "low", "high", "half_width", "stderr", "confidence")
@@ -134,6 +157,7 @@ class Estimate:
 # Where a code is too long for a table, or does not read well.
 _BRIEF = {
     "few_tail_observations": "few in tail",
+    "coordinated_omission": "stalls",
     "correlated_batches": "correlated",
     "dominant_cycle": "one big cycle",
     "dominant_weights": "few weights",

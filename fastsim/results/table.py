@@ -30,6 +30,9 @@ class SeriesInfo:
     always_fails: bool = False  # whether it is a command that fails in every run
     settings: tuple[tuple[str, str], ...] = ()  # that its format states
     work: Work | None = None
+    window: float | None = None  # its start, if it is one window of a clock
+    window_label: str = ""
+    duration: float | None = None  # of its runs on average, if its rows are events
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -125,6 +128,7 @@ class TableAnalysis(Mapping[str, Analysis]):
                 "unit": info.unit,
                 "higher_is_better": info.higher_is_better,
                 "group": dict(info.group),
+                "window": info.window,
                 "throughput": info.work
                 and info.work.per(self[name].mean).to_dict() | {"unit": f"{info.work.unit}/s"},
             }
@@ -173,10 +177,12 @@ def table_rows(result: TableAnalysis) -> list[FrameRow]:
     """Groups add the column that each series comes from, and their own labels."""
     infos, rows = info_of(result), []
     keys = dict.fromkeys(key for info in infos.values() for key, _ in info.group)
+    has_windows = any(info.window is not None for info in infos.values())
     for name, info in infos.items():
+        window = {"window": info.window} if has_windows else {}
         for row in analysis_rows(result[name]):
-            taken = {"series", "column", "unit", *row}
+            taken = {"series", "column", "unit", *window, *row}
             labels = {f"{key} (group)" if key in taken else key: dict(info.group).get(key) for key in keys}
-            origin = {"column": info.column or name} | labels if keys else {}
+            origin = {"column": info.column or name} | labels | window if keys or window else {}
             rows.append({"series": name} | origin | row | {"unit": info.unit or ""})
     return rows

@@ -13,7 +13,7 @@ from fastsim_kernels.moments import COLUMNS, LENGTH, MAX, MEAN, MEAN_LOW, MIN, S
 from ..inputs.chunks import Chunk, Suspect, TooFew, too_large
 from ..storage.records import storable
 from .caching import cached
-from .grid import Grid
+from .grid import Clusters, Grid
 
 SMALLEST_SPREAD = 1e-154  # the square of anything less is not a normal float64
 
@@ -86,7 +86,7 @@ class Cells:
         """The cells that start at or after `cut`."""
         return self[self.index_of(cut) :] if cut > 0 else self
 
-    def regroup(self, grid: Grid) -> "Cells":
+    def regroup(self, grid: Grid | Clusters) -> "Cells":
         bounds = grid.groups(self.lengths)
         return self if len(bounds) > len(self) else self.pool(bounds)
 

@@ -63,6 +63,20 @@ class Grid(NamedTuple):
         return np.compress(np.append(True, bounds[1:] > bounds[:-1]), bounds)
 
 
+class Clusters(NamedTuple):
+    """A grid whose cells end after these numbers of observations."""
+
+    ends: Indices
+
+    def bounds(self, start: int, length: int) -> Indices:
+        inner = self.ends[(self.ends > start) & (self.ends < start + length)]
+        return np.concatenate(([0], inner - start, [length]))
+
+    def groups(self, lengths: Floats) -> Indices:
+        numbers = self.ends.searchsorted(np.cumsum(lengths))
+        return np.concatenate(([0], np.flatnonzero(np.diff(numbers)) + 1, [len(lengths)]))
+
+
 @functools.lru_cache(maxsize=16)
 def _first_bounds(grid: Grid, length: int) -> Indices:
     """The runs and series of a table share them."""

@@ -13,7 +13,7 @@ from fastsim_kernels.jit import Floats, Indices
 from ..inputs.chunks import Chunk, for_kernel
 from ..storage.records import storable
 from .cells import Cells
-from .grid import Grid, doubled_size
+from .grid import Clusters, Grid, doubled_size
 from .histogram import Histogram, Histograms, fine_and_coarse
 
 MOST_CELLS = 2048  # so 1,024 or more: the 128 frequencies that the interval uses are barely damped
@@ -59,6 +59,7 @@ class Recipe:
     sketch: bool
     most_cells: int = MOST_CELLS
     most_sampled: int = SAMPLED_PER_CELL * MOST_CELLS
+    clusters: Clusters | None = None  # in place of cells of one size
 
     @property
     def known_cut(self) -> float | None:
@@ -69,7 +70,9 @@ class Recipe:
         size = doubled_size(max(extent - max(self.origin, 0.0), 1.0), most)
         return Grid(max(size, 1.0), self.origin, per_octave if self.seek_cut else 0)
 
-    def cells(self, extent: float) -> Grid:
+    def cells(self, extent: float) -> Grid | Clusters:
+        if self.clusters:
+            return self.clusters
         return self.grid(extent, self.most_cells, CELLS_PER_OCTAVE * self.most_cells // MOST_CELLS)
 
     def sample_step(self, extent: float) -> int:

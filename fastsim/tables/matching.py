@@ -8,8 +8,9 @@ from typing import NamedTuple
 from ..arguments.spelling import option
 from ..results.left_out import LeftOut
 from ..results.work import common_work
+from .event_roles import with_roles
 from .findings import RunLabel
-from .roles import Roles, apply_to_separate_series, assigned
+from .roles import Roles, apply_to_separate_series
 from .split import SplitTable
 from .stated_settings import StatedSettings, differing_settings, name_under
 from .table import About, Columns, Table, axis_label, check_count, quoted
@@ -76,13 +77,15 @@ def chosen_from(tables: Sequence[Table], given: Roles, concat: bool) -> list[Cho
             table.remarks += table.weighting_notes(names)
             chosen.append(Chosen(table, names))
             continue
-        roles = assigned(table, given, first is None)
+        table, roles = with_roles(table, given, first is None)
         roles = roles if first is None else _like_first(table, roles, *first)
         first = first or (table, roles)
         if len(roles.series or ()) > 1:
             table.optional = set(roles.series or ()) - set(given.series or ())
         if roles.restarts is None:
             table.optional = {*table.optional, *roles.clocks}
+        if roles.timing.clock and not (given.timing.clock or given.timing.cuts):
+            table.optional = {*table.optional, roles.timing.clock}
         chosen.append(Chosen(SplitTable(table, roles)))
     splits = splits_among(chosen)
     for split in splits[:1] if concat else splits:

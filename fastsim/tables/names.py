@@ -4,6 +4,8 @@ import functools
 import re
 from collections.abc import Iterable
 
+from ..arguments.durations import SECONDS_IN
+
 
 @functools.lru_cache(maxsize=4096)
 def plain(name: str) -> str:
@@ -77,3 +79,21 @@ def is_merit(text: str) -> bool:
 
 def named(pattern: re.Pattern[str], names: Iterable[str]) -> list[str]:
     return [name for name in names if pattern.fullmatch(plain(name))]
+
+
+_UNIT_WORDS = {"sec": "s", "secs": "s", "seconds": "s", "millis": "ms", "milliseconds": "ms", "micros": "us"}
+_UNIT_WORDS |= {"mins": "min", "minute": "min", "minutes": "min", "hour": "h", "hours": "h", "days": "d"}
+LATENCY_WORD = re.compile(r"\b(latency|elapsed|duration|response ?time|rtt|ms)\b")
+
+
+def seconds_in_unit(name: str, unit: str | None) -> float | None:
+    """Of a column that is a time, by its stated unit or by the last word of its name, as in "wait (ms)"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    *before, last = re.findall(r"[a-z\u00b5]+|/", spaced.lower()) or [""]
+    word = _UNIT_WORDS.get(last, last)
+    is_bare_letter = len(last) == 1 and (not before or last not in "sh")
+    if (
+        unit or is_bare_letter or last == "min" or before[-1:] in (["/"], ["per"])
+    ):  # "wait_min" may be the least
+        word = unit or ("min" if re.search(r"[(\[]min[)\]]$", name) else "")
+    return SECONDS_IN.get(word)

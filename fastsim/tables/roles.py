@@ -33,6 +33,7 @@ from .names import (
 from .row_kinds import Layering, row_findings
 from .row_sample import RowFinding
 from .table import Block, Columns, Table, check_count, quoted
+from .timing import Timing
 
 MOST_WATCHED = 2  # clocks; each costs the parsing of a column
 MOST_PEEKED = 200_000  # rows that must all differ in their run, for a table to have one row for each
@@ -52,13 +53,14 @@ class Roles:
     restarts: Restarts | None = None  # what to do where a clock runs back; None to say so
     labels: Labels | None = None  # what those of groups and filters mark, with a time; None to judge that
     warmup_time: float | None = None  # spells count from here
+    timing: Timing = field(default_factory=Timing)
     clocks: Sequence[str] = ()  # they are followed along each run
     mixing: Sequence[str] = ()  # columns that are named like groups, but split nothing
     row_findings: Mapping[Group | None, RowFinding] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if self.time_format is not None and self.time is None:
-            raise ValueError(f"{option('time_format')} needs the time column.")
+        if self.time_format is not None and self.time is None and self.timing.clock is None:
+            raise ValueError(f"{option('time_format')} needs the time column, or the clock.")
         if self.time is not None and self.weights is not None:
             raise ValueError(
                 "Give time or weights, not both: time already weights each value by how long it holds."
@@ -83,7 +85,10 @@ class Roles:
 
     @property
     def taken(self) -> list[str]:
-        return [*self.keys, *(name for name in (self.time, self.weights) if name is not None)]
+        return [
+            *self.keys,
+            *(name for name in (self.time, self.weights, self.timing.clock) if name is not None),
+        ]
 
     def check_names(self, table: Columns) -> None:
         for name in self.taken:
@@ -318,17 +323,19 @@ def assigned(table: Columns, given: Roles, is_first: bool = True) -> Roles:
     step.split_metrics()
     step.find_runs()
     step.find_replications()
-    clocks = step.find_clocks()
+    clocks, of_events = step.find_clocks(), given.timing.clock
     series = step.choose_series(clocks)
     if is_first and series and given.restarts != "ignore":
-        series = step.judge_rows(series, clocks, given.independent)
+        series = step.judge_rows(series, [*clocks, *filter(None, [of_events])], given.independent)
     roles = step.roles
-    if not series:
+    if not series and of_events is None:
         raise ValueError(f"{table.path} has no numeric column besides {quoted(table)}.")
     check_count(table.path, len(series), "series", (f"Choose some, as with {option('columns', 'theta*')}."))
     if len(table) > 1:
         step.note_unused_weight()
         step.note_averaged_code(series)
+    if of_events is not None:  # the table of events will have it as a column of numbers
+        clocks = [of_events]
     if roles.time is not None:
         clocks = (
             [roles.time] if roles.restarts in ("runs", "drop") else []
@@ -350,5 +357,8 @@ def apply_to_separate_series(table: Table, roles: Roles) -> None:
             f"{table.path} holds separate series, so runs, groups, weights, where and restarts do not apply "
             "to it."
         )
+    if given := roles.timing.clock or roles.timing.cuts:
+        name = "clock" if isinstance(given, str) else given.option
+        raise ValueError(f"{table.path} holds separate series, so {option(name)} does not apply to it.")
     if roles.time is not None:
         table.weigh_by(roles.time)

@@ -90,9 +90,15 @@ class SplitTable(Table):
         for block in self.table.blocks(numeric, list(dict.fromkeys(raw))):
             yield block, self.stamps.seconds(block.raw[time]) if self.stamps else block.numbers[time]
 
+    def _labels(self, group: Group) -> dict[str, str]:
+        return dict(zip(self.roles.group_by, group, strict=True))
+
     def _name(self, column: str, group: Group) -> str:
         if (column, group) not in self._names:
-            name = distinct(f"{column} [{', '.join(group)}]" if group else column, self._homes)
+            labels = self.table.shown_labels(column, self._labels(group))
+            if self.table.about_in(column, self._labels(group)) is None:  # it must not take another's name
+                labels = list(group)
+            name = distinct(f"{column} [{', '.join(labels)}]" if labels else column, self._homes)
             self._names[column, group], self._homes[name] = name, (column, group)
         return self._names[column, group]
 
@@ -100,17 +106,16 @@ class SplitTable(Table):
         roles, self.about = self.roles, {}
         for column in self.columns:
             for group, runs in self.findings.runs.items():
-                if (stage := self._stage(group)) and column not in stage[0]:
+                about = self.table.about_in(column, labels := self._labels(group))
+                if about is None or ((stage := self._stage(group)) and column not in stage[0]):
                     continue
-                about = replace(self.table.about[column], runs=len(runs), timed=roles.time is not None)
+                about = replace(about, runs=len(runs), timed=roles.time is not None)
                 if group:
-                    about = replace(
-                        about, column=column, group=tuple(zip(roles.group_by, group, strict=True))
-                    )
+                    about = replace(about, column=column, group=tuple(labels.items()))
                 self.about[self._name(column, group)] = about
 
     def _stage(self, group: Group) -> tuple[Collection[str], Caveat | None] | None:
-        declared, labels = self.table.declared, dict(zip(self.roles.group_by, group, strict=True))
+        declared, labels = self.table.declared, self._labels(group)
         if declared.stages is None or not declared.group_by:
             return None
         return declared.stages.get(labels.get(declared.group_by[0], ""))
@@ -170,7 +175,7 @@ class SplitTable(Table):
     def all_parts(self, columns: Sequence[str], advance: Advance | None) -> Iterator[Part]:
         """Those of every group of these columns."""
         roles, table = self.roles, self.table
-        bare = not self.keyed and roles.time is None and roles.weights is None
+        bare = not self.keyed and (roles.time, roles.weights, table.event_clock) == (None, None, None)
         if bare and (table.columnar or self.known or not (roles.clocks or roles.mixing)):
             if not self.known:  # one by one, since such columns may differ in length
                 for clock in roles.clocks:
@@ -191,13 +196,13 @@ class SplitTable(Table):
     def _parts_of(self, rows: _RunRows, columns: Sequence[str]) -> Iterator[Part]:
         group, run, pieces = rows
         number = self.findings.number(group, run)
-        times, weights = (
+        beside = [
             pieces[name] if columns and name is not None else None
-            for name in (self.roles.time, self.roles.weights)
-        )
+            for name in (self.roles.time, self.roles.weights, self.table.event_clock)
+        ]
         for column in columns:
             if column in pieces:  # else the table has given it up
-                yield Part(self._name(column, group), number, pieces[column], times, weights)
+                yield Part(self._name(column, group), number, pieces[column], *beside)
 
     def parts_by_block(self) -> Iterator[list[Part]]:
         """A first pass that may be left at any time. The series so far are known after each block."""
@@ -247,10 +252,12 @@ class SplitTable(Table):
             self._clocks = {run: clocks.copy() for run, clocks in before.items()}
         if (columns or self._clocks is not None) and roles.time is not None:
             (raw if self.stamps else numeric).append(roles.time)
-        if columns and roles.weights is not None:
-            numeric.append(roles.weights)
+        if columns:
+            numeric += [name for name in (roles.weights, self.table.event_clock) if name is not None]
         counts: dict[tuple[Group, RunLabel], tuple[int, float]] = {}
         numeric = list(dict.fromkeys([*numeric, *(clocks if self.splits_at_restarts else ())]))
+        loose = [clock for clock in clocks if is_loose(clock) or clock == self.table.event_clock]
+        lasting = dict.fromkeys(clocks, STRICT_ROWS) | dict.fromkeys(loose, LOOSE_ROWS)
         watched = [clock for clock in clocks if clock not in numeric]
         for block in self.table.blocks_with_clocks(numeric, watched, list(dict.fromkeys(raw)), advance):
             pieces, runs = dict(block.numbers), []
@@ -260,12 +267,8 @@ class SplitTable(Table):
                 for settled in self._settled(rows, counts) if self.splits_at_restarts else [rows]:
                     for clock in clocks:
                         if clock in settled.columns:
-                            self.findings.follow(
-                                (clock, settled.group, settled.run),
-                                ClockTrack.of(
-                                    settled.columns[clock], LOOSE_ROWS if is_loose(clock) else STRICT_ROWS
-                                ),
-                            )
+                            track = ClockTrack.of(settled.columns[clock], lasting[clock])
+                            self.findings.follow((clock, settled.group, settled.run), track)
                     runs.append(settled)
             yield runs
             self._check_counts()

@@ -33,6 +33,7 @@ class Part(NamedTuple):
     values: Piece
     times: Piece | None = None
     weights: Piece | None = None
+    clock: Piece | None = None  # the time of each, if they are events
 
     def inputs(self) -> NamedInputs:
         return named_inputs(self.values, self.times, self.weights)
@@ -56,6 +57,10 @@ class About:
     group: tuple[tuple[str, str], ...] = ()  # each column that it is grouped by, with its label there
     settings: StatedSettings = ()  # that its format states; runs that differ in one stay apart
     work: Work | None = None  # of one call, where a benchmark declares it
+    is_throughput: bool = False  # whether its values are the times of the events whose rate is wanted
+    is_latency: bool = False  # whether it is known to be the time that a load test's request took
+    window: float | None = None  # its start, if it is one window of a clock
+    window_label: str = ""
 
     @property
     def assumptions(self) -> Assumptions:
@@ -275,6 +280,7 @@ class Columns(Table):
         self.empty_columns: list[str] = []  # in the first rows, so that nothing says whether they are numeric
         self.columnar = False  # whether some columns can be read without the others
         self.declared = Declared()
+        self.event_clock: str | None = None  # the column with the time of each row, if the rows are events
 
     @abstractmethod
     def blocks(
@@ -287,6 +293,14 @@ class Columns(Table):
     ) -> Iterator[Block]:
         """The clocks are only to be watched for restarts. Blocks in which none can lie may lack them."""
         return self.blocks([*names, *clocks], raw, advance)
+
+    def about_in(self, column: str, group: Mapping[str, str]) -> About | None:
+        """Of a column within the group that has these labels. None if it is no series there."""
+        return self.about[column]
+
+    def shown_labels(self, column: str, group: Mapping[str, str]) -> list[str]:
+        """Those that belong in the name of that series."""
+        return list(group.values())
 
     def _on_line(self, name: str, lines: Sequence[int], row: int) -> str:
         """The place of a cell of a text file, given the line of each row."""

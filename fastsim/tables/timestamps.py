@@ -109,15 +109,19 @@ class Stamps:
     form: str | None
     zone: str | None = None  # the name that every row must have, if they have one
     origin: tuple[float, float] = (0.0, 0.0)  # 1970 or midnight; or for fine steps, the first stamp
+    is_local: bool = False  # whether offsets are dropped, so that an hour of the day is the one on the wall
 
     def on_own_clock(self, seconds: float) -> float:
         return seconds - self.origin[0] - self.origin[1]
 
     def parsed(self, cells: pl.Series) -> tuple[SplitSeconds, pl.Series | None]:
         if cells.dtype.is_temporal():
-            return _of_temporal(cells), None
+            has_zone = self.is_local and cells.dtype == pl.Datetime
+            return _of_temporal(cells.dt.replace_time_zone(None) if has_zone else cells), None
         try:
             text = cells.cast(pl.String).fill_null("").str.strip_chars()
+            if self.is_local and self.form is None:
+                text = text.str.replace(r"(:[\d.,]+) ?(Z|UTC|[-+]\d\d(:?\d\d)?)$", "${1}")
             return (_of_plain_text(text), None) if self.form is None else _of_format(text, self.form)
         except pl.exceptions.PolarsError as error:
             blamed = "The times" if self.form is None else f"{option('time_format', self.form)}"

@@ -1,6 +1,6 @@
 """A small table of any format, without the rows at its ends that sum up the others."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from .row_sample import numbers_of
 from .summary_figures import summing_rows
 from .summary_labels import LABEL_CELLS, labelled_rows
 from .table import SAMPLE_ROWS, Advance, Block, Columns, Declared, Table
+from .wrapper import Wrapper
 
 SMALL_BYTES, SMALL_ROWS = 2**21, 2**16  # beyond these, a further pass would cost too much
 SUMMED_COLUMNS = 12  # the first so many are looked at
@@ -19,36 +20,27 @@ def summaries_left_out(where: str, count: int) -> LeftOut:
     return LeftOut("rows", "not_rows", f"{where}: left out {rows} of the others.", count=count)
 
 
-class _Trimmed(Columns):
+class _Trimmed(Wrapper):
     def __init__(self, table: Columns, kept: range) -> None:
-        vars(self).update(vars(table))  # it shares the remarks, and the columns that are given up
-        self._whole_table, self._kept, self.rows = table, kept, len(kept)
-        self.in_place = self.columnar = False
+        super().__init__(table)
+        self._kept, self.rows = kept, len(kept)
         first = self.sample(list(table)[: 10 * SUMMED_COLUMNS]).numbers
         self.empty_columns = [
             name for name, own in first.items() if own.blank is not None and own.blank.all()
         ]
 
-    @property
-    def optional(self) -> Collection[str]:
-        return self._whole_table.optional
-
-    @optional.setter
-    def optional(self, names: Collection[str]) -> None:
-        self._whole_table.optional = names
-
     def blocks(
         self, names: Sequence[str], raw: Sequence[str] = (), advance: Advance | None = None
     ) -> Iterator[Block]:
         row = 0
-        for block in self._whole_table.blocks(names, raw, advance):
+        for block in self.whole.blocks(names, raw, advance):
             start, stop = max(self._kept.start - row, 0), min(self._kept.stop - row, len(block))
             row += len(block)
             if stop > start:
                 yield block.part(start, stop)
 
     def sample(self, names: Sequence[str], raw: Sequence[str] = ()) -> Block:
-        return self._whole_table.sample(names, raw).part(self._kept.start, self._kept.stop)
+        return self.whole.sample(names, raw).part(self._kept.start, self._kept.stop)
 
 
 def _all_rows(table: Columns) -> list[Block]:

@@ -10,7 +10,7 @@ from ...results.left_out import LeftOut
 from ...results.work import Work, common_work
 from ...tables.stated_settings import StatedSettings, differing_settings, name_under, settings_among
 from ..text.decoding import Text
-from .table import Benchmark, BenchmarkTable, Note, Tool, in_base_units, whole_text
+from .table import Benchmark, BenchmarkTable, Note, Record, Tool, in_base_units, whole_text
 
 GO = Tool("go test", "Record them with -count 10, or run it several times into a folder.")
 _NUMBER = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|NaN|Inf)"
@@ -140,8 +140,9 @@ class _Log:
 def go_table(text: Text) -> BenchmarkTable:
     *lines, last = whole_text(text, "Split it.").decode(errors="replace").split("\n")
 
+    log = _Log()
+
     def read(note: Note) -> Iterator[Benchmark]:
-        log = _Log()
         for number, line in enumerate(lines, 1):
             log.add(number, line.strip().strip('"'))
         # A file that was cut within a unit would give a series that does not exist.
@@ -154,4 +155,6 @@ def go_table(text: Text) -> BenchmarkTable:
             note(unread)
         return log.benchmarks()
 
-    return BenchmarkTable(text.source, GO, read)
+    table = BenchmarkTable(text.source, GO, read)
+    table.record = Record(*map(log.configuration.get, ("date", "commit", "cpu")))
+    return table

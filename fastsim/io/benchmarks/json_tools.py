@@ -11,9 +11,10 @@ from ...results.left_out import LeftOut
 from ...results.work import Work, common_work
 from ...tables.names import is_merit
 from ..formats.json_lines import check_depth, stops_short
+from ..source import Source
 from ..text.decoding import Text
 from .criterion import CRITERION, sample_of
-from .table import SECONDS, Benchmark, BenchmarkTable, Note, Tool, in_base_units, whole_text
+from .table import SECONDS, Benchmark, BenchmarkTable, Note, Record, Tool, in_base_units, whole_text
 
 JMH_WORDS = {
     "NaN": math.nan,
@@ -32,7 +33,8 @@ def _with_parameters(name: str, parameters: dict[str, Any]) -> str:
 
 def _pytest_benchmark(document: Any, note: Note) -> Iterator[Benchmark]:
     for entry in document["benchmarks"]:
-        yield Benchmark(entry.get("fullname") or entry["name"], [entry["stats"].get("data")])
+        name, stats = entry.get("fullname") or entry["name"], entry["stats"]
+        yield Benchmark(name, [stats.get("data")], summary=stats.get("median", stats.get("mean")))
 
 
 def _hyperfine(document: Any, note: Note) -> Iterator[Benchmark]:
@@ -50,7 +52,8 @@ def _hyperfine(document: Any, note: Note) -> Iterator[Benchmark]:
         if failed:
             how = "by a signal" if failed[0] is None else f"with status {failed[0]}"
             error = f"failed {how} in {'all' if always else f'{len(failed):,}'} of its runs"
-        yield Benchmark(own, [times], unit=SPELLED_UNITS.get(unit, unit), error=error, always_fails=always)
+        found = Benchmark(own, [times], unit=SPELLED_UNITS.get(unit, unit), error=error, always_fails=always)
+        yield found._replace(summary=entry.get("median", entry.get("mean")))
 
 
 def _google_work(name: str, row: Any) -> Work | None:
@@ -64,6 +67,7 @@ def _google_work(name: str, row: Any) -> Work | None:
 
 def _google(document: Any, note: Note) -> Iterator[Benchmark]:
     names, samples = {row["name"] for row in document["benchmarks"]}, dict[str, list[float]]()
+    summaries: dict[str, float] = {}
     errors, work = {}, dict[str, list[Work | None]]()
     for row in document["benchmarks"]:
         name = row.get("run_name") or row["name"]
@@ -85,8 +89,11 @@ def _google(document: Any, note: Note) -> Iterator[Benchmark]:
             work.setdefault(name, []).append(_google_work(name, row))
         elif not row["name"].endswith(("_BigO", "_RMS")):
             samples.setdefault(name, [])
+            if row["name"].endswith(("_mean", "_median")) and "real_time" in row:  # the median comes later
+                summaries[name] = row["real_time"] * SECONDS[row.get("time_unit", "ns")]
     for name, times in samples.items():
-        yield Benchmark(name, [times], error=errors.get(name), work=common_work(work.get(name, ())))
+        found = Benchmark(name, [times], error=errors.get(name), work=common_work(work.get(name, ())))
+        yield found._replace(summary=summaries.get(name))
 
 
 def _jmh_metric(name: str, metric: Any, note: Note) -> Benchmark:
@@ -98,7 +105,7 @@ def _jmh_metric(name: str, metric: Any, note: Note) -> Benchmark:
             for fork in histograms
         ]
     forks = [[JMH_WORDS.get(value, value) for value in fork] for fork in forks]
-    return Benchmark(name, forks, *in_base_units(str(metric["scoreUnit"])))
+    return Benchmark(name, forks, *in_base_units(str(metric["scoreUnit"])), summary=metric.get("score"))
 
 
 def _jmh_secondary(title: str, found: Benchmark) -> Benchmark:
@@ -134,7 +141,8 @@ def _benchmark_dotnet(document: Any, note: Note) -> Iterator[Benchmark]:
                 launches.setdefault(row["LaunchIndex"], []).append(row["Nanoseconds"] / row["Operations"])
         statistics = entry.get("Statistics")
         runs: list[Any] = list(launches.values()) or [(statistics or {}).get("OriginalValues")]
-        yield Benchmark(name, runs, SECONDS["ns"], error=None if statistics or launches else "gave no result")
+        error = None if statistics or launches else "gave no result"
+        yield Benchmark(name, runs, SECONDS["ns"], error=error, summary=(statistics or {}).get("Median"))
         if (allocated := (entry.get("Memory") or {}).get("BytesAllocatedPerOperation")) is not None and any(
             runs
         ):
@@ -186,10 +194,11 @@ def _holds(document: Any, mark: str, key: str | None) -> bool:
     return isinstance(rows, list) and bool(rows) and isinstance(rows[0], dict) and mark in rows[0]
 
 
-def _document(text: Text) -> Any:
+def json_document(text: Text) -> Any:
     path, content = text.source.name, whole_text(text, "Write JSON Lines instead.")
     check_depth(path, content)
     source = re.sub(r"(?m)^[ \t]*(#|//|```).*", "", content.decode(errors="replace"))
+    source = re.sub(r"\A\s*window\.\w+\s*=|;\s*\Z", "", source)  # a script that only holds data
     source = re.sub(r'(?m)": -?nan(?=,?$)', '": NaN', source)  # as C++ prints it
     try:
         return json.loads(source)
@@ -203,13 +212,39 @@ def _document(text: Text) -> Any:
         raise ValueError(f"{path} holds bad JSON ({error}).") from None
 
 
-def json_table(text: Text) -> BenchmarkTable:
-    document, source = _document(text), text.source
+# Where pytest-benchmark, Google Benchmark, pyperf and BenchmarkDotNet keep each field of a Record.
+_RECORD_PATHS = (
+    ("datetime", "context date", "metadata date", "benchmarks 0 runs -1 metadata date"),
+    ("commit_info id", "metadata commit_id", "context commit"),
+    ("machine_info cpu brand_raw", "metadata cpu_model_name", "HostEnvironmentInfo ProcessorName"),
+    ("machine_info node", "context host_name", "metadata hostname"),
+)
+
+
+def _text_at(document: Any, path: str) -> str | None:
+    try:
+        for key in path.split():
+            document = document[int(key) if isinstance(document, list) else key]
+    except (LookupError, TypeError, ValueError):
+        return None
+    return document if isinstance(document, str) and document not in ("unversioned", "unknown") else None
+
+
+def _record_of(document: Any) -> Record:
+    texts = ([_text_at(document, path) for path in paths] for paths in _RECORD_PATHS)
+    return Record(*(next(filter(None, own), None) for own in texts))
+
+
+def json_table(document: Any, source: Source) -> BenchmarkTable:
     if isinstance(document, dict) and {"iters", "times"} <= document.keys():
         return BenchmarkTable(source, CRITERION, lambda note: [sample_of(document, source.plain_path)])
     for marks, (tool, read) in TOOLS.items():
         if _holds(document, *marks):
-            return BenchmarkTable(source, tool, functools.partial(read, document))
+            table = BenchmarkTable(source, tool, functools.partial(read, document))
+            table.record = _record_of(document)
+            return table
+    if isinstance(document, dict) and ("entries" in document or "commit_hash" in document):
+        raise ValueError(f"{source.name} holds one figure for each run. Give it to fastsim history.")
     known = ", ".join(tool.name for tool, _ in TOOLS.values())
     raise ValueError(
         f"{source.name} is JSON, but holds no results of {known} or {CRITERION.name}, and is not JSON Lines."

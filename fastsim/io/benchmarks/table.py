@@ -43,6 +43,16 @@ class Benchmark(NamedTuple):
     work: Work | None = None  # of one call, where that is declared
     settings: StatedSettings = ()  # that the file states
     plain_name: str | None = None  # without those
+    summary: float | None = None  # its median or else its mean, which serves where there are no samples
+
+
+class Record(NamedTuple):
+    """What a file says of its run."""
+
+    time: str | None = None
+    commit: str | None = None
+    processor: str | None = None
+    host: str | None = None
 
 
 class Tool(NamedTuple):
@@ -74,6 +84,8 @@ class BenchmarkTable(Table):
         super().__init__(origin, {})
         self._tool, self._bare = tool, list[str]()
         self._runs: dict[str, list[Piece]] = {}
+        self._summaries: list[Benchmark] = []  # of those without samples
+        self.record = Record()
         try:
             for found in read(self._note_of_file):
                 self._add(found)
@@ -97,6 +109,8 @@ class BenchmarkTable(Table):
             )
         if not runs:
             self._bare += [name] if found.error is None else []
+            if found.error is None and isinstance(found.summary, int | float):
+                self._summaries.append(found)
             return
         self._runs[name] = [
             Piece(run, place=functools.partial(self._place, name, i)) for i, run in enumerate(runs)
@@ -116,6 +130,18 @@ class BenchmarkTable(Table):
             work=found.work if found.unit == "s" else None,
         )
         check_count(self.path, len(self), "benchmarks", "Split it.")
+
+    def use_summaries(self, copies: int) -> None:
+        """Each stands for a process with so many equal samples."""
+        names = {found.name for found in self._summaries}
+        self._bare = [name for name in self._bare if name not in names]
+        for found in self._summaries:
+            self._add(found._replace(runs=[[found.summary] * copies]))
+        if self._summaries:
+            self.note(
+                f"where {self._tool.name} has kept no raw samples, a file's median stands for its process."
+            )
+        self._summaries = []
 
     def require_samples(self, fewest: int) -> None:
         """Leave out the benchmarks with fewer. One is enough in a file that is one of several processes."""

@@ -294,7 +294,7 @@ class VectorTable(Table):
         self, names: frozenset[str], clocks: dict[str, HoldingClock], advance: Advance | None
     ) -> Iterator[Part]:
         for parts in ordered_map(functools.partial(self._parse, names), self._text.lines(advance)):
-            for name, run, values, times, _ in parts:
+            for name, run, values, times, *_ in parts:
                 assert times is not None
                 clock = clocks.setdefault(name, HoldingClock(self._modes.get(name) == BACKWARD))
                 values, times = clock.applied(values, times)

@@ -20,6 +20,7 @@ nav:
       - simulation.md
       - Embedding: embedding.md
       - Designs: designs.md
+      - Tails: tails.md
   - Benchmarks:
       - benchmarks.md
       - Histories: history.md

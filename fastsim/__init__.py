@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from .analysis.sequential import sequential_mean, sequential_proportion
     from .benchmarking.bench import Bench, bench
     from .experiments.choice import Choice
+    from .experiments.rare_event import RareEvent, rare_event
     from .experiments.select_best import select_best
     from .experiments.sweep import sweep
     from .experiments.sweep_result import Sweep
@@ -70,6 +71,7 @@ __all__ = [
     "Monitor",
     "Quantiles",
     "Ranking",
+    "RareEvent",
     "Regenerative",
     "Requirement",
     "Simulation",
@@ -94,6 +96,7 @@ __all__ = [
     "prediction_interval",
     "proportion_interval",
     "quantile_interval",
+    "rare_event",
     "read",
     "replications_needed",
     "running_moments",
@@ -124,6 +127,7 @@ _HOMES = (
     "simulation.simulate",
     "experiments.sweep",
     "experiments.select_best",
+    "experiments.rare_event",
     "benchmarking.bench",
     "histories.results",
     "histories.history",

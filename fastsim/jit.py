@@ -42,7 +42,7 @@ JitAccumulator = TypeVar("JitAccumulator", Monitor, Moments, TimeWeighted, Batch
 MOST_RECORDS = 10**6  # in an array of states or streams
 
 
-def state(*, quantiles: Numbers = (), thresholds: Numbers = ()) -> np.void:
+def state(*, quantiles: Numbers = (), thresholds: Numbers = (), shortfalls: Numbers = ()) -> np.void:
     """An empty state for one series. One thread at a time may add to it.
 
     Parameters
@@ -51,6 +51,8 @@ def state(*, quantiles: Numbers = (), thresholds: Numbers = ()) -> np.void:
         Probabilities, such as 0.99, whose quantiles are wanted.
     thresholds : float or iterable of float
         Values c, for the tail probabilities P(X > c) in `exceedances`.
+    shortfalls : float or iterable of float
+        Probabilities, such as 0.99, for the mean of the values beyond that quantile.
 
     Returns
     -------
@@ -62,11 +64,13 @@ def state(*, quantiles: Numbers = (), thresholds: Numbers = ()) -> np.void:
     >>> fs.jit.accumulator(fs.jit.state()).n
     0
     """
-    record: np.void = states(1, quantiles=quantiles, thresholds=thresholds)[0]
+    record: np.void = states(1, quantiles=quantiles, thresholds=thresholds, shortfalls=shortfalls)[0]
     return record
 
 
-def states(n: int, *, quantiles: Numbers = (), thresholds: Numbers = ()) -> np.ndarray[Any, Any]:
+def states(
+    n: int, *, quantiles: Numbers = (), thresholds: Numbers = (), shortfalls: Numbers = ()
+) -> np.ndarray[Any, Any]:
     """An array of empty states, as for stations, classes or replications.
 
     Parameters
@@ -77,6 +81,8 @@ def states(n: int, *, quantiles: Numbers = (), thresholds: Numbers = ()) -> np.n
         Probabilities, such as 0.99, whose quantiles are wanted.
     thresholds : float or iterable of float
         Values c, for the tail probabilities P(X > c) in `exceedances`.
+    shortfalls : float or iterable of float
+        Probabilities, such as 0.99, for the mean of the values beyond that quantile.
 
     Returns
     -------
@@ -90,8 +96,12 @@ def states(n: int, *, quantiles: Numbers = (), thresholds: Numbers = ()) -> np.n
     >>> [fs.jit.accumulator(each).n for each in many]
     [0, 1, 0]
     """
-    ps, levels = arguments.probabilities("quantiles", quantiles), arguments.thresholds(thresholds)
-    records: np.ndarray[Any, Any] = new_states(arguments.count("n", n, 1, MOST_RECORDS), ps, levels)
+    tails = {
+        "quantiles": arguments.probabilities("quantiles", quantiles),
+        "thresholds": arguments.thresholds(thresholds),
+        "shortfalls": arguments.probabilities("shortfalls", shortfalls),
+    }
+    records: np.ndarray[Any, Any] = new_states(arguments.count("n", n, 1, MOST_RECORDS), tails)
     return records
 
 

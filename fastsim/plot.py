@@ -24,7 +24,17 @@ from .results.table import TableAnalysis
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["batch_sizes", "correlogram", "histogram", "intervals", "running_mean", "sweep", "trace", "welch"]
+__all__ = [
+    "batch_sizes",
+    "correlogram",
+    "histogram",
+    "intervals",
+    "running_mean",
+    "sweep",
+    "tail",
+    "trace",
+    "welch",
+]
 
 
 def _studied(data: Observations | Analysis, times: Times | None, options: AnalysisOptions) -> Analysis:
@@ -243,6 +253,48 @@ def histogram(
     """
     options = AnalysisOptions(quantiles, warmup=warmup, confidence=confidence, detailed=True, max_lag=1)
     return drawing.histogram(_studied(data, times, options), ax)
+
+
+def tail(
+    data: Observations | Mapping[str, Observations],
+    times: Times | None = None,
+    *,
+    quantiles: Numbers = (),
+    warmup: Warmup = "auto",
+    confidence: float = 0.95,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The share beyond each value, on a logarithmic axis. Its band allows for correlation, value by value.
+
+    Parameters
+    ----------
+    data : array-like, or a mapping of those
+        The series, or several by name.
+    times : array-like, optional
+        Each value then holds until the next time, and every statistic is weighted by time.
+    quantiles : float or iterable of float
+        Probabilities whose intervals are marked, for one series.
+    warmup : "auto" or int
+        How many observations to cut from the start of each run.
+    confidence : float
+        The level of each interval.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(1)
+    >>> ax = fs.plot.tail({"old": rng.exponential(2, 5000), "new": rng.exponential(1, 5000)})
+    """
+    options = AnalysisOptions(quantiles, warmup=warmup, confidence=confidence, detailed=True, max_lag=1)
+    if not (several := data if isinstance(data, Mapping) else {"": data}):
+        raise ValueError("data must hold at least one series.")
+    return drawing.tail({str(name): _studied(own, times, options) for name, own in several.items()}, ax)
 
 
 def intervals(

@@ -180,6 +180,7 @@ def watch(
     *,
     quantiles: Numbers = (),
     thresholds: Numbers = (),
+    shortfalls: Numbers = (),
     warmup: Warmup = "auto",
     warmup_time: float | None = None,
     confidence: float = 0.95,
@@ -194,6 +195,8 @@ def watch(
         Probabilities, such as 0.99, whose quantiles are wanted of the wait and of the queue length.
     thresholds : float or iterable of float
         Values c, for the chance of a wait above c.
+    shortfalls : float or iterable of float
+        Probabilities, such as 0.99, for the mean of the waits beyond that quantile.
     warmup : "auto" or int
         How many observations of each metric an Analysis cuts from the start.
     warmup_time : float, optional
@@ -242,7 +245,7 @@ def watch(
         functools.partial(Monitor, warmup=warmup, confidence=confidence),
     )
     monitors = {
-        "wait": make(quantiles=ps, thresholds=thresholds),
+        "wait": make(quantiles=ps, thresholds=thresholds, shortfalls=shortfalls),
         "queue_length": make(quantiles=ps),
         "utilisation": make(),
     }

@@ -82,7 +82,7 @@ def test_suites_run_in_alternating_processes(command):
         (["echo a > made"], "only a shell understands. Give --shell."),
         (["echo {out}"], "Give it to all or to none"),
         (["echo 'a"], "cannot be split"),
-        ([], "two commands"),
+        (["--fail-on-regression", "5%"], "two commands"),
         (["x", "--save", "absent/t.json"], "does not exist"),
     ],
 )

@@ -31,6 +31,7 @@ RESULTS = (
     fs.Comparison,
     fs.Estimate,
     fs.Ranking,
+    fs.RareEvent,
     fs.Requirement,
     fs.Simulation,
     fs.Sweep,

@@ -60,6 +60,8 @@ class Monitor(_ProfileAccumulator, saved_as="Monitor"):
         Probabilities, such as 0.99, whose quantiles are wanted.
     thresholds : float or iterable of float
         Values c, for the tail probabilities P(X > c) in `exceedances`.
+    shortfalls : float or iterable of float
+        Probabilities, such as 0.99, for the mean of the values beyond that quantile.
     warmup : "auto" or int
         How many observations to cut from the start of each run.
     confidence : float
@@ -87,11 +89,14 @@ class Monitor(_ProfileAccumulator, saved_as="Monitor"):
     4
     """
 
+    _shortfalls: tuple[float, ...] = ()  # which an early pickle lacks
+
     def __init__(
         self,
         *,
         quantiles: Numbers = (),
         thresholds: Numbers = (),
+        shortfalls: Numbers = (),
         warmup: Warmup = "auto",
         confidence: float = 0.95,
         offset: int = 0,
@@ -99,18 +104,27 @@ class Monitor(_ProfileAccumulator, saved_as="Monitor"):
     ) -> None:
         super().__init__(nan_policy=nan_policy)
         self._quantiles = arguments.probabilities("quantiles", quantiles)
+        self._shortfalls = arguments.probabilities("shortfalls", shortfalls)
         self._confidence = arguments.probability("confidence", confidence)
         self._offset = arguments.count("offset", offset)
         cut = arguments.warmup(warmup)
         self._warmup = "auto" if cut is None else cut
         origin = float((cut or 0) - self._offset)
-        self._recipe = Recipe(origin, cut is None, arguments.thresholds(thresholds), bool(self._quantiles))
+        sketch = bool(self._quantiles or self._shortfalls)
+        self._recipe = Recipe(origin, cut is None, arguments.thresholds(thresholds), sketch)
         self._asked: tuple[Any, int] = None, 0  # the last precision found wanting, and when to look again
-        if self._quantiles:
+        if sketch:
             self._chunk_size = SKETCH_CHUNK
 
     def _options(self) -> dict[str, Any]:
-        return {"quantiles": self._quantiles, "thresholds": self._recipe.thresholds, "warmup": self._warmup}
+        tails = {"quantiles": self._quantiles, "thresholds": self._recipe.thresholds}
+        return (
+            tails | {"warmup": self._warmup} | ({"shortfalls": self._shortfalls} if self._shortfalls else {})
+        )
+
+    @property
+    def _question(self) -> Question:
+        return Question(self._confidence, self._quantiles, None, self._shortfalls)
 
     def _own_options(self) -> dict[str, Any]:
         return super()._own_options() | {"confidence": self._confidence, "offset": self._offset}
@@ -167,7 +181,7 @@ class Monitor(_ProfileAccumulator, saved_as="Monitor"):
             As `analyze` gives it.
         """
         observed = self._observed(end_time)
-        analysis = analysis_of(observed, NO_ASSUMPTIONS, Question(self._confidence, self._quantiles))
+        analysis = analysis_of(observed, NO_ASSUMPTIONS, self._question)
         if analysis.kept != analysis.n - analysis.warmup:
             raise ValueError(
                 f"warmup={analysis.warmup:,} ends inside a merged piece. Give each later Monitor its offset."
@@ -177,7 +191,7 @@ class Monitor(_ProfileAccumulator, saved_as="Monitor"):
 
 def held_by(monitor: Monitor, end_time: float | None) -> tuple[Observed, Question]:
     """What it takes to pool a Monitor with others."""
-    return monitor._observed(end_time), Question(monitor._confidence, monitor._quantiles)  # noqa: SLF001
+    return monitor._observed(end_time), monitor._question  # noqa: SLF001
 
 
 class Quantiles(_ProfileAccumulator, saved_as="Quantiles"):

@@ -34,6 +34,7 @@ def analyze(
     *,
     quantiles: Numbers = (),
     thresholds: Numbers = (),
+    shortfalls: Numbers = (),
     warmup: Warmup = "auto",
     confidence: float = 0.95,
     end_time: float | None = None,
@@ -61,6 +62,8 @@ def analyze(
         Probabilities, such as 0.99. The values are exact, unless `data` can be read only once.
     thresholds : float or iterable of float
         Values c, for the tail probabilities P(X > c) in `exceedances`.
+    shortfalls : float or iterable of float
+        Probabilities, such as 0.99, for the mean of the values beyond that quantile.
     warmup : "auto" or int
         How many observations to cut from the start of each run.
     confidence : float
@@ -127,6 +130,7 @@ def analyze(
         chosen,
         executor=executor,
         warmup_time=warmup_time,
+        shortfalls=shortfalls,
     )
     return analyzed([RunInput(data, times, end_time, weights)], options, where)
 
@@ -137,6 +141,7 @@ def analyze_runs(
     *,
     quantiles: Numbers = (),
     thresholds: Numbers = (),
+    shortfalls: Numbers = (),
     warmup: Warmup = "auto",
     confidence: float = 0.95,
     end_time: Numbers | None = None,
@@ -158,6 +163,8 @@ def analyze_runs(
         Probabilities, such as 0.99, whose quantiles are wanted.
     thresholds : float or iterable of float
         Values c, for the tail probabilities P(X > c) in `exceedances`.
+    shortfalls : float or iterable of float
+        Probabilities, such as 0.99, for the mean of the values beyond that quantile.
     warmup : "auto" or int
         How many observations to cut from the start of each run.
     confidence : float
@@ -217,6 +224,7 @@ def analyze_runs(
         Method(method),
         executor=executor,
         warmup_time=warmup_time,
+        shortfalls=shortfalls,
     )
     if monitors := [run for run in values if isinstance(run, Monitor)]:
         if len(monitors) < len(values) or times is not None or weights is not None:

@@ -54,6 +54,7 @@ def analyze_table(
     restarts: Restarts | None = None,
     quantiles: Numbers = (),
     thresholds: Numbers = (),
+    shortfalls: Numbers = (),
     warmup: Warmup | Literal["shared"] = "auto",
     warmup_time: float | None = None,
     end_time: float | None = None,
@@ -118,6 +119,8 @@ def analyze_table(
         Probabilities, such as 0.99, whose quantiles are wanted.
     thresholds : float or iterable of float
         Values c, for the tail probabilities P(X > c) in `exceedances`.
+    shortfalls : float or iterable of float
+        Probabilities, such as 0.99, for the mean of the values beyond that quantile.
     warmup : "auto", "shared" or int
         How many observations to cut from each run. "shared" takes the longest cut of the series in each
         group.
@@ -227,6 +230,8 @@ def analyze_table(
     options = AnalysisOptions(
         quantiles=arguments.several(quantiles),
         thresholds=arguments.several(thresholds),
+        shortfalls=arguments.several(shortfalls),
+        for_pairs=bool(paired),
         warmup="auto" if shared else cast(Warmup, warmup),
         confidence=confidence,
         nan_policy=nan_policy,

@@ -4,135 +4,16 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from fastsim_kernels.jit import Floats
-
 from .. import arguments
 from ..arguments.types import Best, ComparisonMethod, Observations, VarianceMethod
-from ..inference.differences import DesignPair, SkewedEstimate, gaps_to_highest
-from ..inference.findings import warnings_of
-from ..inference.pairing import is_one_simulated_run, paired_runs
-from ..inference.student import t_estimate
-from ..results.analysis import Analysis, known_study
-from ..results.comparison import Comparison, Ranking, with_baseline
-from ..results.estimate import Caveat, Estimate
-from .analyze import analyze
-from .replications import replications, t_interval
-
-DesignData = Observations | Analysis | Estimate
-
-
-def _student(analysis: Analysis, confidence: float) -> Estimate:
-    mean, n = analysis.mean, analysis.kept
-    return replace(
-        t_estimate(mean.value, analysis.std / math.sqrt(n), n - 1, confidence, "t", mean.warnings), n=n
-    )
-
-
-class _Design(NamedTuple):
-    name: str
-    estimate: Estimate
-    values: Floats  # the replications, if that is what was given
-    counts: Floats | None = None  # if each value is the mean of so many
-    simulated: Analysis | None = None  # one run whose steps line up with those of another
-    has_gaps: bool = False  # whether some replications were skipped
-
-    @property
-    def n(self) -> int:
-        return len(self.values) if self.counts is None else round(self.counts.sum())
-
-    @classmethod
-    def of(cls, name: str, data: Any, method: str, confidence: float) -> "_Design":
-        summarised = isinstance(data, Analysis | Estimate)
-        if arguments.literal("method", method, ComparisonMethod) != "auto":
-            simulated = data if is_one_simulated_run(data) else None
-            if isinstance(data, Analysis) and data.runs > 1:
-                copies = tuple(warning for warning in data.mean.warnings if warning.code == "copies")
-                values = replications(data.run_means, name)
-                estimate = t_interval(values, confidence)
-                return cls(name, replace(estimate, warnings=warnings_of(copies + estimate.warnings)), values)
-            if (
-                isinstance(data, Analysis)
-                and (study := known_study(data))
-                and study.assumptions.independent
-                and not study.weighted
-            ):
-                batches = study.kept[0].batches()
-                return cls(
-                    name,
-                    _student(data, confidence),
-                    batches.means,
-                    batches.weights,
-                    simulated,
-                    data.omitted > 0,
-                )
-            if simulated is not None and method == "paired":
-                return cls(name, simulated.mean, np.empty(0), simulated=simulated)
-            if summarised:
-                raise ValueError(
-                    f'method="{method}" takes replications, but {name} is a result of one run. If the '
-                    'designs are independent, use "auto". To pair them, give the replications themselves, '
-                    "or the results of simulate with one seed."
-                )
-            values = replications(data, name)
-            return cls(name, t_interval(values, confidence), values)
-        try:
-            result = data if summarised else analyze(data, confidence=confidence)
-        except ValueError as error:
-            raise ValueError(f"{name}: {error}") from error
-        return cls(name, result.mean if isinstance(result, Analysis) else result, np.empty(0))
-
-    def warnings(self) -> list[Caveat]:
-        return [replace(w, cause=f"{self.name}: {w.cause}") for w in self.estimate.warnings]
-
-
-def _paired_gaps(baseline: _Design, candidate: _Design) -> Floats:
-    """Values whose mean has the error of the difference.
-
-    An Analysis keeps very many replications in batches.
-    """
-    if len(baseline.values) != len(candidate.values):
-        raise ValueError(
-            'method="paired" cannot match this many values with an Analysis. Give both in the same way.'
-        )
-    gaps, counts = candidate.values - baseline.values, baseline.counts
-    if counts is None or counts.max() == 1:
-        return gaps
-    return (gaps - float(np.average(gaps, weights=counts))) * counts / float(counts.mean())
-
-
-def _pair(baseline: _Design, candidate: _Design, method: str) -> DesignPair:
-    x, y = SkewedEstimate.of(baseline.estimate), SkewedEstimate.of(candidate.estimate)
-    warnings = (*baseline.warnings(), *candidate.warnings())
-    m, n = baseline.n, candidate.n
-    if method == "paired" and baseline.simulated and candidate.simulated:
-        if paired := paired_runs(baseline.simulated, candidate.simulated):
-            inherited = (w for w in warnings if w.code not in ("constant", "budget_spent"))
-            return replace(paired, warnings=(*inherited, *paired.warnings))
-    elif method == "paired":
-        if baseline.has_gaps or candidate.has_gaps:
-            raise ValueError(
-                'method="paired" cannot match replications of which some were left out. Drop those rows '
-                'from both designs, or use "welch".'
-            )
-        if m != n:
-            raise ValueError(
-                f'method="paired" needs equal lengths, but {baseline.name} has {m:,} values and '
-                f'{candidate.name} has {n:,}. For independent replications use "welch".'
-            )
-        gap = t_interval(_paired_gaps(baseline, candidate), baseline.estimate.confidence)
-        return DesignPair(x, y, "paired t", gap.warnings, gap.df, gap.stderr)
-    if method == "pooled":
-        a, b = (
-            design.estimate.stderr * math.sqrt(k * (k - 1)) for design, k in ((baseline, m), (candidate, n))
-        )
-        std = math.hypot(a, b) / math.sqrt(m + n - 2)
-        x, y = (replace(side, below=std / k**0.5, above=std / k**0.5) for side, k in ((x, m), (y, n)))
-        return DesignPair(x, y, "pooled t", warnings, m + n - 2)
-    return DesignPair(x, y, "welch" if method == "welch" else "correlation-aware welch", warnings)
+from ..inference.differences import gaps_to_highest
+from ..results.comparison import Comparison, Ranking, with_names
+from .designs import Design, DesignData, design_pair, designs_for
+from .replications import replications
 
 
 def _margins(margin: float | None, relative_margin: float | None) -> tuple[float, float]:
@@ -152,8 +33,9 @@ def compare(
     margin: float | None = None,
     relative_margin: float | None = None,
     confidence: float = 0.95,
+    statistic: str = "mean",
 ) -> Comparison:
-    """The difference and the ratio of two designs' means, candidate against baseline, and a verdict.
+    """The difference and the ratio of two designs, candidate against baseline, and a verdict.
 
     Parameters
     ----------
@@ -171,6 +53,8 @@ def compare(
         Likewise, as a share of the baseline.
     confidence : float
         The level of each interval.
+    statistic : str
+        Such as "mean", "p99", "es99" or "P(X > 5)". An Analysis must have that estimate.
 
     Returns
     -------
@@ -182,7 +66,7 @@ def compare(
     Unless they are paired, the two designs must be independent. With "auto", a trace is given to
     `analyze`, and an Analysis or an Estimate is used as it is. With the other methods, an Analysis of
     several runs stands for the means of its runs. Results of `simulate` with one seed can be paired, on the
-    steps that both have taken.
+    steps that both have taken. For a statistic other than the mean, so can any two traces of one length.
 
     References
     ----------
@@ -196,16 +80,26 @@ def compare(
     'higher'
     """
     confidence, margins = arguments.probability("confidence", confidence), _margins(margin, relative_margin)
-    first, second = (
-        _Design.of(*named, method, confidence) for named in (("baseline", baseline), ("candidate", candidate))
-    )
-    return _pair(first, second, method).comparison(confidence, *margins)
+    first, second = _designs(
+        {"baseline": baseline, "candidate": candidate}, method, confidence, statistic
+    ).values()
+    return _comparison(first, second, method, confidence, margins)
 
 
-def _designs(designs: Mapping[str, DesignData], method: str, confidence: float) -> dict[str, _Design]:
+def _comparison(
+    baseline: Design, candidate: Design, method: str, confidence: float, margins: tuple[float, float]
+) -> Comparison:
+    found = design_pair(baseline, candidate, method).comparison(confidence, *margins)
+    return with_names(found, baseline.name, candidate.name, baseline.subject)
+
+
+def _designs(
+    designs: Mapping[str, DesignData], method: str, confidence: float, statistic: str
+) -> dict[str, Design]:
     if not isinstance(designs, Mapping) or len(designs) < 2:
         raise ValueError("designs must map the names of at least two designs to their data.")
-    return {name: _Design.of(str(name), data, method, confidence) for name, data in designs.items()}
+    arguments.literal("method", method, ComparisonMethod)
+    return designs_for(designs, method, confidence, statistic)
 
 
 def compare_with_baseline(
@@ -216,6 +110,7 @@ def compare_with_baseline(
     margin: float | None = None,
     relative_margin: float | None = None,
     confidence: float = 0.95,
+    statistic: str = "mean",
 ) -> dict[str, Comparison]:
     """`compare` each other design with the one named, so that all the differences hold at once.
 
@@ -235,6 +130,8 @@ def compare_with_baseline(
         Likewise, as a share of the baseline.
     confidence : float
         The level at which all the intervals hold at once.
+    statistic : str
+        Such as "mean", "p99", "es99" or "P(X > 5)". An Analysis must have that estimate.
 
     Returns
     -------
@@ -257,15 +154,12 @@ def compare_with_baseline(
     {'fast': 'lower', 'same': 'undecided'}
     """
     confidence, margins = arguments.probability("confidence", confidence), _margins(margin, relative_margin)
-    others = _designs(designs, method, confidence)
+    others = _designs(designs, method, confidence, statistic)
     if baseline not in list(others):
         raise ValueError(f"baseline must name one of the designs, {list(others)!r:.200}.")
     first = others.pop(baseline)
     level = 1 - (1 - confidence) / len(others)
-    return {
-        name: with_baseline(_pair(first, other, method).comparison(level, *margins), first.name)
-        for name, other in others.items()
-    }
+    return {name: _comparison(first, other, method, level, margins) for name, other in others.items()}
 
 
 def compare_with_best(
@@ -274,6 +168,7 @@ def compare_with_best(
     best: Best,
     method: ComparisonMethod = "auto",
     confidence: float = 0.95,
+    statistic: str = "mean",
 ) -> Ranking:
     """Hsu's multiple comparisons with the best.
 
@@ -289,6 +184,8 @@ def compare_with_best(
         equal.
     confidence : float
         The level at which all the intervals hold at once.
+    statistic : str
+        Such as "mean", "p99", "es99" or "P(X > 5)". An Analysis must have that estimate.
 
     Returns
     -------
@@ -314,10 +211,12 @@ def compare_with_best(
     lowest = arguments.literal("best", best, Best) == "lowest"
     if arguments.probability("confidence", confidence) <= 0.5:
         raise ValueError(f"confidence must lie between 0.5 and 1 for one-sided limits, not {confidence!r}.")
-    known = _designs(designs, method, confidence)
+    known = _designs(designs, method, confidence, statistic)
     level = 1 - 2 * (1 - confidence) / (len(known) - 1)
     differences = {
-        (i, j): _pair(*((known[i], known[j]) if lowest else (known[j], known[i])), method).difference(level)
+        (i, j): design_pair(*((known[i], known[j]) if lowest else (known[j], known[i])), method).difference(
+            level
+        )
         for i, j in itertools.permutations(known, 2)
     }
     gaps = gaps_to_highest(differences, confidence)

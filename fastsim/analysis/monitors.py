@@ -22,7 +22,9 @@ def pooled_monitors(
     if any((other.recipe, other.weighting) != (recipe, first.weighting) for other in runs):
         raise ValueError("These Monitors differ in their options, or only some have times. Make them alike.")
     ps = arguments.probabilities("quantiles", options.quantiles) or asked.quantiles
+    beyond = arguments.probabilities("shortfalls", options.shortfalls) or asked.shortfalls
     lacking = {
+        "shortfalls": bool(beyond) and not recipe.sketch,
         "quantiles": bool(ps) and not recipe.sketch,
         "thresholds": arguments.thresholds(options.thresholds) not in ((), recipe.thresholds),
         "warmup": options.known_cut() not in (None, recipe.known_cut) or options.warmup_time is not None,
@@ -44,4 +46,4 @@ def pooled_monitors(
         ]
         pooled = pooled._replace(profiles=profiles, recipe=fewer)
     assumptions = NO_ASSUMPTIONS.given(options.method.name, recipe.known_cut)
-    return analysis_of(pooled, assumptions, Question(confidence, ps, options.method.name))
+    return analysis_of(pooled, assumptions, Question(confidence, ps, options.method.name, beyond))

@@ -117,7 +117,7 @@ def _shared_cuts(
     notes: list[Remark],
 ) -> dict[str, AnalysisOptions]:
     means_only = {
-        name: replace(options, quantiles=(), thresholds=(), method=Method(), detailed=False)
+        name: replace(options, quantiles=(), thresholds=(), shortfalls=(), method=Method(), detailed=False)
         for name, options in each.items()
     }
     shared = dict(each)
@@ -161,7 +161,7 @@ def _with_ramp_named(analysis: Analysis, location: SeriesLocation, chosen: Seque
 
 def _outcomes(chosen: Sequence[Chosen], request: TableRequest, notes: list[Remark]) -> _Outcomes:
     options, size = request.options, sum(table.origin.size or 0 for table, _ in chosen)
-    rereads = bool(options.quantiles) or options.rereads or request.shared_cut
+    rereads = bool(options.quantiles or options.shortfalls) or options.rereads or request.shared_cut
     timing, events = request.roles.timing, None
     pacing, spooled = Pacing(chosen, timing.expected_interval), None
     wants_uncut = request.for_gate and options.known_cut() is None

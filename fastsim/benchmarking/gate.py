@@ -99,8 +99,14 @@ def _comparison(
     level = 1 - (risk / STRICTER if any(flagged) and not trial.runs_are_processes else risk)
     if trial.log is not None:
         return comparison_of(trial.log.estimate(level, _warnings(trial, variation)), before.value, margin)
-    if paired and trial.statistic == "mean":
-        found = compare(*trial.analyses, method="paired", relative_margin=margin, confidence=level)
+    if paired:
+        found = compare(
+            *trial.analyses,
+            method="paired",
+            relative_margin=margin,
+            confidence=level,
+            statistic=trial.statistic,
+        )
     else:
         found = compare(before, after, relative_margin=margin, confidence=level)
     if before.value == 0 and found.difference.low > 0:

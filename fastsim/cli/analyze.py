@@ -88,6 +88,7 @@ def run(options: argparse.Namespace) -> int:
     reading.check_files(options.files, options.report)
     options.quantiles = limits.with_levels(options.quantiles, options.require, "p")
     options.thresholds = limits.with_levels(options.thresholds, options.require, "P")
+    options.shortfalls = limits.with_levels(options.shortfalls, options.require, "es")
     found, was_interrupted = live.measured(options)
     shared.print_notes(found.notes)
     from .derived import derived_from

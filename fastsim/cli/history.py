@@ -7,7 +7,7 @@ from . import gating, reading
 from . import options as shared
 from .help import EXAMPLES, ending_with
 
-MOST_EVENTS = 30  # in the table, besides those that fail the gate
+MOST_FINDINGS = 30  # in the table, besides those that fail the gate
 
 
 def add_command(commands: Any) -> None:
@@ -58,7 +58,7 @@ def run(options: argparse.Namespace) -> int:
             rows = event_rows(found)
             shared.print_csv(rows if verdicts.events else [dict.fromkeys(rows[0])], remarks)
         else:
-            sheet = events_sheet(found, None if options.all else failing + MOST_EVENTS)
+            sheet = events_sheet(found, None if options.all else failing + MOST_FINDINGS)
             if folded := len(verdicts.events) - len(sheet.rows):
                 remarks.append(f"{folded:,} older findings are not shown; --all shows them.")
             (shared.print_markdown if options.markdown else show)([sheet] if sheet.rows else [], remarks)

@@ -73,7 +73,8 @@ def _estimate_for(limit: Limit, analysis: "Analysis") -> "Estimate | None":
     if limit.statistic in ("mean", "std", "variance"):
         estimate: Estimate = getattr(analysis, limit.statistic.replace("std", "std_interval"))
         return estimate
-    return {"p": analysis.quantiles, "P": analysis.exceedances}[limit.statistic].get(limit.level)
+    by_statistic = {"p": analysis.quantiles, "es": analysis.shortfalls, "P": analysis.exceedances}
+    return by_statistic[limit.statistic].get(limit.level)
 
 
 def _subjects(

@@ -74,6 +74,13 @@ def add_statistics(parser: argparse.ArgumentParser, cuts: Sequence[str] = ("auto
         "--thresholds", type=_numbers(arguments.finite), default=(), metavar="C,...", help="estimate P(X > C)"
     )
     add(
+        "--shortfalls",
+        type=_numbers(arguments.probability),
+        default=(),
+        metavar="P,...",
+        help="estimate the mean beyond these quantiles",
+    )
+    add(
         "--warmup",
         type=checked(functools.partial(_warmup, cuts)),
         default="auto",

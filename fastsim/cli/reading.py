@@ -19,7 +19,7 @@ METHOD_NAMES = (
 # The flags that are keywords of `analyze_table` as they stand.
 AS_GIVEN = (
     *("group_by", "time", "weights", "axes", "independent", "concat", "restarts", "labels"),
-    *("quantiles", "thresholds", "warmup", "warmup_time", "end_time", "confidence"),
+    *("quantiles", "thresholds", "shortfalls", "warmup", "warmup_time", "end_time", "confidence"),
     *("clock", "since", "until", "every", "period", "expected_interval"),
     *("method", "batches", "batch_size", "lags", "state"),
     *("nan_policy", "dtype", "decimal", "encoding", "sheet", "time_format"),

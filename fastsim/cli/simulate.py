@@ -21,6 +21,7 @@ SETTINGS = (
     "metrics",
     "quantiles",
     "thresholds",
+    "shortfalls",
     "warmup",
     "confidence",
     "method",

@@ -2,14 +2,20 @@
 
 import math
 
+ROUNDING_NOISE = 1e-14  # of the uncertainty; a smaller value is what is left of 0
+
 
 def rounded(value: float, uncertainty: float) -> str:
-    """`value` to the second significant digit of `uncertainty`."""
+    """`value` to the second significant digit of `uncertainty`, or to its own where it would vanish."""
     if not (0 < uncertainty < math.inf and math.isfinite(value)):
         return f"{value:.15g}" if uncertainty == 0 else f"{value:.6g}"
-    last = math.floor(math.log10(uncertainty)) - 1
+    last, scale = math.floor(math.log10(uncertainty)) - 1, uncertainty
+    if ROUNDING_NOISE * uncertainty < abs(value) < 10.0**last:
+        last, scale = math.floor(math.log10(abs(value))) - 1, 0.0
     value = round(value, -last) + 0.0
-    magnitude = math.floor(math.log10(max(abs(value), uncertainty)))
-    if -5 <= magnitude < 12:
+    magnitude = math.floor(math.log10(max(abs(value), scale)))
+    if -5 <= magnitude < (9 if last > 0 else 12):
         return f"{value:.{min(max(-last, 0), 16 - magnitude)}f}"
-    return f"{value:.{min(magnitude - last, 16)}e}" if value else "0"
+    if not value:
+        return "0"
+    return f"{value:.{min(max(math.floor(math.log10(abs(value))) - last, 0), 16)}e}"

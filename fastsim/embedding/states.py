@@ -45,9 +45,9 @@ _array_numbers = itertools.count(secrets.randbits(36))  # so that a state from a
 _dtype = functools.cache(embedded.state_dtype)
 
 
-def new_states(count: int, quantiles: tuple[float, ...], thresholds: tuple[float, ...]) -> Any:
+def new_states(count: int, tails: dict[str, tuple[float, ...]]) -> Any:
     batch = min(max(IN_ALL_BATCHES >> (count - 1).bit_length(), SHORTEST_BATCH), LONGEST_BATCH)
-    batch = batch if quantiles or thresholds else 0
+    batch = batch if any(tails.values()) else 0
     most_cells = MOST_CELLS if count <= FEW_STATES else CELLS_OF_MANY
     # NumPy would ask for huge pages. Of these, only those that are reached take memory.
     private = {"flags": mmap.MAP_PRIVATE} if hasattr(mmap, "MAP_PRIVATE") else {}
@@ -57,7 +57,7 @@ def new_states(count: int, quantiles: tuple[float, ...], thresholds: tuple[float
     if batch:
         number = next(_array_numbers)
         states["token"] = number * _STATES_IN_ARRAY + np.arange(count)
-        _tails[number] = Tails({"quantiles": quantiles, "thresholds": thresholds})
+        _tails[number] = Tails(tails)
         weakref.finalize(memory, _tails.pop, number)
     return states
 

@@ -33,7 +33,7 @@ class Checkpoint:
 
     def __init__(self, path: FilePath | None, maker: Any, options: dict[str, Any], seed: int | None) -> None:
         self._path, self._due, self._changed = path, 0.0, False
-        self._options = {name: as_key(value) for name, value in options.items()}
+        self._options = {name: own if isinstance(own, dict) else as_key(own) for name, own in options.items()}
         self._source = None if path is None else _source_digest(maker)
         self._entries: dict[DesignKey, dict[str, Any]] = {}
         self.seed = chosen_seed(seed)
@@ -46,7 +46,7 @@ class Checkpoint:
         if not any(entry["result"] for entry in saved["designs"]):
             return  # there is nothing to go on from, as after a mistake in the options
         now = self._options | {"seed": saved["seed"] if seed is None else seed}
-        for name, before in (saved["options"] | {"seed": saved["seed"]}).items():
+        for name, before in ({"shortfalls": ()} | saved["options"] | {"seed": saved["seed"]}).items():
             if now[name] != before:
                 raise ValueError(
                     f"{self._path} holds a sweep with {name}={before!r}, not {now[name]!r}. Give the same "

@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import BrokenExecutor
 from typing import Any
 
@@ -13,7 +13,7 @@ from ..models.protocol import BuiltIn
 from ..runtime.alerts import warn_user
 from ..runtime.processes import checked_workers
 from ..simulation.adapters import adapted, built_with
-from ..simulation.simulate import simulate
+from ..simulation.simulate import checked_levels, simulate
 from ..simulation.simulation import Simulation
 from .checkpoint import Checkpoint
 from .designs import DesignKey, Designs, Parameters, design_name, key_of, listed_designs
@@ -35,8 +35,9 @@ def sweep(
     replications: int | None = None,
     seed: int | None = None,
     metrics: Names | None = None,
-    quantiles: Numbers = (),
-    thresholds: Numbers = (),
+    quantiles: Numbers | Mapping[str, Numbers] = (),
+    thresholds: Numbers | Mapping[str, Numbers] = (),
+    shortfalls: Numbers | Mapping[str, Numbers] = (),
     warmup: Warmup = "auto",
     confidence: float = 0.95,
     method: SimulationMethod | None = None,
@@ -75,10 +76,12 @@ def sweep(
         If omitted, one is drawn and kept in the result.
     metrics : str or iterable of str, optional
         Which to record. Fewer are faster.
-    quantiles : float or iterable of float
-        Probabilities, such as 0.99, whose quantiles are wanted.
-    thresholds : float or iterable of float
+    quantiles : float, iterable of float, or a mapping of those
+        Probabilities, such as 0.99, whose quantiles are wanted. A mapping gives them for single metrics.
+    thresholds : float, iterable of float, or a mapping of those
         Values c, for the tail probabilities P(X > c) in `exceedances`.
+    shortfalls : float, iterable of float, or a mapping of those
+        Probabilities, such as 0.99, for the mean of the values beyond that quantile.
     warmup : "auto" or int
         How many observations to cut from the start of each run.
     confidence : float
@@ -132,8 +135,9 @@ def sweep(
         "statistic": statistic,
         "replications": replications,
         "metrics": None if metrics is None else arguments.several(metrics),
-        "quantiles": arguments.probabilities("quantiles", quantiles),
-        "thresholds": arguments.thresholds(thresholds),
+        "quantiles": checked_levels("quantiles", quantiles),
+        "thresholds": checked_levels("thresholds", thresholds),
+        "shortfalls": checked_levels("shortfalls", shortfalls),
         "warmup": warmup,
         "confidence": confidence,
         "method": method,

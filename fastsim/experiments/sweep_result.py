@@ -11,7 +11,7 @@ from ..display.layout import as_text
 from ..display.markup import in_notebook
 from ..inference.controls import CONTROL_VARIATES
 from ..results.analysis import Analysis
-from ..results.comparison import Comparison, with_baseline
+from ..results.comparison import Comparison, with_names
 from ..results.describing import estimates_sheet, remarks
 from ..results.frames import FrameRow, frame_of
 from ..simulation.simulation import Simulation, restored_simulation, saved_simulation, simulation_rows
@@ -73,8 +73,9 @@ class Sweep(Mapping[DesignKey, Simulation]):
         metric: str | None = None,
         margin: float | None = None,
         relative_margin: float | None = None,
+        statistic: str = "mean",
     ) -> Comparison:
-        """The paired difference and ratio of two designs' means, on the steps that both have taken.
+        """The paired difference and ratio of two designs, on the steps that both have taken.
 
         Parameters
         ----------
@@ -88,6 +89,8 @@ class Sweep(Mapping[DesignKey, Simulation]):
             A difference within this does not matter.
         relative_margin : float, optional
             Likewise, as a share of the baseline.
+        statistic : str
+            Such as "mean" or "p99", among those that the sweep has estimated.
 
         Returns
         -------
@@ -95,14 +98,22 @@ class Sweep(Mapping[DesignKey, Simulation]):
             As `fastsim.compare` gives it.
         """
         first, second = (metric_of(self[key], metric) for key in (baseline, candidate))
-        return compare(
+        found = compare(
             first,
             second,
-            method=_pairing(first),
+            method=_pairing(first, statistic),
             margin=margin,
             relative_margin=relative_margin,
             confidence=first.mean.confidence,
+            statistic=statistic,
         )
+        return self._named(found, baseline, candidate, metric, statistic)
+
+    def _named(
+        self, found: Comparison, baseline: DesignKey, candidate: DesignKey, metric: str | None, statistic: str
+    ) -> Comparison:
+        first, second = (design_name(self.designs[self._key(key)]) for key in (baseline, candidate))
+        return with_names(found, first, second, f"{statistic} of {metric or next(iter(self[baseline]))}")
 
     def compare_with_baseline(
         self,
@@ -111,6 +122,7 @@ class Sweep(Mapping[DesignKey, Simulation]):
         metric: str | None = None,
         margin: float | None = None,
         relative_margin: float | None = None,
+        statistic: str = "mean",
     ) -> dict[DesignKey, Comparison]:
         """`compare` each other design with one, so that all the differences hold at once.
 
@@ -124,6 +136,8 @@ class Sweep(Mapping[DesignKey, Simulation]):
             A difference within this does not matter.
         relative_margin : float, optional
             Likewise, as a share of the baseline.
+        statistic : str
+            Such as "mean" or "p99", among those that the sweep has estimated.
 
         Returns
         -------
@@ -134,13 +148,13 @@ class Sweep(Mapping[DesignKey, Simulation]):
         comparisons = compare_with_baseline(
             {key: metric_of(result, metric) for key, result in self.items()},
             self._key(baseline),
-            method=_pairing(first),
+            method=_pairing(first, statistic),
             margin=margin,
             relative_margin=relative_margin,
             confidence=first.mean.confidence,
+            statistic=statistic,
         )
-        name = design_name(self.designs[self._key(baseline)])
-        return {key: with_baseline(comparison, name) for key, comparison in comparisons.items()}
+        return {key: self._named(own, baseline, key, metric, statistic) for key, own in comparisons.items()}
 
     def save(self, path: FilePath) -> None:
         """Write it for `fastsim.load`. An old file is replaced whole or not at all."""
@@ -183,9 +197,9 @@ def metric_of(result: Simulation, metric: str | None) -> Analysis:
     return result[next(iter(result)) if metric is None else metric]
 
 
-def _pairing(analysis: Analysis) -> ComparisonMethod:
+def _pairing(analysis: Analysis, statistic: str) -> ComparisonMethod:
     """Control variates have already removed the noise that two designs share."""
-    return "auto" if analysis.mean.method == CONTROL_VARIATES else "paired"
+    return "auto" if analysis.mean.method == CONTROL_VARIATES and statistic == "mean" else "paired"
 
 
 def _for_json(value: Any) -> Any:

@@ -91,7 +91,8 @@ class BenchmarkHistory:
 
     Examples
     --------
-    >>> fs.history({"parse": [10, 11, 10, 11, 10, 11, 20]})["parse"].latest.verdict
+    >>> latest = fs.history({"parse": [10, 11, 10, 11, 10, 11, 20]})["parse"].latest
+    >>> latest and latest.verdict
     'higher'
     """
 

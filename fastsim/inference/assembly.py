@@ -7,20 +7,23 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from ..inputs.assumptions import Assumptions
-from ..results.analysis import Analysis
+from ..results.analysis import Analysis, labelled
 from ..results.estimate import Estimate
 from ..summaries.cells import Cells
-from ..summaries.kept import Detail, PackedCells, Study
+from ..summaries.excess import Excess
+from ..summaries.kept import Detail, Influence, PackedCells, Study
 from . import findings, means
+from .batching import Batching
 from .bounds import Bounds
 from .checks import Checked, checked
 from .classical import regenerative_estimate
 from .findings import Found
 from .long_run import replication_estimate
 from .periodic import cycle_note
-from .quantiles import are_binomial, sketched
+from .quantiles import are_binomial, coarse_batches, sketched, sketched_excesses
 from .rhat import split_rhat
 from .shares import Share
+from .shortfalls import shortfall
 from .steady import Observed, SteadyState, steady_state
 from .steps import step_in_cut
 from .tuning import TUNING
@@ -33,12 +36,20 @@ class Question(NamedTuple):
     confidence: float
     quantiles: Sequence[float] = ()
     method: str | None = None  # for the mean; None for what suits the assumptions
+    shortfalls: Sequence[float] = ()
+
+    @property
+    def ranked(self) -> Sequence[float]:
+        """The probabilities whose quantiles are needed."""
+        return list(dict.fromkeys([*self.quantiles, *self.shortfalls]))
 
 
 class Rereader(Protocol):
     """What a source can add if its observations can be read again."""
 
     def quantiles(self, steady: SteadyState, question: Question) -> Passes[dict[float, Bounds]]: ...
+
+    def excesses(self, steady: SteadyState, values: Sequence[float]) -> Passes[list[Excess]]: ...
 
     def textbook_mean(self, steady: SteadyState, confidence: float) -> Passes[tuple[Estimate, list[str]]]:
         """And a note on anything that it assumes."""
@@ -57,10 +68,7 @@ def assembled(
     found = checked(steady, rhat)
 
     # 3. Each interval, with the findings of its own checks.
-    if rereader is None:
-        quantiles = sketched(steady, question.quantiles, confidence)
-    else:
-        quantiles = yield from rereader.quantiles(steady, question)
+    quantiles, shortfalls = yield from _ranked(steady, question, rereader)
     exceedances = {c: _exceedance(steady, i, confidence) for i, c in enumerate(observed.recipe.thresholds)}
     mean, assumed = yield from _mean(steady, found, question, rereader)
     details = [] if rereader is None else (yield from rereader.details(steady))
@@ -90,9 +98,15 @@ def assembled(
         quantiles={p: estimate(_within_range(own, steady.whole), of_tails) for p, own in quantiles.items()},
         exceedances={c: estimate(own, of_tails) for c, own in exceedances.items()},
         rhat=rhat,
-        notes=(*_notes(steady, found, has_tails=bool(quantiles or exceedances)), *assumed),
+        notes=(*_notes(steady, found, has_tails=bool(quantiles or exceedances or shortfalls)), *assumed),
         run_means=_run_means(steady),
         _study=_study(steady, details),
+        shortfalls={p: estimate(own, of_tails) for p, own in shortfalls.items()},
+        _influences={
+            label: own.influence
+            for label, own in labelled(quantiles, shortfalls, exceedances).items()
+            if own.influence
+        },
     )
 
 
@@ -104,6 +118,37 @@ def analysis_of(observed: Observed, assumptions: Assumptions, question: Question
         analysis: Analysis = done.value
         return analysis
     raise RuntimeError("An analysis asked for a pass over observations that are gone.")
+
+
+def _ranked(
+    steady: SteadyState, question: Question, rereader: Rereader | None
+) -> Passes[tuple[dict[float, Bounds], dict[float, Bounds]]]:
+    """The quantiles and the shortfalls, from further passes or else from the sketches."""
+    if not question.ranked:
+        return {}, {}
+    if rereader is None:
+        coarse = [coarse_batches(run, steady) for run in steady.profiles]
+        quantiles = sketched(steady, coarse, question.ranked, question.confidence)
+        beyond = sketched_excesses(steady, [quantiles[p].value for p in question.shortfalls])
+        batching, cells = Batching(coarse), Cells.chain(coarse)
+        layout = tuple(map(len, coarse)), cells.lengths.copy(), cells.weights.copy()
+    else:
+        quantiles = yield from rereader.quantiles(steady, question)
+        values, batching = [quantiles[p].value for p in question.shortfalls], steady.batching
+        beyond = (yield from rereader.excesses(steady, values)) if values else []
+
+    def placed(own: Bounds) -> Bounds:
+        return (
+            own._replace(influence=Influence(own.influence.sums, own.influence.scale, *layout))
+            if own.influence and not rereader
+            else own
+        )
+
+    shortfalls = {
+        p: placed(shortfall(p, quantiles[p], own, batching, steady, question.confidence))
+        for p, own in zip(question.shortfalls, beyond, strict=True)
+    }
+    return {p: placed(quantiles[p]) for p in question.quantiles}, shortfalls
 
 
 def _is_by_processes(steady: SteadyState, question: Question) -> bool:
@@ -141,9 +186,11 @@ def _mean(
 def _exceedance(steady: SteadyState, column: int, confidence: float) -> Bounds:
     above = np.concatenate([run.tails[:, column] for run in steady.kept])
     if are_binomial(steady):
-        return means.binomial_share(float(above.sum()) / steady.whole.weight, steady, confidence)
-    share = Share(steady, steady.batching, above, float(above.sum()))
-    return share.bounds(confidence, means.interval_method(steady))
+        found = means.binomial_share(float(above.sum()) / steady.whole.weight, steady, confidence)
+    else:
+        share = Share(steady, steady.batching, above, float(above.sum()))
+        found = share.bounds(confidence, means.interval_method(steady))
+    return found._replace(influence=Influence(above.astype(np.float32), 1.0))
 
 
 def _within_range(bounds: Bounds, values: Cells) -> Bounds:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from ..results.estimate import Estimate
+from ..summaries.kept import Influence
 from .findings import Found, warnings_of
 
 
@@ -15,6 +16,7 @@ class Bounds(NamedTuple):
     findings: Found = ()
     df: float | None = None
     n: int | None = None
+    influence: Influence | None = None
 
     @classmethod
     def of(cls, e: Estimate) -> "Bounds":

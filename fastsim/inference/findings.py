@@ -93,12 +93,13 @@ class BudgetSpent(NamedTuple):
     half_width: float
     wanted: float
     is_input: bool = False  # whether a file or a pipe has ended, and no budget
+    unit: str = "observations"
 
     def caveat(self) -> Caveat:
         ended, more = "The budget ran out", "Raise the budget"
         if self.is_input:
             ended, more = "Short of its precision: the input ended", "Lengthen the run"
-        cause = f"{ended} after {self.n:,} observations"
+        cause = f"{ended} after {self.n:,} {self.unit}"
         if self.half_width <= self.wanted:
             return Caveat("budget_spent", f"{cause}, before the estimate was reliable.", f"{more}.")
         factor = min(self.half_width / self.wanted if self.wanted else math.inf, 1e9) ** 2

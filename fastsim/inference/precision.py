@@ -1,7 +1,7 @@
 """How well the mean of one or more runs is known."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -113,10 +113,14 @@ class Precision:
         found.stderr = max(found.stderr, std / math.sqrt(batching.length))
         squares = errors * errors
         if (variance := float(squares.sum())) > 1e-100:
-            found.skew = _skewness(variance, float(errors.dot(squares)))
             # Satterthwaite's rule: a variance that rests on a few of the clusters is that much less sure.
             found.df = min(found.df, 2 / max(float(squares.dot(squares)) / variance**2 - 1 / count, 1e-9))
-        return found
+        return found.with_own_skew()
+
+    def with_own_skew(self) -> "Precision":
+        """For independent parts that are known to be skewed, so that the interval leans."""
+        errors = self.errors
+        return replace(self, skew=_skewness(float(errors.dot(errors)), float(errors.dot(errors * errors))))
 
     @classmethod
     def of(cls, batching: Batching, means: Floats, std: float) -> "Precision":

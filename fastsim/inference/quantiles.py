@@ -14,7 +14,9 @@ import numpy as np
 from fastsim_kernels.jit import Floats
 
 from ..summaries.cells import Cells
+from ..summaries.excess import Excess, excess_in, excess_of
 from ..summaries.histogram import Histogram
+from ..summaries.kept import Influence
 from ..summaries.profile import FINE_BINS, Profile, sift
 from .batching import Batching
 from .bounds import Bounds
@@ -28,6 +30,7 @@ from .tuning import TUNING
 
 # Observations in the nearer tail, from which one more or fewer changes the error of its share by about 1%.
 MANY_IN_TAIL = 40
+MOST_TIED = 0.25  # of the ranks in an interval, up to which a quantile moves smoothly enough to be paired
 
 
 def _shares(batching: Batching, sides: Floats, steady: SteadyState, exact: bool) -> tuple[Share, Share]:
@@ -51,12 +54,21 @@ def are_binomial(steady: SteadyState) -> bool:
     return steady.assumptions.independent and not steady.weighted
 
 
+def _influence(p: float, above: Floats, low: float, high: float, tied: float) -> Influence | None:
+    """The shares `low` and `high` lie below the ends of the interval. Where many tie, it moves in jumps."""
+    if not 0 < low < high < 1 or tied > MOST_TIED * (high - low):
+        return None
+    log_odds = math.log(high / (1 - high) * (1 - low) / low)
+    return Influence(above.astype(np.float32), 1 / log_odds / p / (1 - p))
+
+
 class RankInterval(NamedTuple):
     """The ranks of a quantile's interval. One that lies beyond the sample is infinite."""
 
     low: float
     high: float
     findings: Found = ()
+    influence: Influence | None = None  # with the scale that an interval of width 1 would have
 
     @classmethod
     def of(
@@ -96,11 +108,24 @@ class RankInterval(NamedTuple):
         if math.isinf(high - low) and not any(isinstance(each, FewInTail) for each in found):
             events = min(nearer.in_tail(p), TUNING.fewest_in_tail)
             found = (*found, FewInTail(events, SAFETY * TUNING.fewest_in_tail))
-        return cls(min(low, rank), max(high, rank), found)
+        low, high = min(low, rank), max(high, rank)
+        tied = weight - float(sides.sum())
+        return cls(low, high, found, _influence(p, sides[:, 1], low / weight, high / weight, tied / weight))
 
     def bounds(self, value: float, low: float, high: float, confidence: float, method: str) -> Bounds:
         stderr = (high - low) / 2 / t_quantile(confidence, math.inf)
-        return Bounds(value, low, high, stderr, method, self.findings)
+        influence = self.influence and self.influence._replace(scale=self.influence.scale * (high - low))
+        return Bounds(value, low, high, stderr, method, self.findings, influence=influence)
+
+
+def paired_binomial(p: float, found: Bounds, beyond: Excess, confidence: float) -> Bounds:
+    """The quantile of replications, with its influence."""
+    assert found.n is not None
+    low, middle, high = (rank / found.n for rank in quantile_ranks(found.n, p, confidence, "binomial"))
+    tied = 1 - middle - float(beyond.weights.sum()) / found.n
+    if (influence := _influence(p, beyond.weights, low, high, tied)) is None:
+        return found
+    return found._replace(influence=influence._replace(scale=influence.scale * (found.high - found.low)))
 
 
 def fine_histogram(steady: SteadyState) -> Histogram:
@@ -117,7 +142,7 @@ def _kept_edges(run: Profile, steady: SteadyState) -> Floats:
     return edges[np.searchsorted((edges[:-1] + edges[1:]) / 2, steady.cut) :]
 
 
-def _coarse_batches(run: Profile, steady: SteadyState) -> Cells:
+def coarse_batches(run: Profile, steady: SteadyState) -> Cells:
     """With the means of the values."""
     edges, cells = _kept_edges(run, steady), run.cells.after(steady.cut)
     bounds = np.minimum(cells.edges.searchsorted(edges - edges[0]), len(cells))
@@ -136,6 +161,21 @@ def _coarse_sides(run: Profile, steady: SteadyState, values: Floats) -> Floats:
     return sides
 
 
+def _coarse_excess(run: Profile, steady: SteadyState, value: float) -> Floats:
+    if run.coarse:
+        return np.reshape([excess_of(cell, value) for cell in run.coarse.after(steady.cut).cells], (-1, 3)).T
+    edges = _kept_edges(run, steady).astype(np.int64)
+    parts = [excess_in(chunk, edges - chunk.start, value) for chunk in run.recent_after(int(edges[0]))]
+    return sum(parts, np.zeros((3, len(edges) - 1)))
+
+
+def sketched_excesses(steady: SteadyState, values: Sequence[float]) -> list[Excess]:
+    return [
+        Excess(*np.hstack([_coarse_excess(run, steady, value) for run in steady.profiles]))
+        for value in values
+    ]
+
+
 def _sketched_replications(histogram: Histogram, n: int, p: float, confidence: float) -> Bounds:
     low, middle, high = quantile_ranks(n, p, confidence, "binomial")
     values: dict[float, float] = {middle: histogram.value_at(middle)}
@@ -144,15 +184,19 @@ def _sketched_replications(histogram: Histogram, n: int, p: float, confidence: f
     return Bounds.of(rank_estimate(n, p, confidence, "binomial", values))._replace(method="sketch")
 
 
-def sketched(steady: SteadyState, ps: Sequence[float], confidence: float) -> dict[float, Bounds]:
+def sketched(
+    steady: SteadyState, coarse: Sequence[Cells], ps: Sequence[float], confidence: float
+) -> dict[float, Bounds]:
     """Quantiles from the sketches. Each end of an interval goes to the far side of its bin."""
     if not ps:
         return {}
-    histogram, found = fine_histogram(steady), {}
+    histogram, found = fine_histogram(steady), dict[float, Bounds]()
     if are_binomial(steady):
-        return {p: _sketched_replications(histogram, round(steady.whole.length), p, confidence) for p in ps}
+        found = {p: _sketched_replications(histogram, round(steady.whole.length), p, confidence) for p in ps}
+        beyond = sketched_excesses(steady, [own.value for own in found.values()])
+        return {p: paired_binomial(p, found[p], own, confidence) for p, own in zip(ps, beyond, strict=True)}
     values = np.array([histogram.value_at(rank_of(p, steady)) for p in ps])
-    batching = Batching([_coarse_batches(run, steady) for run in steady.profiles])
+    batching = Batching(coarse)
     sides = np.concatenate([_coarse_sides(run, steady, values) for run in steady.profiles])
     for p, value, own in zip(ps, values.tolist(), np.hsplit(sides, len(ps)), strict=True):
         ranks = RankInterval.of(p, batching, own, steady, confidence, exact=False)

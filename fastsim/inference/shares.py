@@ -52,9 +52,7 @@ class Share:
             self.precision, self.bias = opposite.precision, -opposite.bias
         else:
             self.precision = steady.precision_of(batching, batching.means_of(ones), math.sqrt(self._variance))
-            self.bias = steady.bias and steady.bias * _correlation_with_values(
-                batching, self.precision.errors
-            )
+            self.bias = steady.bias and steady.bias * correlation_with_values(batching, self.precision.errors)
         least = self._variance / steady.whole.length
         if self.precision.stderr < least:  # as when every run has the same share
             self.precision = replace(self.precision, stderr=least)
@@ -95,7 +93,7 @@ class Share:
         return Bounds(self.value, low, high, stderr, method, self.findings(self.value))
 
 
-def _correlation_with_values(batching: Batching, errors: Floats) -> float:
+def correlation_with_values(batching: Batching, errors: Floats) -> float:
     """By regression, a bias of one standard error in the mean is one of so many in the share."""
     of_values = batching.errors(batching.cells.deviations(batching.totals))[0]
     if len(of_values) != len(errors) or not (of_values.any() and errors.any()):

@@ -19,7 +19,8 @@ def unmet_estimates(analysis: Analysis, target: Target, statistic: str | None = 
         estimates = {statistic: estimates[statistic]}
 
     # The share beyond each. A tail that has been quiet so far only seems better known than the mean.
-    shares = [None, *analysis.quantiles, *(each.value for each in analysis.exceedances.values())]
+    beyond = (each.value for each in analysis.exceedances.values())
+    shares = [None, *analysis.quantiles, *analysis.shortfalls, *beyond]
     share_of = dict(zip(analysis.estimates(), shares, strict=True))
 
     def is_met(share: float | None, estimate: Estimate) -> bool:

@@ -149,6 +149,9 @@ class Tuning:
     enough_weights: float = 200.0
     enough_weight_share: float = 0.25
 
+    # The expected shortfall.
+    fewest_in_shortfall: float = 5.0  # like excesses that would give the same relative error
+
     # Stalls of a load test.
     stall_latency: float = 5.0  # times the mean; a log with nothing slower is not searched
     stall_bar: float = 4.0  # standard errors of a Poisson count, by which events must be missing

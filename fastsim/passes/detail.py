@@ -3,10 +3,14 @@
 import functools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from fastsim_kernels.jit import Floats
+
 from ..inference.assembly import Passes
+from ..inference.shares import Share
 from ..inputs.chunks import Chunk
 from ..inputs.sources import CHUNK
 from ..streaming.summariser import Summariser
@@ -15,9 +19,10 @@ from ..summaries.grid import Grid
 from ..summaries.histogram import Histogram
 from ..summaries.kept import Detail
 from ..summaries.lags import Lags
+from .excess import excesses
 from .rereading import Rereading
 
-PLOT_CELLS, PLOT_BINS = 2**15, 2**14
+PLOT_CELLS, PLOT_BINS, BAND_POINTS = 2**15, 2**14, 12
 FEWEST_PLOTTED_LAGS, MOST_PLOTTED_LAGS, LAGS_PER_INFLATION = 30, 2**16, 3  # an AR(1) has then fallen to 0.2%
 
 
@@ -40,10 +45,27 @@ class Detailer(Summariser[Detail]):
         )
 
 
-def details(runs: Rereading, max_lag: int | None) -> Passes[list[Detail]]:
+def details(runs: Rereading, max_lag: int | None, confidence: float) -> Passes[list[Detail]]:
     steady = runs.steady
     n = int(max(run.edges[-1] for run in steady.kept))
     if max_lag is None:
         reach = max(FEWEST_PLOTTED_LAGS, LAGS_PER_INFLATION * steady.whole.length / max(steady.ess, 1.0))
         max_lag = max(1, int(min(reach, n / 4, MOST_PLOTTED_LAGS)))
-    return runs.after_cut(Detailer(math.ceil(steady.whole.length / PLOT_CELLS), max_lag))
+    first, *others = yield from runs.after_cut(Detailer(math.ceil(steady.whole.length / PLOT_CELLS), max_lag))
+    bins = Histogram.chain([each.histogram for each in (first, *others)])
+    return [replace(first, band=(yield from _band(runs, bins, confidence))), *others]
+
+
+def _band(runs: Rereading, bins: Histogram, confidence: float) -> Passes[Floats]:
+    """The interval of the share beyond each of some values along the tail."""
+    steady = runs.steady
+    shares = np.geomspace(0.9, 1.5 / max(steady.whole.length, 2), BAND_POINTS)
+    values = sorted({bins.bin_at((1 - share) * steady.whole.weight).low for share in shares.tolist()})
+    rows = []
+    for value, beyond in zip(values, (yield from excesses(runs, values)), strict=True):
+        if (total := float(beyond.weights.sum())) > 0:
+            found = Share(steady, steady.batching, beyond.weights, total).bounds(confidence, "")
+            rows.append((value, found.low, found.high))
+    band = np.reshape(rows, (-1, 3))  # the true shares fall, so each end also bounds those of its neighbours
+    band[:, 1], band[:, 2] = np.maximum.accumulate(band[::-1, 1])[::-1], np.minimum.accumulate(band[:, 2])
+    return band

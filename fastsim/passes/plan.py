@@ -10,7 +10,7 @@ from ..arguments.types import Executor, NanPolicy, Numbers, Warmup
 from ..inference.assembly import Outcome, Passes, Question, assembled
 from ..inference.bounds import Bounds
 from ..inference.independent import quantile_ranks, rank_estimate
-from ..inference.quantiles import are_binomial
+from ..inference.quantiles import are_binomial, paired_binomial
 from ..inference.steady import Observed, SteadyState
 from ..inputs.assumptions import NO_ASSUMPTIONS, Assumptions
 from ..inputs.chunks import WEIGHTS, Chunk
@@ -18,11 +18,13 @@ from ..inputs.sources import CHUNK
 from ..results.analysis import Analysis
 from ..results.estimate import Estimate
 from ..streaming.summariser import Reduction, Summariser
+from ..summaries.excess import Excess
 from ..summaries.grid import Clusters
 from ..summaries.kept import Detail
 from ..summaries.profile import Profile, Recipe, cells_for_each, sampled_of_each
 from . import sorting
 from .detail import details
+from .excess import excesses
 from .rereading import Rereading
 from .selection import Selection
 from .textbook import Method
@@ -44,6 +46,10 @@ class AnalysisOptions:
     executor: Executor | None = None
     warmup_time: float | None = None
     independent: bool = False  # whether each observation is a replication
+    shortfalls: Numbers = ()
+    for_pairs: bool = (
+        False  # whether its quantiles must be ready for pairing, even if that takes another pass
+    )
 
     @property
     def rereads(self) -> bool:
@@ -73,6 +79,7 @@ class AnalysisOptions:
     def check(self) -> None:
         """Before any work, so that a bad option is not blamed on a series."""
         arguments.probabilities("quantiles", self.quantiles)
+        arguments.probabilities("shortfalls", self.shortfalls)
         arguments.thresholds(self.thresholds)
         arguments.probability("confidence", self.confidence)
         self.known_cut()
@@ -124,7 +131,7 @@ class _FurtherPasses:
         return Rereading(steady, self.end_times, self.options.omit)
 
     def quantiles(self, steady: SteadyState, question: Question) -> Passes[dict[float, Bounds]]:
-        if not (ps := question.quantiles):
+        if not (ps := question.ranked):
             return {}
         runs, n = self._runs(steady), round(steady.whole.length)
         confidence, short = question.confidence, n <= sorting.MOST_SORTED
@@ -141,18 +148,32 @@ class _FurtherPasses:
             if short
             else Selection(runs).order_statistics(ranks)
         )
-        return {p: Bounds.of(rank_estimate(n, p, confidence, "binomial", values)) for p in ps}
+        found = {p: Bounds.of(rank_estimate(n, p, confidence, "binomial", values)) for p in ps}
+        if not self.options.for_pairs:
+            return found
+        beyond = yield from excesses(runs, [own.value for own in found.values()])
+        return {p: paired_binomial(p, found[p], own, confidence) for p, own in zip(ps, beyond, strict=True)}
+
+    def excesses(self, steady: SteadyState, values: Sequence[float]) -> Passes[list[Excess]]:
+        return excesses(self._runs(steady), values)
 
     def textbook_mean(self, steady: SteadyState, confidence: float) -> Passes[tuple[Estimate, list[str]]]:
         return self.options.method.estimate(self._runs(steady), confidence)
 
     def details(self, steady: SteadyState) -> Passes[list[Detail]]:
-        return (yield from details(self._runs(steady), self.options.max_lag)) if self.options.detailed else []
+        options = self.options
+        return (
+            (yield from details(self._runs(steady), options.max_lag, options.confidence))
+            if options.detailed
+            else []
+        )
 
 
 def recipe_for(options: AnalysisOptions, runs: int, can_reread: bool) -> Recipe:
     cut, thresholds = options.known_cut(), arguments.thresholds(options.thresholds)
-    sketch = bool(arguments.probabilities("quantiles", options.quantiles)) and not can_reread
+    sketch = (
+        bool(arguments.several(options.quantiles) or arguments.several(options.shortfalls)) and not can_reread
+    )
     return Recipe(
         float(cut or 0), cut is None, thresholds, sketch, cells_for_each(runs), sampled_of_each(runs)
     )
@@ -163,7 +184,10 @@ def analysis_plan(
 ) -> Passes[Analysis]:
     """One pass for the mean. Quantiles take more where the runs can be read again, and else a sketch."""
     ps = arguments.probabilities("quantiles", options.quantiles)
-    question = Question(arguments.probability("confidence", options.confidence), ps, options.method.name)
+    confidence = arguments.probability("confidence", options.confidence)
+    question = Question(
+        confidence, ps, options.method.name, arguments.probabilities("shortfalls", options.shortfalls)
+    )
     recipe = recipe_for(options, len(end_times), can_reread)
     recipe = replace(recipe, clusters=kind.clusters) if kind.clusters else recipe
     profiler = Profiler(recipe)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..display.markup import escaped, html_list
@@ -23,6 +24,12 @@ READING = (
 )
 
 
+def _distribution(analysis: Analysis, ax: Axes) -> Axes:
+    """A histogram would hide a long tail."""
+    above, below = analysis.max - analysis.mean.value, analysis.mean.value - analysis.min
+    return drawing.tail({"": analysis}, ax) if above > 1.5 * below else drawing.histogram(analysis, ax)
+
+
 def diagnostic_plots(name: str, analysis: Analysis) -> str:
     """All five if a pass has gathered their details, and else the two that any analysis can give."""
     if (study := known_study(analysis)) is None:
@@ -33,7 +40,7 @@ def diagnostic_plots(name: str, analysis: Analysis) -> str:
         rows, 3, left=0.08, right=0.98, top=1 - 0.1 / rows, bottom=0.17 / rows, hspace=0.5, wspace=0.42
     )
     drawing.trace(analysis, figure.add_subplot(grid[0, :2]))
-    plots = [drawing.histogram, drawing.running_mean, drawing.correlogram, drawing.batch_sizes]
+    plots = [_distribution, drawing.running_mean, drawing.correlogram, drawing.batch_sizes]
     for place, draw in enumerate(plots if study.details else [drawing.running_mean], 2):
         draw(analysis, figure.add_subplot(grid[place]))
     return embedded_image(figure, "png", f"The trace and the diagnostic plots of {name}")

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 LINE, ACCENT, FAINT, ALARM = "#0072b2", "#d55e00", "#8c8c8c", "#cc3311"  # told apart with colour blindness
 MOST_RUNS = 8  # drawn one by one
 BARS, FEWEST_PLOTTED_BATCHES = 60, 4
+WIDE_RANGE = 30  # of the largest value to the mean, from which values too get a logarithmic axis
 LONGEST_LABEL, LONGEST_AXIS_LABEL = 60, 26
 
 
@@ -233,6 +234,32 @@ def histogram(analysis: Analysis, ax: "Axes | None") -> "Axes":
         height = 0.55 - 0.06 * (i % 6)  # staggered, because intervals may overlap
         ax.plot(ends, (height, height), "|-", color=ACCENT, transform=ax.get_xaxis_transform())
     return legend_above(ax) if analysis.quantiles else ax
+
+
+def tail(analyses: Mapping[str, Analysis], ax: "Axes | None") -> "Axes":
+    first = next(iter(analyses.values()))
+    quantity = _quantity(first) if len(analyses) == 1 else "value"
+    ax = labelled_axes(ax, quantity, f"share beyond,\nwith its {100 * first.mean.confidence:g}% band")
+    ax.set_yscale("log")
+    for i, (name, analysis) in enumerate(analyses.items()):
+        details, colour = study_of(analysis).details, LINE if len(analyses) == 1 else f"C{i}"
+        bins = Histogram.chain([detail.histogram for detail in details])
+        order = np.argsort(bins.lows)
+        from_here = np.cumsum(bins.weights[order][::-1])[::-1] / bins.weights.sum()
+        label = short_label(name) if len(analyses) > 1 else None
+        ax.plot(bins.lows[order], from_here, color=colour, drawstyle="steps-pre", label=label)
+        if (band := details[0].band) is not None:
+            ax.fill_between(*band.T, color=colour, alpha=0.2, linewidth=0)
+        for p, estimate in analysis.quantiles.items() if len(analyses) == 1 else ():
+            label = f"{quantile_label(p)} = {estimate.digits()[0]}" + " (unreliable)" * (
+                not estimate.reliable
+            )
+            ends = max(estimate.low, analysis.min), min(estimate.high, analysis.max)
+            ax.plot(ends, (1 - p, 1 - p), "|-", color=ACCENT, label=label)
+    ax.set_ylim(max(ax.get_ylim()[0], 0.2 / max(each.kept for each in analyses.values())), 1.5)
+    if all(each.min > 0 and each.max > WIDE_RANGE * each.mean.value for each in analyses.values()):
+        ax.set_xscale("log")
+    return legend_above(ax) if ax.get_legend_handles_labels()[1] else ax
 
 
 def short_label(name: Any, longest: int = LONGEST_LABEL) -> str:

@@ -3,14 +3,17 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from .. import arguments
 from ..arguments.types import FrameLibrary
 from ..display.digits import rounded
-from ..summaries.kept import Study
+from ..summaries.kept import Influence, Study
 from .estimate import Caveat, Estimate, html_of, json_number
 from .frames import FrameRow, estimate_row, frame_of
+
+Labelled = TypeVar("Labelled")
+_BY_LEVEL = ("quantiles", "exceedances", "shortfalls")
 
 
 def _root(variance: Estimate) -> Estimate:
@@ -22,6 +25,18 @@ def _root(variance: Estimate) -> Estimate:
 
 def quantile_label(p: float) -> str:
     return f"p{100 * p:.12g}"
+
+
+def labelled(
+    quantiles: Mapping[float, Labelled],
+    shortfalls: Mapping[float, Labelled],
+    exceedances: Mapping[float, Labelled],
+) -> dict[str, Labelled]:
+    return (
+        {quantile_label(p): own for p, own in quantiles.items()}
+        | {f"es{100 * p:.12g}": own for p, own in shortfalls.items()}
+        | {f"P(X > {c:.15g})": own for c, own in exceedances.items()}
+    )
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,6 +75,8 @@ class Analysis:
         What was assumed, and that no test of the data can check.
     run_means : tuple of float
         Of each run that outlasts the cut.
+    shortfalls : mapping
+        An Estimate of the mean beyond the quantile, for each probability.
 
     Examples
     --------
@@ -84,6 +101,12 @@ class Analysis:
     notes: tuple[str, ...] = ()
     run_means: tuple[float, ...] = ()
     _study: Study | None = field(default=None, compare=False)  # the summaries that plots are drawn from
+    shortfalls: Mapping[float, Estimate] = field(default_factory=dict)
+    _influences: Mapping[str, Influence] = field(default_factory=dict, compare=False)  # by label, for pairing
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An early pickle lacks the last two."""
+        vars(self).update({"shortfalls": {}, "_influences": {}} | state)
 
     @property
     def inflation(self) -> float:
@@ -108,12 +131,8 @@ class Analysis:
         return all(estimate.reliable for estimate in self.estimates().values())
 
     def estimates(self) -> dict[str, Estimate]:
-        """Every estimate under a label, such as "mean", "p99" or "P(X > 5)"."""
-        return (
-            {"mean": self.mean}
-            | {quantile_label(p): estimate for p, estimate in self.quantiles.items()}
-            | {f"P(X > {c:.15g})": estimate for c, estimate in self.exceedances.items()}
-        )
+        """Every estimate under a label, such as "mean", "p99", "es99" or "P(X > 5)"."""
+        return {"mean": self.mean} | labelled(self.quantiles, self.shortfalls, self.exceedances)
 
     def length_needed(
         self, *, half_width: float | None = None, relative_precision: float | None = None
@@ -151,6 +170,7 @@ class Analysis:
             "std_interval": _root(variance).to_dict(),
             "quantiles": {repr(p): estimate.to_dict() for p, estimate in self.quantiles.items()},
             "exceedances": {repr(c): estimate.to_dict() for c, estimate in self.exceedances.items()},
+            "shortfalls": {repr(p): estimate.to_dict() for p, estimate in self.shortfalls.items()},
             "notes": list(self.notes),
             "reliable": self.reliable,
         }
@@ -203,18 +223,24 @@ def study_of(analysis: Analysis) -> Study:
     return study
 
 
+def influence_of(analysis: Analysis, label: str) -> Influence | None:
+    return analysis._influences.get(label)  # noqa: SLF001
+
+
 def with_study(analysis: Analysis, study: Study) -> Analysis:
     return replace(analysis, _study=study)
 
 
 def saved_analysis(analysis: Analysis) -> dict[str, Any]:
     saved = {name: value for name, value in vars(analysis).items() if name != "_study"}
-    # The keys of a saved mapping must be text, so these two go as pairs.
-    return saved | {name: tuple(saved[name].items()) for name in ("quantiles", "exceedances")}
+    # The keys of a saved mapping must be text, so these go as pairs.
+    influences = {label: tuple(own) for label, own in saved["_influences"].items()}
+    return saved | {name: tuple(saved[name].items()) for name in _BY_LEVEL} | {"_influences": influences}
 
 
 def restored_analysis(saved: dict[str, Any]) -> Analysis:
-    mappings: dict[str, Any] = {name: dict(saved[name]) for name in ("quantiles", "exceedances")}
+    mappings: dict[str, Any] = {name: dict(saved.get(name, ())) for name in _BY_LEVEL}
+    mappings["_influences"] = {label: Influence(*own) for label, own in saved.get("_influences", {}).items()}
     return Analysis(**saved | mappings)
 
 
@@ -229,6 +255,7 @@ def with_each_estimate(analysis: Analysis, change: Callable[[Estimate], Estimate
         mean=change(analysis.mean),
         quantiles={p: change(estimate) for p, estimate in analysis.quantiles.items()},
         exceedances={c: change(estimate) for c, estimate in analysis.exceedances.items()},
+        shortfalls={p: change(estimate) for p, estimate in analysis.shortfalls.items()},
     )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..arguments.types import FrameLibrary, Verdict
+from ..display.markup import printable
 from .estimate import Estimate, html_of
 from .frames import estimate_row, frame_of
 
@@ -32,6 +33,7 @@ class Comparison:
     ratio: Estimate
     verdict: Verdict
     _baseline: str | None = field(default=None, compare=False)  # its name, for a title
+    _title: str | None = field(default=None, compare=False)
 
     @property
     def reliable(self) -> bool:
@@ -51,10 +53,14 @@ class Comparison:
         return frame_of(rows, library)
 
     def _repr_html_(self) -> str:
-        return html_of({"difference": self.difference, "ratio": self.ratio}, [f"Verdict: {self.verdict}."])
+        return html_of(
+            {"difference": self.difference, "ratio": self.ratio},
+            [*filter(None, [self._title]), f"Verdict: {self.verdict}."],
+        )
 
     def __repr__(self) -> str:
-        lines = [f"{self.verdict}, by {self.difference.method}", f"difference: {self.difference}"]
+        title = f"{printable(self._title)}: " if self._title else ""
+        lines = [f"{title}{self.verdict}, by {self.difference.method}", f"difference: {self.difference}"]
         return "\n".join([*lines, f"ratio: {self.ratio}", *map(str, self.ratio.warnings)])
 
 
@@ -62,8 +68,8 @@ def baseline_of(comparison: Comparison) -> str | None:
     return comparison._baseline  # noqa: SLF001
 
 
-def with_baseline(comparison: Comparison, name: str) -> Comparison:
-    return replace(comparison, _baseline=name)
+def with_names(comparison: Comparison, baseline: str, candidate: str, subject: str) -> Comparison:
+    return replace(comparison, _baseline=baseline, _title=f"{subject}, {candidate} against {baseline}")
 
 
 @dataclass(frozen=True, repr=False)

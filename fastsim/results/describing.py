@@ -76,8 +76,8 @@ def estimates_sheet(
 
     rows = []
     for name, analysis in analyses.items():
-        for i, (label, estimate) in enumerate(analysis.estimates().items()):
-            is_share = i > len(analysis.quantiles)
+        for label, estimate in analysis.estimates().items():
+            is_share = label.startswith("P(")
             rows.append(
                 row(
                     name,

@@ -95,6 +95,7 @@ def check_names(engine: Engine, goal: Goal, position: Position) -> list[str]:
     require_metrics("metrics", engine.settings.metrics or (), names)
     require_metrics("quantiles", dict(engine.settings.quantiles_of), names)
     require_metrics("thresholds", dict(engine.settings.thresholds_of), names)
+    require_metrics("shortfalls", dict(engine.settings.shortfalls_of), names)
     goal.metrics(names)
     return names
 

@@ -45,7 +45,7 @@ class Estimator:
     def analysis(self, name: str) -> Analysis:
         settings, (corrected, note) = self._engine.settings.of(name), self._corrected(name)
         observed, assumptions = self._observed(name)
-        question = Question(settings.confidence, settings.quantiles, settings.method)
+        question = Question(settings.confidence, settings.quantiles, settings.method, settings.shortfalls)
         with _blaming(name):
             analysis = analysis_of(observed._replace(corrected=corrected), assumptions, question)
         return analysis if note is None else with_note(analysis, note)

@@ -1,7 +1,6 @@
 """`simulate`."""
 
-import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from .. import arguments
@@ -13,7 +12,7 @@ from .adapters import adapted
 from .control import MOST_STEPS, checked_goal
 from .simulation import Simulation, run_to_goal
 from .stretches import Engine
-from .tallies import BY_CONTROLS, Settings
+from .tallies import BY_CONTROLS, ByMetric, Settings
 
 MOST_REPLICATIONS = 10**4  # a run keeps up to 0.3 MB a metric
 
@@ -33,6 +32,7 @@ def simulate(
     metrics: Names | None = None,
     quantiles: Numbers | Mapping[str, Numbers] = (),
     thresholds: Numbers | Mapping[str, Numbers] = (),
+    shortfalls: Numbers | Mapping[str, Numbers] = (),
     warmup: Warmup = "auto",
     confidence: float = 0.95,
     method: SimulationMethod | None = None,
@@ -74,6 +74,8 @@ def simulate(
         Probabilities, such as 0.99, whose quantiles are wanted. A mapping gives them for single metrics.
     thresholds : float, iterable of float, or a mapping of those
         Values c, for the tail probabilities P(X > c) in `exceedances`.
+    shortfalls : float, iterable of float, or a mapping of those
+        Probabilities, such as 0.99, for the mean of the values beyond that quantile.
     warmup : "auto" or int
         How many observations to cut from the start of each run.
     confidence : float
@@ -146,8 +148,8 @@ def simulate(
     if built.metrics:
         for name in (None,) if names == () else names or ():
             arguments.choice("metrics", name, built.metrics)
-    ps, ps_of = _for_all_and_for_each(quantiles, functools.partial(arguments.probabilities, "quantiles"))
-    levels, levels_of = _for_all_and_for_each(thresholds, arguments.thresholds)
+    ps, ps_of = _for_all_and_for_each("quantiles", quantiles)
+    levels, levels_of = _for_all_and_for_each("thresholds", thresholds)
     settings = Settings(
         chosen_seed(seed),
         names,
@@ -159,6 +161,7 @@ def simulate(
         arguments.literal("nan_policy", nan_policy, NanPolicy),
         ps_of,
         levels_of,
+        *_for_all_and_for_each("shortfalls", shortfalls),
     )
     engine = Engine(built, settings, None if trace or out is not None else ())
     return run_to_goal(
@@ -166,9 +169,13 @@ def simulate(
     )
 
 
-def _for_all_and_for_each(
-    given: Any, checked: Callable[[Any], tuple[float, ...]]
-) -> tuple[tuple[float, ...], tuple[tuple[str, tuple[float, ...]], ...]]:
+def checked_levels(name: str, given: Any) -> Any:
+    """The quantiles, thresholds or shortfalls, as a tuple or as a dictionary of tuples by metric."""
     if isinstance(given, Mapping):
-        return (), tuple((str(name), checked(own)) for name, own in given.items())
-    return checked(given), ()
+        return {str(metric): checked_levels(name, arguments.several(own)) for metric, own in given.items()}
+    return arguments.thresholds(given) if name == "thresholds" else arguments.probabilities(name, given)
+
+
+def _for_all_and_for_each(name: str, given: Any) -> tuple[tuple[float, ...], ByMetric]:
+    levels = checked_levels(name, given)
+    return ((), tuple(levels.items())) if isinstance(levels, dict) else (levels, ())

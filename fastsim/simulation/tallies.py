@@ -18,6 +18,7 @@ from ..summaries.cycles import Cycles
 from ..summaries.profile import Profile, Recipe
 
 BY_CONTROLS = "control_variates"
+ByMetric = tuple[tuple[str, tuple[float, ...]], ...]  # levels that apply to single metrics
 
 
 def way_to_omit() -> str:
@@ -49,22 +50,24 @@ class Settings:
     confidence: float
     method: str
     nan_policy: str = "raise"
-    # For single metrics.
-    quantiles_of: tuple[tuple[str, tuple[float, ...]], ...] = ()
-    thresholds_of: tuple[tuple[str, tuple[float, ...]], ...] = ()
+    quantiles_of: ByMetric = ()
+    thresholds_of: ByMetric = ()
+    shortfalls: tuple[float, ...] = ()
+    shortfalls_of: ByMetric = ()
 
     def of(self, metric: str) -> "Settings":
         """As they apply to one metric."""
-        if not (self.quantiles_of or self.thresholds_of):
+        if not (self.quantiles_of or self.thresholds_of or self.shortfalls_of):
             return self
 
-        def own(given: Sequence[tuple[str, tuple[float, ...]]]) -> tuple[float, ...]:
+        def own(given: ByMetric) -> tuple[float, ...]:
             return tuple(dict.fromkeys(x for name, some in given if stands_for(name, metric) for x in some))
 
         return replace(
             self,
             quantiles=self.quantiles + own(self.quantiles_of),
             thresholds=self.thresholds + own(self.thresholds_of),
+            shortfalls=self.shortfalls + own(self.shortfalls_of),
         )
 
     @property
@@ -73,7 +76,8 @@ class Settings:
 
     @functools.cached_property
     def recipe(self) -> Recipe:
-        return Recipe(float(self.warmup or 0), self.warmup is None, self.thresholds, bool(self.quantiles))
+        sketch = bool(self.quantiles or self.shortfalls)
+        return Recipe(float(self.warmup or 0), self.warmup is None, self.thresholds, sketch)
 
 
 def checked_series(name: str, found: Any) -> Series:

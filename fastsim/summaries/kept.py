@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,22 @@ class Detail:
     cells: Cells
     histogram: Histogram
     lags: Lags
+    band: Floats | None = (
+        None  # of all runs, in the first: rows of a value and the ends of the share beyond it
+    )
+
+
+class Influence(NamedTuple):
+    """To first order, an estimate's error is `scale` times that of the mean of a series with these sums.
+
+    They are those of the cells after the cut, or of a sketch's own cells.
+    """
+
+    sums: Array
+    scale: float
+    counts: tuple[int, ...] | None = None  # of those cells in each run, with their lengths and weights
+    lengths: Floats | None = None
+    weights: Floats | None = None
 
 
 @dataclass(frozen=True)

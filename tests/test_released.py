@@ -97,7 +97,7 @@ def test_small_results(name):
             np.hstack([x for x in old if x is not None]), np.hstack([x for x in fresh if x is not None])
         )
     else:
-        assert repr(old) == repr(fresh)
+        assert repr(fresh).endswith(repr(old))  # a later release may put a title in front
 
 
 @pytest.mark.parametrize("module", MOVED)

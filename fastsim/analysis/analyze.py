@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
+
 from .. import arguments
 from ..accumulators import Monitor
 from ..arguments.types import (
@@ -23,6 +25,7 @@ from ..passes.plan import AnalysisOptions
 from ..passes.textbook import Method
 from ..results.analysis import Analysis, with_caveat
 from ..results.estimate import Caveat
+from ..tables.table import MOST_RUNS_IN_TABLE, check_count
 from .monitors import pooled_monitors
 
 RUNS_PER_STEP = 4  # a matrix with this many times more rows than columns is likely to lie on its side
@@ -205,6 +208,9 @@ def analyze_runs(
     >>> result.runs, result.mean.low < 0 < result.mean.high
     (4, True)
     """
+    if isinstance(runs, np.ndarray) and runs.ndim == 2:
+        remedy = "If its columns are the runs, give its transpose. Or give the runs' means to mean_interval."
+        check_count("The matrix", len(runs), "runs", remedy, MOST_RUNS_IN_TABLE)
     values = listed_runs(runs)
     ends = arguments.several(end_time)
     if len(ends) == 1:

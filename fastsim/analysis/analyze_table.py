@@ -81,6 +81,8 @@ def analyze_table(
     every: TimeLength | None = None,
     period: TimeLength | None = None,
     expected_interval: TimeLength | None = None,
+    header_row: int | None = None,
+    extract: str | None = None,
     _for_gate: bool = False,
     _watch: LiveGoal | None = None,
 ) -> TableAnalysis:
@@ -180,6 +182,10 @@ def analyze_table(
     expected_interval : float, str or timedelta, optional
         The time between one client's requests, in the unit of the latency. Those that it omitted while it
         waited are added.
+    header_row : int, optional
+        The line of a text file or a sheet, counted from 1, that names the columns. With 0 none does.
+    extract : str, optional
+        A regular expression. Each line of text that it matches is a row, and each named group a column.
 
     Returns
     -------
@@ -225,7 +231,9 @@ def analyze_table(
         ),
     )
     axes_given = None if axes is None else checked_axes(axes)
-    reading = ReadOptions(axes_given, dtype, decimal, encoding, sheet, summaries=_for_gate)
+    reading = ReadOptions(
+        axes_given, dtype, decimal, encoding, sheet, header_row, extract, summaries=_for_gate
+    )
     shared = isinstance(warmup, str) and warmup == "shared"
     options = AnalysisOptions(
         quantiles=arguments.several(quantiles),

@@ -22,7 +22,9 @@ def _keyword_value(value: object) -> str:
         return "{" + ", ".join(f'"{key}": {_keyword_value(item)}' for key, item in value.items()) + "}"
     if isinstance(value, tuple):
         return "(" + ", ".join(map(_keyword_value, value)) + ")"
-    return f'"{value}"' if isinstance(value, str) else _plain(value)
+    if isinstance(value, str):
+        return f'r"{value}"' if "\\" in value else f'"{value}"'
+    return _plain(value)
 
 
 def _flag_value(value: object) -> str:

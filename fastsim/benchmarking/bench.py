@@ -21,7 +21,9 @@ from ..display.progress import Progress
 from ..results.comparison import Comparison
 from ..results.estimate import Estimate, html_of
 from ..results.frames import estimate_row, frame_of
-from ..storage.files import replacing
+from ..runtime.alerts import warn_user
+from ..runtime.signals import ending_cleanly
+from ..storage.files import check_folder, replacing
 from .changes import Changes
 from .commands import Command, command_line
 from .interleaving import Solo, Tournament, play
@@ -192,8 +194,7 @@ def _timers(
 
 def _check_destination(save: Path, suites: bool) -> None:
     """Before anything is timed."""
-    if not save.parent.is_dir():
-        raise ValueError(f"{save}: its folder does not exist.")
+    check_folder(save, save if suites and save.is_dir() else save.parent)
     if suites and save.exists() and not (save.is_dir() and not any(save.iterdir())):
         raise ValueError(f"{save} exists already. The files of suites are saved in a new or empty folder.")
     if not suites and save.is_dir():
@@ -213,6 +214,14 @@ def _save_files(folder: Path, rounds: int, save: Path) -> None:
         if 1 <= int(file.stem) <= rounds:
             (side := save / file.parent.name).mkdir(parents=True, exist_ok=True)
             shutil.move(file, side / file.name)
+
+
+def _failure_of(save: Callable[..., None], *given: object) -> OSError | None:
+    try:
+        save(*given)
+    except OSError as error:
+        return error
+    return None
 
 
 def _result(contest: Tournament | Solo, stop: Stop, confidence: float) -> Bench:
@@ -250,7 +259,8 @@ def benched(
     save: FilePath | None,
     seed: int | None,
     progress: bool,
-) -> Bench:
+) -> tuple[Bench, OSError | None]:
+    """The result, and why it could not be saved, if so."""
     if not (
         isinstance(candidates, Mapping) and candidates and all(isinstance(name, str) for name in candidates)
     ):
@@ -264,7 +274,8 @@ def benched(
     )
     rng = np.random.default_rng(None if seed is None else arguments.count("seed", seed))
     least = min(FUNCTION_SECONDS, budget / 2) if any(map(callable, candidates.values())) else 0.0
-    with tempfile.TemporaryDirectory(prefix="fastsim-") as scratch:
+    unsaved = None
+    with ending_cleanly(), tempfile.TemporaryDirectory(prefix="fastsim-") as scratch:
         timers, commands, suites = _timers(candidates, setup, Path(scratch))
         if save is not None:
             _check_destination(Path(save), suites)
@@ -277,11 +288,11 @@ def benched(
                 stop = play(contest, timers, budget, rng, report, least_seconds=least)
         finally:
             if save is not None and suites:
-                _save_files(Path(scratch), contest.rounds, Path(save))
+                unsaved = _failure_of(_save_files, Path(scratch), contest.rounds, Path(save))
     result = _with_costs(_result(contest, stop, confidence), commands)
     if save is not None and not suites:
-        _save_timings(result, Path(save))
-    return result
+        unsaved = _failure_of(_save_timings, result, Path(save))
+    return result, unsaved
 
 
 def bench(
@@ -353,4 +364,7 @@ def bench(
     """
     preferences = Preferences(arguments.not_negative("relative_margin", relative_margin))
     setup = Setup(shell, () if prepare is None else [prepare], seconds_in(timeout), ignore_failure, statistic)
-    return benched(candidates, preferences, budget, confidence, setup, save, seed, progress)
+    result, unsaved = benched(candidates, preferences, budget, confidence, setup, save, seed, progress)
+    if unsaved:
+        warn_user(f"The timings were not saved to {save}: {unsaved.strerror}.")
+    return result

@@ -10,9 +10,12 @@ import sys
 import traceback
 import warnings
 from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor
 
 from ..arguments.spelling import as_flags
 from ..display.markup import printable
+from ..runtime.processes import WORKER_DIED
+from ..runtime.signals import ending_cleanly
 from ..runtime.version import VERSION
 from . import analyze, bench, compare, history, simulate
 from .help import EXAMPLES, ending_with
@@ -29,6 +32,8 @@ def _message(error: BaseException) -> list[str]:
     in_own_model |= any(note.startswith("On a worker") for note in getattr(error, "__notes__", ()))
     if isinstance(error, MemoryError):
         return ["out of memory. Choose fewer series, or set FASTSIM_THREADS lower."]
+    if isinstance(error, BrokenExecutor):
+        return [f"{WORKER_DIED} Run it without --workers to see why."]
     if in_own_model or not isinstance(error, ValueError | OSError | ImportError):
         blamed = "the model" if in_own_model else "the command"
         return [f"{blamed} failed:", *"".join(traceback.format_exception(error)).splitlines()]
@@ -82,7 +87,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if argv is None:
             _own_the_process()
-        with as_flags():
+        with ending_cleanly(then_die=False), as_flags():
             status: int = options.run(options)
     except KeyboardInterrupt:
         say("fastsim: interrupted.")

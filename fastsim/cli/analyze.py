@@ -99,10 +99,10 @@ def run(options: argparse.Namespace) -> int:
     def report() -> None:
         if options.report:
             from ..report.analysis_page import analyses_page
-            from ..results.describing import listed_names
+            from ..results.describing import listed_files
 
             title, estimates = (
-                f"Analysis of {listed_names(options.files)}",
+                f"Analysis of {listed_files(options.files)}",
                 {each.name: each.estimate for each in derived},
             )
             shared.write(options.report, analyses_page(title, found, estimates))

@@ -1,10 +1,6 @@
 """`fastsim bench`."""
 
 import argparse
-import contextlib
-import signal
-import threading
-from collections.abc import Iterator
 from typing import Any
 
 from . import gating, reading
@@ -49,19 +45,6 @@ def add_command(commands: Any) -> None:
     gating.add_gate(parser)
 
 
-@contextlib.contextmanager
-def _terminated_as_interrupted() -> Iterator[None]:
-    """A cancelled job, too, must end its children."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
-
-
 def run(options: argparse.Namespace) -> int:
     is_gated = options.fail_on_regression is not None or options.fail_on_undecided or options.fail_on_missing
     if len(options.commands) < 2 and is_gated:
@@ -77,23 +60,12 @@ def run(options: argparse.Namespace) -> int:
     candidates: dict[str, str] = {}
     for name, command in zip(options.name or options.commands, options.commands, strict=True):
         candidates[distinct(name, candidates)] = command
-    with _terminated_as_interrupted():
-        result = benched(
-            candidates,
-            preferences,
-            options.budget,
-            options.confidence,
-            Setup(
-                options.shell,
-                options.prepare,
-                seconds_in(options.timeout),
-                options.ignore_failure,
-                options.statistic,
-            ),
-            options.save,
-            options.seed,
-            True,
-        )
+    setup = Setup(
+        options.shell, options.prepare, seconds_in(options.timeout), options.ignore_failure, options.statistic
+    )
+    result, unsaved = benched(
+        candidates, preferences, options.budget, options.confidence, setup, options.save, options.seed, True
+    )
     found = changes_of(result)
     remark = (
         f'{ending(result)} The baseline is "{found.baseline}". Times are {options.statistic}s, and each '
@@ -110,6 +82,8 @@ def run(options: argparse.Namespace) -> int:
         return bench_page(result)
 
     gating.show(found, options, result.to_dict(), page, said, costs_sheet(result), bench_rows(result))
+    if unsaved:
+        raise unsaved
     if result.stopped == "interrupted":
         raise KeyboardInterrupt
     return gating.status(found, options)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, get_args
 
 from ..arguments.types import Labels, Restarts
 from ..runtime import extras
+from ..storage.files import check_replaceable
 from . import options as shared
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ AS_GIVEN = (
     *("quantiles", "thresholds", "shortfalls", "warmup", "warmup_time", "end_time", "confidence"),
     *("clock", "since", "until", "every", "period", "expected_interval"),
     *("method", "batches", "batch_size", "lags", "state"),
-    *("nan_policy", "dtype", "decimal", "encoding", "sheet", "time_format"),
+    *("nan_policy", "dtype", "decimal", "encoding", "sheet", "time_format", "header_row", "extract"),
 )
 
 
@@ -109,6 +110,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, where a file leaves it open")
     add("--encoding", metavar="NAME", help="of a text file (default: detected)")
     add("--sheet", metavar="NAME", help="of a workbook (default: the first with a table)")
+    add("--header-row", type=shared.whole, metavar="N", help="the line with the names, or 0 for none")
+    add("--extract", metavar="REGEX", help="take its named groups from each line that it matches")
     add("--time-format", metavar="FORM", help="of timestamps, such as %%d/%%m/%%Y %%H:%%M:%%S")
     parser.add_argument("--report", metavar="OUT.html", help="also write a page with diagnostic plots")
     shared.add_scheduler(parser)
@@ -127,8 +130,7 @@ def check_files(inputs: Sequence[str], report: str | None) -> None:
         for path in (file for given in inputs for file in files_of(given)):
             if os.path.samestat(os.stat(report), os.fstat(0) if path == "-" else os.stat(path)):
                 raise ValueError(f"--report would overwrite the input {path}. Give it another name.")
-    elif not os.path.isdir(os.path.dirname(report) or "."):
-        raise ValueError(f"{report}: its folder does not exist.")
+    check_replaceable(report)
 
 
 def measure(

@@ -5,6 +5,7 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from ..storage.files import check_replaceable
 from . import options as shared
 from .help import EXAMPLES, ending_with
 from .models import MODELS, OWN_MODEL, SPELLINGS, distribution, names_a_file, own_model, parameter
@@ -184,6 +185,8 @@ def _show(result: "Simulation", options: argparse.Namespace) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    if options.save:
+        check_replaceable(options.save)
     with shared.cluster(options.scheduler) as client:
         result = _simulation(options, client)
 

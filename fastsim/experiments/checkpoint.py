@@ -1,8 +1,10 @@
 """The file from which an interrupted sweep goes on. `load` opens it as the sweep so far."""
 
+import contextlib
 import hashlib
 import inspect
 import os
+import threading
 import time
 from typing import Any
 
@@ -16,6 +18,7 @@ from .designs import DesignKey, Parameters, as_key, design_name, key_of
 from .sweep_result import SAVED_SWEEP, saved_parameters
 
 WRITING_SHARE = 0.1  # of a sweep's time, at most, since each write repeats every result
+LONGEST_WAIT = 5.0  # seconds between writes, all the same
 
 
 def _source_digest(maker: Any) -> str | None:
@@ -36,6 +39,8 @@ class Checkpoint:
         self._options = {name: own if isinstance(own, dict) else as_key(own) for name, own in options.items()}
         self._source = None if path is None else _source_digest(maker)
         self._entries: dict[DesignKey, dict[str, Any]] = {}
+        self._lock = threading.Lock()
+        self._timer: threading.Timer | None = None
         self.seed = chosen_seed(seed)
         if path is not None and os.path.exists(path):
             self._resume(archive.read(path), seed)
@@ -88,18 +93,32 @@ class Checkpoint:
         if self._path is None:
             return
         parameters, saved = saved_parameters(design), None if result is None else saved_simulation(result)
-        self._entries[key_of(parameters)] = {"parameters": parameters, "error": error, "result": saved}
-        self._changed = True
-        if time.monotonic() >= self._due:
-            self._write()
+        with self._lock:
+            self._entries[key_of(parameters)] = {"parameters": parameters, "error": error, "result": saved}
+            self._changed = True
+            if (wait := self._due - time.monotonic()) <= 0:
+                self._write()
+            elif self._timer is None:  # the next design may take hours
+                self._timer = threading.Timer(wait, self._write_late)
+                self._timer.start()
+
+    def _write_late(self) -> None:
+        with self._lock, contextlib.suppress(OSError, ValueError):  # the next write will raise it
+            self._timer = None
+            if self._changed:
+                self._write()
 
     def close(self) -> None:
-        if self._changed:
-            self._write()
+        with self._lock:
+            if self._timer is not None:
+                self._timer.cancel()
+            if self._changed:
+                self._write()
 
     def _write(self) -> None:
         assert self._path is not None
-        began, self._changed = time.monotonic(), False
+        began = time.monotonic()
         content = {"kind": SAVED_SWEEP, "seed": self.seed, "designs": tuple(self._entries.values())}
         archive.write(self._path, content | {"options": self._options, "source": self._source})
-        self._due = began + (time.monotonic() - began) / WRITING_SHARE
+        ended, self._changed = time.monotonic(), False
+        self._due = min(began + (ended - began) / WRITING_SHARE, ended + LONGEST_WAIT)

@@ -11,7 +11,8 @@ from ..arguments.types import Executor, FilePath, Names, NanPolicy, Numbers, Sim
 from ..display.progress import Progress
 from ..models.protocol import BuiltIn
 from ..runtime.alerts import warn_user
-from ..runtime.processes import checked_workers
+from ..runtime.processes import WORKER_DIED, checked_workers
+from ..runtime.signals import ending_cleanly
 from ..simulation.adapters import adapted, built_with
 from ..simulation.simulate import checked_levels, simulate
 from ..simulation.simulation import Simulation
@@ -163,6 +164,7 @@ def sweep(
     run = functools.partial(simulate, seed=kept.seed, progress=False, **options)
     runs = 1 if replications is None else arguments.count("replications", replications, least=1)
     with (
+        ending_cleanly(),
         Progress("Designs", enabled=progress, at_once=True) as bar,
         contextlib.closing(kept),
         contextlib.closing(outcomes(run, to_run, runs, processes, executor)) as arriving,
@@ -180,7 +182,7 @@ def sweep(
 
 def _described(error: Exception) -> str:
     if isinstance(error, BrokenExecutor):
-        return "A worker process died, as on a crash or for lack of memory."
+        return WORKER_DIED
     return f"{type(error).__name__}: {error}"
 
 

@@ -100,7 +100,7 @@ def assembled(
         rhat=rhat,
         notes=(*_notes(steady, found, has_tails=bool(quantiles or exceedances or shortfalls)), *assumed),
         run_means=_run_means(steady),
-        _study=_study(steady, details),
+        _study=_study(steady, found, details),
         shortfalls={p: estimate(own, of_tails) for p, own in shortfalls.items()},
         _influences={
             label: own.influence
@@ -245,7 +245,14 @@ def _notes(steady: SteadyState, found: Checked, has_tails: bool) -> list[str]:
     return notes
 
 
-def _study(steady: SteadyState, details: Sequence[Detail]) -> Study:
+def _named_runs(steady: SteadyState, found: Checked) -> tuple[tuple[int, str], ...]:
+    numbers = []
+    if isinstance(odd := found.disagreement, findings.FrozenRun | findings.OddSpread):
+        numbers = [number for number in steady.batching.run_numbers if steady.run_name(number) == odd.name]
+    return tuple((number, steady.run_name(number)) for number in (*numbers, *steady.copies))
+
+
+def _study(steady: SteadyState, found: Checked, details: Sequence[Detail]) -> Study:
     observed = steady.observed
     return Study(
         [PackedCells.of(profile.cells, steady.weighted) for profile in observed.profiles],
@@ -257,4 +264,5 @@ def _study(steady: SteadyState, details: Sequence[Detail]) -> Study:
         skipped=observed.skipped,
         label=observed.label,
         may_fade=steady.found is not None,
+        named_runs=_named_runs(steady, found),
     )

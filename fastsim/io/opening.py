@@ -13,12 +13,13 @@ from ..inputs.sources import is_table
 from ..results.left_out import Remark
 from ..tables.axes import PLAIN_SERIES, AxesTable, likely_axes, variable_of, xarray_variables
 from ..tables.fields import flat_fields
-from ..tables.memory import InMemory, MemoryTable, pandas_columns
+from ..tables.memory import MemoryTable, pandas_columns
 from ..tables.table import Columns, Table
 from ..tables.without_summaries import without_summaries
 from .benchmarks import criterion
 from .feed import Feed
 from .formats import arrays, hdf5
+from .formats.array_axes import axes_table
 from .reading import ReadOptions, file_table
 from .source import STANDARD_INPUT, LiveSource, Source
 
@@ -70,17 +71,15 @@ def _with_scalars_joined(tables: list[Table]) -> list[Table]:
     return [joined_scalars(scalars)]
 
 
-def _of_array(label: str, values: Any, axes: Sequence[str] | None, name: str = "") -> Table:
+def _of_array(label: str, values: Any, axes: Sequence[str] | None) -> Table:
     if axes is not None:
-        return AxesTable(
-            label, [variable_of(name if "series" not in axes else "", values, axes, more_are_series=False)]
-        )
+        return AxesTable(label, [variable_of("", values, axes, more_are_series=False)])
     if values.dtype.names:
         return MemoryTable(
             label, ((own, field.of(values)) for own, field in flat_fields(label, values.dtype).items())
         )
     if values.ndim == 1:
-        table = MemoryTable(label, [(name or PLAIN_SERIES, values)])
+        table = MemoryTable(label, [(PLAIN_SERIES, values)])
         table.nameless = True
         return table
     axes = likely_axes(label, values.shape)
@@ -98,23 +97,6 @@ def _of_mapping(label: str, arrays: Mapping[Any, Any], axes: Sequence[str] | Non
     )
 
 
-def _of_array_file(source: Source, axes: Sequence[str] | None) -> Table:
-    if not source.head(8).startswith((arrays.MAGIC, b"PK")):
-        raise ValueError(f"{source.name} is not a .npy, .npz or HDF5 file, so axes does not apply to it.")
-    try:
-        loaded = np.load(source.local(), mmap_mode="r", allow_pickle=False)
-        held = dict(loaded) if isinstance(loaded, Mapping) else loaded
-    except Exception as error:  # NumPy and zipfile name damage in many ways
-        raise ValueError(f"{source.name} is truncated or damaged ({error!s:.200}).") from error
-    table = (
-        _of_mapping(source.name, held, axes)
-        if isinstance(held, Mapping)
-        else _of_array(source.name, held, axes, source.stem)
-    )
-    table.origin = InMemory(source.name, check=source.check_unchanged)
-    return table
-
-
 def table_of_feed(feed: Feed, options: ReadOptions, is_live: bool) -> Table:
     """Only rows of text or of raw numbers can be live. Anything else is read to its end."""
     feed.is_text = options.dtype is None
@@ -130,13 +112,13 @@ def table_of_feed(feed: Feed, options: ReadOptions, is_live: bool) -> Table:
 def _of_file(source: Source, options: ReadOptions, alone: bool) -> Table:
     path = source.name
     if options.axes is not None and not hdf5.is_hdf5(source):
-        return _of_array_file(source, options.axes)
+        return axes_table(source, options.axes, alone)
     try:
         table = file_table(source, options, alone)
     except arrays.NoSeries as error:
         if len(error.shape) < 3:
             raise
-        return _of_array_file(source, None)
+        return axes_table(source, None, alone)
     if isinstance(table, arrays.ArrayTable) and table.rows and len(table) >= 4 * table.rows:
         table.note(
             f"each column of {path} is a series. If its rows are runs, give "

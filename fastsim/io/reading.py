@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike
 
 from .. import arguments
 from ..arguments.types import DecimalMark, FilePath, Labels, Names
+from ..results.left_out import LeftOut
 from ..tables.roles import Roles, apply_to_separate_series, checked_where, with_declared
 from ..tables.split import SplitTable
 from ..tables.table import Columns, Table
@@ -26,8 +27,11 @@ _FRAMES = (
     (b"ARROW1", (".arrow", ".feather", ".ipc"), "Arrow file"),
     (b"\xff\xff\xff\xff", (".arrows",), "Arrow stream"),
 )
-_JSON = re.compile(rb'(\s*+(#|//|```).*+\n)*+\s*+(\{\s*["}]|\[\s*[\[{\]]|\[[-\d\s.,eE+]*\]\s*(\n|$))')
+_JSON = re.compile(
+    rb'(\s*+(#|//|```).*+\n)*+\s*+(\{\s*["}]|\[\s*[\[{\]]|\[([-\d\s.,eE+]|null|NaN)*+(\]\s*(\n|$)|\w*$))'
+)
 _GOOGLE_CSV = re.compile(rb"(?m)^name,iterations,real_time,")
+_VMSTAT = ["r", "b", "swpd", "free"]
 _BINARY_SUFFIXES = (
     ".npy",
     ".npz",
@@ -45,6 +49,8 @@ class ReadOptions(NamedTuple):
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    header_row: int | None = None
+    extract: str | None = None
     summaries: bool = False  # whether a benchmark's median may stand for the samples that its file lacks
 
 
@@ -61,7 +67,7 @@ def _is_json_lines(text: Text) -> bool:
     return len(lines) > 1 or text.source.suffix in (".jsonl", ".ndjson")
 
 
-def _delimited_table(text: Text, decimal: str | None) -> Table:
+def _delimited_table(text: Text, decimal: str | None, header_row: int | None) -> Table:
     from .formats import samplers
     from .formats.delimited import TextTable
 
@@ -70,19 +76,30 @@ def _delimited_table(text: Text, decimal: str | None) -> Table:
         raise ValueError(
             f"{name} is the index of JAGS's chains. Give the chains' files, and keep it beside them."
         )
-    header = _GOOGLE_CSV.search(text.sample[: 2**13])  # lines about the machine may precede it
-    table = TextTable(text, decimal, preamble=text.sample.count(b"\n", 0, header.start()) if header else 0)
+    if header_row is None and (header := _GOOGLE_CSV.search(text.sample[: 2**13])):
+        header_row = text.sample.count(b"\n", 0, header.start()) + 1  # lines about the machine precede it
+    table = TextTable(text, decimal, header_row=header_row)
+    if table.all_names[:4] == _VMSTAT:
+        table.first_line += 1
+        cause = f"{name}: left out the first row, which vmstat averages since the machine started."
+        table.note(LeftOut("rows", "not_rows", cause, count=1))
     samplers.leave_out_saved_warmup(table, text)
     return samplers.as_coda_chain(table, text.source) or table
 
 
-def _text_table(text: Text, decimal: str | None) -> Table:
+def _text_table(text: Text, options: ReadOptions) -> Table:
     from .benchmarks import criterion, go, json_tools
-    from .formats import gatling, json_lines, lammps, netlogo, omnetpp, omnetpp_scalars
+    from .formats import extracted, gatling, json_lines, lammps, netlogo, omnetpp, omnetpp_scalars
 
-    head = text.sample[: 2**16]
+    head, decimal = text.sample[: 2**16], options.decimal
     table: Table
-    if omnetpp_scalars.holds_scalars(text):
+    if options.extract is not None:
+        table = extracted.Extracted(text, options.extract, decimal)
+    elif options.header_row is not None:
+        table = _delimited_table(text, decimal, options.header_row)
+    elif go.GO_EVENTS.search(head):
+        table = go.go_table(go.output_of_events(text))
+    elif omnetpp_scalars.holds_scalars(text):
         table = omnetpp_scalars.scalar_table(text)
     elif omnetpp.SIGNATURE.match(head):
         table = omnetpp.VectorTable(text)
@@ -103,7 +120,7 @@ def _text_table(text: Text, decimal: str | None) -> Table:
         table = lammps.LammpsLog(text)
     else:
         refuse_known(text.source.name, head, TEXT_KINDS)
-        table = _delimited_table(text, decimal)
+        table = _delimited_table(text, decimal, None)
     if text.guessed:
         table.note(f"{table.path} is not UTF-8. Names were read as Windows-1252; --encoding changes that.")
     if text.unquoted:
@@ -115,6 +132,12 @@ def _table(source: Source, options: ReadOptions) -> Table:
     """The content decides. The extension only words the error for a binary file that has lost its start."""
     head = source.head(4096)
     is_hdf5 = hdf5.is_hdf5(source)
+    if options.header_row is not None:
+        arguments.count("header_row", options.header_row, least=0)
+        if options.extract is not None:
+            raise ValueError("Give extract or header_row, not both. A pattern names its own columns.")
+    if options.extract is not None or (options.header_row is not None and not workbooks.is_workbook(source)):
+        return _text_table(Text(source, options.encoding), options)
     if options.dtype is not None:
         if is_hdf5:
             raise ValueError(
@@ -122,7 +145,7 @@ def _table(source: Source, options: ReadOptions) -> Table:
             )
         return arrays.raw_table(source, options.dtype)
     if workbooks.is_workbook(source):
-        return workbooks.workbook_table(source, options.sheet, options.decimal)
+        return workbooks.workbook_table(source, options.sheet, options.decimal, options.header_row)
     if options.sheet is not None:
         raise ValueError(f"{source.name} is no workbook, so sheet does not apply to it.")
     if is_hdf5:
@@ -138,7 +161,7 @@ def _table(source: Source, options: ReadOptions) -> Table:
             return FrameFile(source, kind)
     refuse_known(source.name, head, BINARY_KINDS)
     try:
-        return _text_table(Text(source, options.encoding), options.decimal)
+        return _text_table(Text(source, options.encoding), options)
     except ValueError as error:
         if source.suffix in _BINARY_SUFFIXES:
             raise ValueError(f"{source.name} is truncated, or is not a {source.suffix} file.") from error
@@ -170,6 +193,8 @@ def read(
     time_format: str | None = None,
     sheet: str | None = None,
     labels: Labels | None = None,
+    header_row: int | None = None,
+    extract: str | None = None,
 ) -> Table:
     """Open a file, or "-" for standard input, as a mapping from series name to a trace that stays on disk.
 
@@ -197,6 +222,10 @@ def read(
         With `time`, what the labels of `group_by` and `where` mark. In spells of one signal, such as hours, a
         value holds until the next row of any label; in separate signals, until the next of its own. By
         default the rows decide.
+    header_row : int, optional
+        The line, counted from 1, that names the columns. With 0 none does. By default it is detected.
+    extract : str, optional
+        A regular expression. Each line that it matches is a row, and each named group a column.
 
     Returns
     -------
@@ -213,7 +242,8 @@ def read(
     >>> fs.analyze(fs.read("queue.csv", time="t")["wait"]).mean.value
     7.0
     """
-    source, options = Source.at(os.fsdecode(path)), ReadOptions(None, dtype, decimal, encoding, sheet)
+    source = Source.at(os.fsdecode(path))
+    options = ReadOptions(None, dtype, decimal, encoding, sheet, header_row, extract)
     table = without_summaries(file_table(source, options))
     roles = Roles(
         None, None, arguments.several(group_by), time, time_format, None, checked_where(where), labels=labels

@@ -88,6 +88,33 @@ class _Prefix(io.RawIOBase):
         return len(data)
 
 
+class Reopening(io.RawIOBase):
+    """A file that is open only during each read, since a study may have more files than can be open."""
+
+    def __init__(self, path: str) -> None:
+        self._path, self._position, self._size = path, 0, os.path.getsize(path)
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        start = {os.SEEK_SET: 0, os.SEEK_CUR: self._position, os.SEEK_END: self._size}[whence]
+        if start + offset < 0:
+            raise OSError(errno.EINVAL, "a place before the start of the file")
+        self._position = start + offset
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        with open(self._path, "rb") as file:
+            file.seek(self._position)
+            count = file.readinto(buffer)
+        self._position += count
+        return count
+
+
 def standard_input() -> IO[bytes]:
     if sys.stdin is None or sys.stdin.isatty():
         raise ValueError("Standard input is a terminal or closed. Pipe data in, or name a file.")

@@ -107,6 +107,17 @@ TEXT_KINDS = (
         "JMeter's results in XML",
         "Set jmeter.save.saveservice.output_format=csv.",
     ),
+    UnreadKind(
+        rb'\A"?run"?[,;\t]"?type"?[,;\t]"?module"?[,;\t]"?name"?[,;\t]"?attrname',
+        "an export of records by OMNeT++'s scavetool",
+        "Give the .sca or .vec files themselves.",
+    ),
+    UnreadKind(
+        rb"\ARunning \w+ test @ [^\n]*\n +\d+ threads and \d+ connections",
+        "a summary by wrk",
+        "An interval needs the observations in order. Log each request, as `hey -o csv` does; or append "
+        r"several runs to one file, and give --independent --extract 'Requests/sec: +(?P<rate>[\d.]+)'.",
+    ),
     UnreadKind(rb"(?i)\A\s*<(\?xml|!doctype html|html)", "XML or HTML", "Export its table as CSV."),
     UnreadKind(rb"\Awindow\.BENCHMARK_DATA", "a history of benchmarks", "Give it to fastsim history."),
     UnreadKind(rb"\Aversion https://git-lfs", "a pointer of Git LFS", "Fetch the file with `git lfs pull`."),

@@ -70,7 +70,8 @@ class Sieve(Summariser[Sifting]):
 
     def summarise(self, chunk: Chunk, first_time: float) -> Sifting:
         bounds = np.clip(self._edges - chunk.start, 0, len(chunk))
-        return sift(chunk, bounds, self._probes, room=min(len(chunk), 2**14 + len(chunk) // 32))
+        room = min(len(chunk), 2**14 + len(chunk) // 32, MOST_NEAR_PIVOTS // (2 * len(self._probes)))
+        return sift(chunk, bounds, self._probes, room)
 
     def join(self, summaries: Sequence[Sifting]) -> Sifting:
         tables, around = zip(*summaries, strict=True)

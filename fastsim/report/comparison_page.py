@@ -10,7 +10,7 @@ from ..benchmarking.bench import Bench, changes_of, ending
 from ..benchmarking.changes import Change, Changes
 from ..display.markup import escaped, html_list
 from ..results.analysis import study_of
-from ..results.describing import handy_unit, listed_names
+from ..results.describing import handy_unit, listed_names, short_paths
 from . import drawing, verdicts
 from .analysis_page import MOST_DRAWN, READING, diagnostic_plots, interval_chart
 from .costs import cost_remarks, costs_sheet
@@ -54,7 +54,8 @@ def _ratios(changes: Sequence[Change], found: Changes) -> str:
 def _sides(found: Changes) -> tuple[str, str]:
     """The names of the candidates and of the baseline: their files, or within one file their series."""
     if files := list(dict.fromkeys(c.file for c in found.changes if c.file != found.baseline)):
-        return listed_names(files), found.baseline
+        *candidates, baseline = short_paths([*files, found.baseline])
+        return listed_names(candidates), baseline
     candidates = list(dict.fromkeys(change.match.after.name for change in found.changes))
     baselines = list(dict.fromkeys(change.match.before.name for change in found.changes))
     return listed_names(candidates) or "nothing", listed_names(baselines) or found.baseline

@@ -95,24 +95,35 @@ def _mark_cut_and_mean(ax: "Axes", analysis: Analysis, run: Cells) -> "Axes":
 def trace(analysis: Analysis, ax: "Axes | None") -> "Axes":
     study = study_of(analysis)
     ax = labelled_axes(ax, _position(analysis), _quantity(analysis))
-    runs = study.runs[:MOST_RUNS]
-    for i, run in enumerate(runs):
+    named = dict(study.named_runs[: MOST_RUNS // 2])
+    others = [number for number in range(len(study.packed)) if number not in named]
+    runs = {number: study.packed[number].unpacked() for number in (*others[: MOST_RUNS - len(named)], *named)}
+    for i, (number, run) in enumerate(runs.items()):
         cells = run.batches()
         lasting = cells.weights > 0
         edges, colour = np.append(0.0, _ends(cells)[lasting]), LINE if len(runs) == 1 else f"C{i}"
+        line: dict[str, Any] = {"linewidth": 0.7, "color": FAINT if named else colour}
+        if number in named:
+            line = {"linewidth": 1.4, "color": ALARM, "label": legend_label(named[number])}
         if cells.lengths.max() > 1:
             label = f"range and mean of each {cells.lengths.max():,.0f}" if i == 0 else None
             high, low = cells.maxima[lasting], cells.minima[lasting]
             ax.stairs(
-                high, edges, baseline=low, fill=True, alpha=0.25 / len(runs) ** 0.5, label=label, color=colour
+                high,
+                edges,
+                baseline=low,
+                fill=True,
+                alpha=0.25 / len(runs) ** 0.5,
+                label=label,
+                color=line["color"],
             )
         if study.weighted:
-            ax.stairs(cells.means[lasting], edges, baseline=None, linewidth=0.7, color=colour)
+            ax.stairs(cells.means[lasting], edges, baseline=None, **line)
         elif study.assumptions.independent:
-            ax.plot(edges[1:] - (cells.lengths - 1) / 2, cells.means, ".", markersize=3, color=colour)
+            ax.plot(edges[1:] - (cells.lengths - 1) / 2, cells.means, ".", markersize=3, **line)
         else:
-            ax.plot(edges[1:] - (cells.lengths - 1) / 2, cells.means, linewidth=0.7, color=colour)
-    return _mark_cut_and_mean(ax, analysis, runs[0])
+            ax.plot(edges[1:] - (cells.lengths - 1) / 2, cells.means, **line)
+    return _mark_cut_and_mean(ax, analysis, study.packed[0].unpacked())
 
 
 def running_mean(analysis: Analysis, ax: "Axes | None") -> "Axes":
@@ -246,7 +257,7 @@ def tail(analyses: Mapping[str, Analysis], ax: "Axes | None") -> "Axes":
         bins = Histogram.chain([detail.histogram for detail in details])
         order = np.argsort(bins.lows)
         from_here = np.cumsum(bins.weights[order][::-1])[::-1] / bins.weights.sum()
-        label = short_label(name) if len(analyses) > 1 else None
+        label = legend_label(name) if len(analyses) > 1 else None
         ax.plot(bins.lows[order], from_here, color=colour, drawstyle="steps-pre", label=label)
         if (band := details[0].band) is not None:
             ax.fill_between(*band.T, color=colour, alpha=0.2, linewidth=0)
@@ -266,6 +277,12 @@ def short_label(name: Any, longest: int = LONGEST_LABEL) -> str:
     text = printable(str(name))
     half = longest // 2
     return text if len(text) <= longest else f"{text[:half]}\u2026{text[1 - half :]}"
+
+
+def legend_label(name: Any) -> str:
+    """Matplotlib would leave out one that begins with an underscore."""
+    label = short_label(name)
+    return f" {label}" if label.startswith("_") else label
 
 
 def intervals(

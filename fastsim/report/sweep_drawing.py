@@ -8,7 +8,7 @@ from .. import arguments
 from ..experiments.designs import design_name
 from ..experiments.sweep_result import Sweep
 from ..results.estimate import Estimate
-from .drawing import LINE, labelled_axes, legend_above, short_label
+from .drawing import LINE, labelled_axes, legend_above, legend_label, short_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,7 +52,7 @@ def sweep_curves(
         lows, highs = [max(curve[x].low, bottom) for x in xs], [min(curve[x].high, top) for x in xs]
         ax.fill_between(xs, lows, highs, color=colour, alpha=0.2, linewidth=0)
         ax.vlines(xs, lows, highs, color=colour, linewidth=1)
-        label = short_label(name) if name and len(curves) <= MOST_IN_LEGEND else None
+        label = legend_label(name) if name and len(curves) <= MOST_IN_LEGEND else None
         ax.plot(xs, [curve[x].value for x in xs], "o-", color=colour, markersize=4, label=label)
         doubted = [x for x in xs if not curve[x].reliable]
         ax.plot(doubted, [curve[x].value for x in doubted], "o", color=colour, markerfacecolor="white")

@@ -1,8 +1,10 @@
 """Analyses as one sheet of answers, and the remarks that follow it."""
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from pathlib import PurePath
 
 from ..display.digits import rounded
 from ..display.markup import Name, Sheet, sheet_of
@@ -43,6 +45,20 @@ def in_words(rate: Estimate, unit: str) -> str:
 def listed_names(names: Sequence[str]) -> str:
     more = f" and {len(names) - MOST_NAMED:,} more" if len(names) > MOST_NAMED else ""
     return f"{'; '.join(names[:MOST_NAMED])}{more}"
+
+
+def short_paths(paths: Sequence[str]) -> list[str]:
+    """Without the folders that they all share."""
+    parts = [PurePath(path).parts or (path,) for path in paths]
+    levels = zip(*(own[:-1] for own in parts), strict=False)
+    shared = len(list(itertools.takewhile(lambda folders: len(set(folders)) == 1, levels)))
+    return [str(PurePath(*own[shared:])) for own in parts]
+
+
+def listed_files(paths: Sequence[str]) -> str:
+    """For a title."""
+    names = short_paths(paths)
+    return " and ".join(names) if len(names) <= 2 else f"{len(names):,} files, {names[0]} to {names[-1]}"
 
 
 def once_each(remarks: Iterable[tuple[str, str]]) -> list[str]:

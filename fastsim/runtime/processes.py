@@ -1,11 +1,18 @@
 """The worker processes behind `workers=`."""
 
 import contextlib
+import os
 import signal
+import threading
+import time
 from collections.abc import Iterator
 from typing import Any
 
 from .. import arguments
+from .signals import ending_cleanly
+
+PARENT_SECONDS = 0.5  # between a worker's looks for its parent
+WORKER_DIED = "A worker process died, as on a crash or for lack of memory."
 
 
 def checked_workers(workers: int | None, executor: object) -> int:
@@ -35,13 +42,24 @@ def process_pool(workers: int) -> Iterator[Any]:
     """
     import loky
 
-    pool = loky.ProcessPoolExecutor(workers, env={"FASTSIM_THREADS": "1"}, initializer=_leave_interrupts)
-    try:
-        yield pool
-    finally:
-        pool.shutdown(kill_workers=True)  # work that was begun ahead of need is not waited for
+    with ending_cleanly():
+        pool = loky.ProcessPoolExecutor(
+            workers, env={"FASTSIM_THREADS": "1"}, initializer=_start_worker, initargs=(os.getpid(),)
+        )
+        try:
+            yield pool
+        finally:
+            pool.shutdown(kill_workers=True)  # work that was begun ahead of need is not waited for
 
 
-def _leave_interrupts() -> None:
+def _end_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(PARENT_SECONDS)
+    os._exit(1)
+
+
+def _start_worker(parent: int) -> None:
     """Ctrl-C reaches every process of a terminal. The first one answers it, and ends the others."""
+    if os.name == "posix":  # elsewhere an orphan keeps the number of its parent
+        threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     signal.signal(signal.SIGINT, signal.SIG_IGN)

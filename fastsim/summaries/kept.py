@@ -91,6 +91,7 @@ class Study:
     skipped: Array | None = None
     label: str | None = None  # the name of the series, with its unit, for an axis
     may_fade: bool = False  # whether the cut was found automatically, so that some warm-up may outlast it
+    named_runs: tuple[tuple[int, str], ...] = ()  # the number and the name of each run that a warning names
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Study, tuple(getattr(self, known.name) for known in dataclasses.fields(self))

@@ -14,7 +14,7 @@ from ..arguments.types import Axis
 from ..inputs.sources import CHUNK, Array, Piece
 from ..results.left_out import LeftOut
 from .memory import InMemory
-from .table import About, Advance, Origin, Part, Table, check_width, distinct
+from .table import About, Advance, Origin, Part, Table, check_runs, check_width, distinct
 
 PLAIN_SERIES = "value"  # the name of the one series of an array that has no axis for them
 
@@ -101,6 +101,7 @@ class AxesTable(Table):
     def add(self, variables: Iterable[Variable]) -> None:
         for name, values, coordinates in variables:
             check_width(self.path, len(self._homes) + math.prod(values.shape[2:]))
+            check_runs(self.path, values.shape[0])
             about = About(runs=values.shape[0], outcomes=values.dtype.kind == "b")
             for index, labels in zip(
                 np.ndindex(*values.shape[2:]), itertools.product(*coordinates), strict=True
@@ -121,6 +122,7 @@ class AxesTable(Table):
             values = self._homes[own[0]][0]
             runs, steps, *more = values.shape
             size = CHUNK if isinstance(values, np.ndarray) else max(CHUNK // max(math.prod(more), 1), 1)
+            size = values.window(size) if hasattr(values, "window") else size
             for run, start in itertools.product(range(runs), range(0, steps, size)):
                 window = np.asanyarray(values[run, start : start + size])
                 for name in own:

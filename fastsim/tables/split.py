@@ -4,13 +4,12 @@ import collections
 import functools
 import itertools
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence, Sized
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
-from ..arguments.spelling import option
 from ..inputs.chunks import VALUES, Rows
 from ..inputs.sources import Array, Piece
 from ..results.estimate import Caveat
@@ -19,12 +18,10 @@ from .clocks import LOOSE_ROWS, STRICT_ROWS, ClockTrack, is_loose
 from .findings import MOST_LABELS_SHOWN, Findings, Group, RunLabel
 from .roles import Roles
 from .spells import SpellClocks, judged_series, spells_note, what_labels_mark
-from .table import Advance, Block, Columns, Part, Table, check_count, distinct, quoted
+from .table import Advance, Block, Columns, Part, Table, check_count, check_runs, distinct, quoted
 
 if TYPE_CHECKING:
     from .timestamps import Stamps
-
-MOST_RUNS_IN_TABLE = 100_000  # in all groups together
 
 
 class _RunRows(NamedTuple):
@@ -228,18 +225,14 @@ class SplitTable(Table):
             raise ValueError(
                 f"{self.path} has group names that are not in its encoding. Give its --encoding."
             )
-        self._check_counts()
+        self._check_counts(self.findings.runs)
         self.known = True
         self._describe()
 
-    def _check_counts(self) -> None:
-        runs = self.findings.runs
-        series = len(runs) * len(self.columns)
-        check_count(
-            self.path, series, "series in its groups", "Group by fewer values, or choose fewer columns."
-        )
-        remedy = f"If each has few rows, keep one row for each run, and give {option('independent', True)}."
-        check_count(self.path, sum(map(len, runs.values())), "runs", remedy, MOST_RUNS_IN_TABLE)
+    def _check_counts(self, runs: Mapping[Group, Sized]) -> None:
+        remedy = "Group by fewer values, or choose fewer columns."
+        check_count(self.path, len(runs) * len(self.columns), "series in its groups", remedy)
+        check_runs(self.path, sum(map(len, runs.values())))
 
     def _runs(
         self, columns: Sequence[str], clocks: Sequence[str], mixing: Sequence[str], advance: Advance | None
@@ -271,7 +264,7 @@ class SplitTable(Table):
                             self.findings.follow((clock, settled.group, settled.run), track)
                     runs.append(settled)
             yield runs
-            self._check_counts()
+            self._check_counts(self.findings.runs)
 
     def _split(self, block: Block, pieces: dict[str, Piece], mixing: Sequence[str]) -> Iterator[_RunRows]:
         roles = self.roles
@@ -296,6 +289,10 @@ class SplitTable(Table):
         splitting = [labels[name].to_list() for name in (*roles.group_by, *(roles.run_by or ()))]
         keys = list(zip(*splitting, strict=True)) if splitting else [()] * len(kept)
         slot_of = {key: slot for slot, key in enumerate(dict.fromkeys(itertools.compress(keys, kept)))}
+        by_group = collections.defaultdict(list)
+        for key in slot_of:
+            by_group[key[: len(roles.group_by)]].append(key)
+        self._check_counts(by_group)  # before each of them takes memory
         slots = np.array(
             [slot_of[key] if keep else len(slot_of) for key, keep in zip(keys, kept, strict=True)]
         )

@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, Self
 
+from ..arguments.spelling import option
 from ..inputs.assumptions import Assumptions, ObservationKind
 from ..inputs.chunks import NamedInputs, named_inputs
 from ..inputs.sources import Piece, Trace
@@ -18,10 +19,13 @@ from ..runtime.threads import Mapper
 from .stated_settings import StatedSettings
 
 MOST_SERIES = 10_000  # that are analysed at once; also the most vectors or benchmarks in a file
+MOST_RUNS_IN_TABLE = 100_000  # in all groups together
 MOST_COLUMNS = 200_000  # in a table, of which some are chosen
 SAMPLE_ROWS = 1000  # from which a table's layout and the roles of its columns are judged
 # Text that stands for a missing value.
-BLANKS = frozenset(("", "NA", "N/A", "#N/A", "<NA>", "na", "n/a", "null", "NULL", "None", "--"))
+BLANKS = frozenset(
+    ("", "NA", "N/A", "#N/A", "<NA>", "na", "n/a", "null", "NULL", "None", "-", "--", "\u2013", "\u2014")
+)
 TRUTH_VALUES = {"true": "1", "false": "0"}  # in any case of letters
 
 
@@ -101,6 +105,11 @@ def check_count(path: str, count: int, what: str, remedy: str, most: int = MOST_
 
 def check_width(path: str, columns: int) -> None:
     check_count(path, columns, "columns", "Transpose it?", MOST_COLUMNS)
+
+
+def check_runs(path: str, runs: int) -> None:
+    remedy = f"If each has few rows, keep one row for each run, and give {option('independent', True)}."
+    check_count(path, runs, "runs", remedy, MOST_RUNS_IN_TABLE)
 
 
 def spans(rows: int, count: int) -> list[tuple[int, int]]:

@@ -1,5 +1,6 @@
 """The decorators that compile kernels, and the array types that kernels take."""
 
+import contextlib
 import functools
 import hashlib
 from collections.abc import Callable
@@ -9,7 +10,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import event, sigutils
+from numba.core.caching import FunctionCache
+from numba.core.ccallback import CFunc
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -46,14 +49,41 @@ _LEAN = {"_nrt": False, "no_cfunc_wrapper": True}
 WORK_BEFORE_COMPILING, LEAST_WORK = 2**17, 2**12
 
 
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """A damaged file means compiling again, and a full disk going on without the cache."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._pattern = f"*.{function.__qualname__}-*.nb[ic]"
+
+    def _remove_files(self) -> None:
+        """All of the function's, since an index that outlived its data could lead to other code."""
+        with contextlib.suppress(OSError):
+            for path in Path(self.cache_path).glob(self._pattern):
+                path.unlink(missing_ok=True)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling names damage in many ways
+            self._remove_files()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except Exception:  # it also reads the index, which may be damaged
+            self._remove_files()
+
+
 def _compiled(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
     # Numba checks only a function's own file, but names the cache after the function. With the whole
     # package in that name, a changed callee or option can never run stale code.
     function.__qualname__ += f"_{_FINGERPRINT}"
-    try:
-        return decorator(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no cache folder is writable
-        return decorator(**_OPTIONS)(function)
+    compiled = decorator(**_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):  # no cache folder is writable
+        compiled._cache = _ForgivingCache(function)  # noqa: SLF001
+    return compiled
 
 
 def kernel(function: Function) -> Function:
@@ -144,4 +174,12 @@ def before_compiling(announce: Callable[[], None]) -> None:
 
 def callback(signature: Any, function: Callable[..., Any]) -> Any:
     """Compile a C function now. It keeps the GIL."""
-    return _compiled(functools.partial(numba.cfunc, signature), function)
+
+    def uncompiled(**options: Any) -> Callable[..., Any]:
+        return functools.partial(
+            CFunc, sig=sigutils.normalize_signature(signature), locals={}, options=options
+        )
+
+    found = _compiled(uncompiled, function)
+    found.compile()
+    return found

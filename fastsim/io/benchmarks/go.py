@@ -1,6 +1,9 @@
 """The text that `go test -bench` prints, as Go's proposal 14313 defines it."""
 
 import collections
+import functools
+import io
+import json
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -17,6 +20,7 @@ _NUMBER = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|NaN|Inf)"
 _MEASURED = rf"\d+(?:[ \t]+{_NUMBER}[ \t]+(?!{_NUMBER}(?!\S))\S+)+"  # iterations, then values with units
 _NAME = r"Benchmark(?![a-z])\S*"
 GO_SIGNATURE = re.compile(rf'(?m)^"?(goos: \w+"?$|{_NAME}[ \t]+\d+[ \t]+{_NUMBER}[ \t]+[\w-]+/\w)'.encode())
+GO_EVENTS = re.compile(rb'"Action": ?"output",[^\n]*"Output": ?"(goos: |Benchmark)')
 _RESULT = re.compile(rf"(?:({_NAME})[ \t]+)?({_MEASURED})")
 _LIKE_RESULT = re.compile(rf"[ \t](ns|sec)/op(?!\S)|^{_NAME}[ \t]+\d+[ \t]+{_NUMBER}(?!\S)")
 _FAILURE = re.compile(r"--- FAIL: (\S+)|FAIL[ \t]+(\S+)|(panic|fatal error): ")
@@ -135,6 +139,19 @@ class _Log:
             )
             lost = LeftOut("series", "damaged", cause, (names[title],))
             yield replace(lost, what="rows", count=len(lines)) if title in self.results else lost
+
+
+def output_of_events(text: Text) -> Text:
+    """What `go test -json` wraps, package by package."""
+    printed: dict[str, list[str]] = {}
+    for line in whole_text(text, "Split it.").decode(errors="replace").split("\n"):
+        try:
+            event = json.loads(line)
+            printed.setdefault(str(event.get("Package")), []).append(str(event.get("Output", "")))
+        except (ValueError, AttributeError, RecursionError):  # such as a compiler's error, or a cut line
+            printed.setdefault("", []).append(f"{line}\n")
+    output = "\n".join(map("".join, printed.values())).encode(errors="replace")
+    return Text(text.source.member("its output", functools.partial(io.BytesIO, output)), "utf-8")
 
 
 def go_table(text: Text) -> BenchmarkTable:

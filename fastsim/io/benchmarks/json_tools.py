@@ -10,6 +10,8 @@ from typing import Any
 from ...results.left_out import LeftOut
 from ...results.work import Work, common_work
 from ...tables.names import is_merit
+from ...tables.table import Table
+from ..formats.json_arrays import plain_json_table
 from ..formats.json_lines import check_depth, stops_short
 from ..source import Source
 from ..text.decoding import Text
@@ -235,7 +237,7 @@ def _record_of(document: Any) -> Record:
     return Record(*(next(filter(None, own), None) for own in texts))
 
 
-def json_table(document: Any, source: Source) -> BenchmarkTable:
+def json_table(document: Any, source: Source) -> Table:
     if isinstance(document, dict) and {"iters", "times"} <= document.keys():
         return BenchmarkTable(source, CRITERION, lambda note: [sample_of(document, source.plain_path)])
     for marks, (tool, read) in TOOLS.items():
@@ -245,7 +247,10 @@ def json_table(document: Any, source: Source) -> BenchmarkTable:
             return table
     if isinstance(document, dict) and ("entries" in document or "commit_hash" in document):
         raise ValueError(f"{source.name} holds one figure for each run. Give it to fastsim history.")
+    if (plain := plain_json_table(document, source)) is not None:
+        return plain
     known = ", ".join(tool.name for tool, _ in TOOLS.values())
     raise ValueError(
-        f"{source.name} is JSON, but holds no results of {known} or {CRITERION.name}, and is not JSON Lines."
+        f"{source.name} is JSON, but holds no results of {known} or {CRITERION.name}. Pick out an array of "
+        "numbers or of records, as with jq."
     )

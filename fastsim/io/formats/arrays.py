@@ -9,7 +9,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import IO, Any, BinaryIO, Self
+from typing import Any, BinaryIO, Self
 
 import numpy as np
 from numpy.lib import format as npy_format
@@ -29,12 +29,13 @@ from ...tables.table import (
     distinct,
     spans,
 )
-from ..source import Source
+from ..source import Reopening, Source
 
 MAGIC = b"\x93NUMPY"
 LONGEST_HEADER = 2**20  # room for the most fields
 # Only a window is mapped at a time, so resident memory does not grow with the file.
 WINDOW_BYTES = 8 * CHUNK
+SMALLEST_MAPPED = 2**20  # bytes; a short run is kept whole, and a mapping would keep its file open
 FEW_FIELDS = 2  # so few that reading each alone costs less than keeping them apart
 OPEN_ARRAYS = 8
 REAL, OTHER = "biuf", "USMm"  # kinds of dtype: series, and what can label or time them
@@ -121,6 +122,9 @@ class ArrayTable(Columns):
 
     def _window(self, file: BinaryIO, first: int, count: int) -> Array:
         start = self._offset + first * self._dtype.itemsize
+        if count * self._dtype.itemsize < SMALLEST_MAPPED:
+            file.seek(start)
+            return np.frombuffer(file.read(count * self._dtype.itemsize), self._dtype, count)
         skip = start % mmap.ALLOCATIONGRANULARITY
         length = skip + count * self._dtype.itemsize
         window = mmap.mmap(file.fileno(), length, access=mmap.ACCESS_READ, offset=start - skip)
@@ -213,39 +217,47 @@ def raw_table(source: Source, dtype: Any) -> ArrayTable:
     return ArrayTable(source, known, None)
 
 
+def npz_members(source: Source) -> dict[str, Source]:
+    """The .npy file of each array."""
+    try:
+        archive = zipfile.ZipFile(Reopening(source.local()))
+    except (zipfile.BadZipFile, NotImplementedError, UnicodeError, OSError) as error:
+        raise ValueError(f"{source.name} is truncated or damaged ({error}).") from error
+    members = {own.filename[:-4]: own for own in archive.infolist() if own.filename.endswith(".npy")}
+    if not members:
+        raise ValueError(f"{source.name} is a zip archive without arrays. Unpack it, and give its files.")
+    check_width(source.name, len(members))
+    return {
+        key: source.member(f'array "{key}"', functools.partial(archive.open, member))
+        for key, member in members.items()
+    }
+
+
 class NpzTable(Columns):
     """Arrays of any lengths. Those of one length can serve as each other's times and labels."""
 
     def __init__(self, source: Source) -> None:
-        try:
-            self._archive = zipfile.ZipFile(source.local())
-        except (zipfile.BadZipFile, NotImplementedError, UnicodeError, OSError) as error:
-            raise ValueError(f"{source.name} is truncated or damaged ({error}).") from error
-        members = [member for member in self._archive.infolist() if member.filename.endswith(".npy")]
-        if not members:
-            raise ValueError(f"{source.name} is a zip archive without arrays. Unpack it, and give its files.")
-        check_width(source.name, len(members))
         self._homes: dict[str, tuple[ArrayTable, str]] = {}
         left_out: list[Remark] = []
-        for member in members:
-            key = member.filename.removesuffix(".npy")
+        shapes = []
+        for key, member in npz_members(source).items():
             try:
-                table = npy_table(source.member(f'array "{key}"', functools.partial(self._open, member)))
+                table = npy_table(member)
             except NoSeries as error:
+                shapes.append(error.shape)
                 left_out.append(LeftOut("series", "not_series", f"left out: {error}", (key,)))
                 continue
             left_out += table.remarks
             for name in (*table, *table.text_columns):
                 self._homes[distinct(key if table.nameless else f"{key}.{name}", self._homes)] = table, name
+        if shapes and not self._homes:
+            raise NoSeries(f"{source.name} has no column of real numbers.", max(shapes, key=len))
         numeric = {
             name: table.about[column] for name, (table, column) in self._homes.items() if column in table
         }
         super().__init__(source, list(numeric), [name for name in self._homes if name not in numeric])
         self.about, self.columnar = numeric, True
         self.remarks += left_out
-
-    def _open(self, member: zipfile.ZipInfo) -> IO[bytes]:
-        return self._archive.open(member)
 
     def _pieces(self, name: str) -> Iterator[Piece]:
         table, column = self._homes[name]

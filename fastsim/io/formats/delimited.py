@@ -18,6 +18,7 @@ import polars as pl
 from fastsim_kernels.text import tidy
 
 from ... import arguments
+from ...arguments.spelling import option
 from ...inputs.sources import Piece
 from ...results.left_out import LeftOut
 from ...runtime.threads import Mapper, ordered_map
@@ -25,6 +26,7 @@ from ...tables.pieces import as_digits, blank_piece, piece_of, pieces_of, raw_pi
 from ...tables.table import BLANKS, SAMPLE_ROWS, About, Advance, Block, Columns, quoted
 from ...tables.without_summaries import summaries_left_out
 from ..text import plain_rows, summary_lines
+from ..text.console import advice_to_extract
 from ..text.decoding import LONGEST_ROW, Lines, Text
 from ..text.first_table import first_table
 from ..text.headings import periods
@@ -80,16 +82,26 @@ def _completed(block: Block, names: Sequence[str], raw: Sequence[str], failed: C
 
 class TextTable(Columns):
     def __init__(
-        self, text: Text, decimal: str | None, delimiter: str | None = None, preamble: int = 0
+        self, text: Text, decimal: str | None, delimiter: str | None = None, header_row: int | None = None
     ) -> None:
-        """The first `preamble` lines are no part of the table."""
+        """The lines above a `header_row` are no part of the table. With 0, no line has names."""
         decimal = None if decimal is None else arguments.choice("decimal", decimal, (".", ","))
         path, sample = text.source.name, text.sample.decode(errors="replace").split("\n")
         if len(sample) <= 10 and len(text.sample) > LONGEST_ROW and not text.is_whole:
             raise text.too_long(len(sample))
-        layout_of = functools.partial(detect_layout, path, decimal=decimal, delimiter=delimiter)
-        sample[:preamble] = [""] * len(sample[:preamble])
-        layout = layout_of(first_table(sample, layout_of))
+        layout_of = functools.partial(
+            detect_layout, path, decimal=decimal, delimiter=delimiter, header_row=header_row
+        )
+        if header_row:
+            if not "".join(sample[header_row - 1 : header_row]).strip():
+                raise ValueError(
+                    f"{path}: line {header_row:,} is empty or past the first MiB, so it is no header."
+                )
+            sample[: header_row - 1] = [""] * (header_row - 1)
+        try:
+            layout = layout_of(first_table(sample, layout_of))
+        except ValueError as error:
+            raise ValueError(f"{error}{advice_to_extract(text.sample)}") from None
         self._summaries = summary_lines.in_sample(text.sample, text.is_whole, layout)
         if self._summaries:  # they may have made a column look like text, or an empty one like numbers
             for number in self._summaries:
@@ -106,12 +118,14 @@ class TextTable(Columns):
         super().__init__(text.source, list(numeric), others)
         self.empty_columns = [layout.names[i] for i in layout.empty if layout.names[i] in numeric]
         self.mark_outcomes(layout.names[i] for i in layout.outcomes)
-        for name, period in periods(sample[: layout.first_line]).items():
+        for name, period in periods(path, sample[: layout.first_line]).items():
             if name in self.about:
                 self.about[name] = About(period=period)
         self.nameless = list(numeric) == ["1"]
         if layout.title:
             cause = f"{path}: passed over {_lines(layout.title)}, as a title or units."
+            if header_row is None and layout.title[-1] == layout.first_line - 1 and layout.header == "row":
+                cause += f" For other names, give {option('header_row', layout.title[-1])}."
             self.note(LeftOut("rows", "not_rows", cause, count=len(layout.title)))
         self._note_summaries(self._summaries)
         if layout.unmatched:
@@ -278,7 +292,11 @@ class TextTable(Columns):
     ) -> tuple[pl.DataFrame, Any] | None:
         """The rows by Polars and their line numbers, if they are regular or can be tidied to be."""
         text, ends, layout, width = lines.text, lines.ends, self._layout, len(self._layout.names)
-        if (points_in_doubt(layout) and b"." in text) or set(names) & set(raw):
+        if (points_in_doubt(layout.decimal, layout.delimiter) and b"." in text) or set(names) & set(raw):
+            return None
+        if not names and any(
+            fields[0].encode() in text for fields in layout.title_rows
+        ):  # it would be a label
             return None
         if lines.final:  # its last line may be at fault in a column that Polars is not asked to parse
             last = text.rstrip().rpartition(b"\n")[2].decode("latin-1")
@@ -354,7 +372,7 @@ class TextTable(Columns):
             yield Block(parsed, labels)
 
     def _rows(self, lines: Lines) -> Iterator[FieldRow]:
-        layout, width = self._layout, len(self._layout.names)
+        layout, width, titles = self._layout, len(self._layout.names), self._layout.title_rows
         texts = lines.text.decode(errors="replace").rstrip("\n ").split("\n")
         last = lines.first + len(texts) - 1 if lines.final else None
         if layout.grace:
@@ -364,7 +382,7 @@ class TextTable(Columns):
             for line, fields in records(texts, layout.delimiter, lines.first):
                 while len(fields) > width and not fields[-1]:
                     fields.pop()
-                if not any(fields) and width > 1:
+                if (not any(fields) and width > 1) or (titles and tuple(fields) in titles):
                     continue
                 cut = (
                     line == last
@@ -380,6 +398,7 @@ class TextTable(Columns):
                     raise ValueError(
                         f"{self.path}, line {line}: {len(fields)} field(s), but the table has {width}. "
                         f'It {how} column "{layout.names[min(len(fields), width - 1)]}".'
+                        + advice_to_extract(self._text.sample)
                     )
         except OpenQuote as error:
             if error.args[0] != last:
@@ -395,4 +414,4 @@ class TextTable(Columns):
         if self._index[name] in self._layout.outcomes:
             cells = as_digits(cells)
         place = functools.partial(self._on_line, name, lines)
-        return piece_of(numbers_in(cells, self._layout, place), place)
+        return piece_of(numbers_in(cells, self._layout.decimal, self._layout.delimiter, place), place)

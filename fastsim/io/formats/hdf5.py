@@ -10,7 +10,6 @@ import numpy as np
 
 from ...arguments.spelling import option
 from ...inputs.sources import CHUNK, Piece
-from ...runtime import extras
 from ...tables.axes import AxesTable, Variable, likely_axes, masked_piece
 from ...tables.clocks import is_clock
 from ...tables.fields import FlatField, flat_fields
@@ -27,7 +26,8 @@ from ...tables.table import (
     quoted,
 )
 from ..source import Source
-from .hdf5_datasets import Dataset, Draws, decoded, is_bare, reading_hdf5
+from .hdf5_datasets import Dataset, Draws, decoded, is_bare, opened_hdf5
+from .hdf5_dimensions import named_axes, steps_first, without_steps
 
 HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 USER_BLOCKS = (0, 512, 1024, 2048)  # bytes that may precede it
@@ -109,7 +109,8 @@ class _Datasets(Columns):
             self.leave_out_columns(self.declared.not_series, "as coordinates or clocks.")
         self.columnar = True
         for name, dataset in datasets.items():
-            if len(dataset.shape) == 2 and dataset.shape[1] >= 4 * dataset.shape[0]:
+            is_wide = len(dataset.shape) == 2 and dataset.shape[1] >= 4 * dataset.shape[0]
+            if is_wide and not named_axes(dataset):
                 self.note(
                     f'each column of "{name}" is a series. If its rows are runs, give '
                     f"{option('axes', ('run', 'step'))}."
@@ -119,7 +120,7 @@ class _Datasets(Columns):
         return f'{self.path}, index {start + index}, "{name}"'
 
     def _block(self, names: Sequence[str], raw: Sequence[str], start: int, stop: int) -> Block:
-        window = functools.cache(lambda dataset: dataset.read(slice(start, stop)))
+        window = functools.cache(lambda dataset: dataset.read([slice(start, stop)]))
 
         def piece(name: str) -> Piece:
             dataset, field = self._homes[name]
@@ -147,6 +148,7 @@ class _Datasets(Columns):
             )
         row_bytes = sum(dataset.dtype.itemsize * math.prod(dataset.shape[1:]) for dataset in datasets)
         step, rows = max(8 * CHUNK // max(row_bytes, 8), 1), max(lengths, default=0)
+        step = max((dataset.window(0, step) for dataset in datasets), default=step)
         for start in range(0, rows, step):
             yield self._block(names, raw, start, start + step)
             if advance:
@@ -161,46 +163,61 @@ def _datasets_of(source: Source, file: Any) -> dict[str, Dataset]:
             datasets[decoded(name)] = Dataset(source, item)
 
     file.visititems(visit)
-    return datasets
+    return {name: own for name, own in datasets.items() if own.matlab_class not in ("char", "cell")}
+
+
+def _by_axes(source: Source, datasets: dict[str, Dataset], axes: Sequence[str]) -> Table:
+    used = {name: own for name, own in datasets.items() if len(own.shape) >= len(axes)}
+    table = AxesTable(source.name, (_variable(name, own, axes) for name, own in used.items()), source)
+    if unused := [name for name in datasets if name not in used]:
+        table.leave_out_columns(unused, "for their number of axes.")
+    return table
+
+
+def _by_dimensions(source: Source, datasets: dict[str, Dataset], numeric: Sequence[str]) -> Table:
+    """Without axes from the user."""
+    table: Table
+    known = {name: axes for name in numeric if (axes := named_axes(datasets[name]))}
+    turned = {name: steps_first(own) for name, own in datasets.items()}
+    cubes = [name for name in numeric if len(datasets[name].shape) > 2 and name not in known]
+    if any("run" in axes for axes in known.values()):
+        table = AxesTable(
+            source.name, (_variable(name, datasets[name], known[name]) for name in known), source
+        )
+        unused = [name for name in numeric if name not in known]
+    elif cubes and len(cubes) == len(numeric):
+        shape = datasets[cubes[0]].shape
+        guessed = likely_axes(source.name, shape)
+        table, unused = _by_axes(source, {name: datasets[name] for name in cubes}, guessed), []
+        table.note(f"{source.name} has shape {shape}, and was read as with {option('axes', guessed)}.")
+    else:
+        used = {name: own for name, own in turned.items() if len(own.shape) <= 2 or name in known}
+        table, unused = _Datasets(source, used), cubes
+    if unused:
+        how = f"To read them, name their axes, as in {option('axes', ('run', 'step', 'series'))}."
+        table.leave_out_columns(unused, f"for their number of axes. {how}")
+    if wide := [turned[name].dimensions[0] for name, axes in known.items() if len(axes) > 1]:
+        table.note(f"the steps lie along the dimension {quoted(dict.fromkeys(wide))}.")
+    return table
 
 
 def hdf5_table(source: Source, axes: Sequence[str] | None) -> Table:
-    h5py = extras.require("h5py", "hdf5", f"{source.name} is an HDF5 or NetCDF-4 file. Reading it")
-    with reading_hdf5(source):
-        file = h5py.File(source.local(), "r", locking=False)
+    with opened_hdf5(source) as file:
         datasets = _datasets_of(source, file)
         if axes is None and any(_sampler_axes(*item) for item in datasets.items()):
             return _Chains(source, datasets)
         if axes is None and (walkers := _emcee_variables(file, datasets)):
             return AxesTable(source.name, walkers, source)
-
-        table: Table
         numeric = {
             name: own for name, own in datasets.items() if own.dtype.kind in "biuf" and not own.is_coordinate
         }
-        cubes = [own.shape for own in numeric.values() if len(own.shape) > 2]
-        guessed = (
-            likely_axes(source.name, cubes[0])
-            if axes is None and cubes and len(cubes) == len(numeric)
-            else None
-        )
-        if axes := axes or guessed:
-            used = {name: own for name, own in numeric.items() if len(own.shape) >= len(axes)}
-            table = AxesTable(source.name, (_variable(name, own, axes) for name, own in used.items()), source)
-        else:
-            used = {name: own for name, own in datasets.items() if len(own.shape) <= 2}
-            table = _Datasets(source, used)
-    if guessed:
-        table.note(
-            f"{source.name} has shape {cubes[0]}, and was read as with {option('axes', tuple(guessed))}."
-        )
-    if unused := [name for name in numeric if name not in used]:
-        how = (
-            ""
-            if axes
-            else (f" To read them, name their axes, as in {option('axes', ('run', 'step', 'series'))}.")
-        )
-        table.leave_out_columns(unused, f"for their number of axes.{how}")
+        if axes is not None:
+            return _by_axes(source, numeric, axes)
+        static = without_steps(source.name, numeric)
+        kept = {name: own for name, own in datasets.items() if name not in static}
+        table = _by_dimensions(source, kept, [name for name in numeric if name in kept])
+    if static:
+        table.leave_out_columns(static, "which have no dimension of steps.")
     return table
 
 

@@ -3,6 +3,7 @@
 import collections
 import functools
 import itertools
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from ...tables.pieces import blank_piece, raw_piece
 from ...tables.table import SAMPLE_ROWS, Advance, Block, Columns, Declared, check_count, quoted
 from ..text import plain_rows
 from ..text.decoding import Text
+from ..text.headings import spaced_names
 from ..text.layout import column_names
 from .delimited import dropped
 
@@ -33,25 +35,64 @@ MINIMISATION = Caveat(
     "This stage is a minimisation, which samples no steady state.",
     "Read the stages of dynamics.",
 )
+REPEATED_STEPS = Caveat(
+    "unclear_rows",
+    "Steps repeat in this stage, so printed lines may stand among its thermo rows.",
+    "Begin printed lines with a word, or send them to a file of their own.",
+)
 _MEMORY = ("Per MPI rank memory", "Memory usage per processor")
 _MULTI = re.compile(r"-{4,} +(Step) +(\d+) +-+ +(CPU) *= *(\S+)")  # begins a record of thermo_style multi
 _ASSIGNMENT = re.compile(r"(\S+?) *= *(\S+)")
-_YAML_MARKS = str.maketrans("[],'", "    ")
+_YAML_MARKS = str.maketrans("[],", "   ")
+_YAML_NAME = re.compile(r"'([^']*)'|([^\s,\[\]']+)")
 
 
 class _Thermo(NamedTuple):
     """Consecutive rows of a stage."""
 
     stage: int
-    lines: Sequence[int]
+    lines: Any  # their numbers
     values: Any  # a row for each line
 
 
 @dataclass
 class _Stage:
+    header: str
     names: list[str]
     minimises: bool
     rows: int = 0
+    first_row: str | None = None  # as it was written; it is never printed text, so it shows their form
+    last_step: float = math.nan
+    repeats_steps: bool = False
+
+    @property
+    def is_padded(self) -> bool:
+        """Whether its first row is indented, or begins with a step that is too long for that."""
+        return re.match(r" |\d+  ", self.first_row or "") is not None
+
+    def has_form(self, line: str) -> bool:
+        """Whether the line is written as the first row is. LAMMPS pads its fields, and `print` does not."""
+        first = self.first_row or line
+        if ("[" in line) != ("[" in first) or _MULTI.match(first):
+            return False
+        if line.startswith(" ") or not self.is_padded:
+            return True
+        usual, own = (text.replace(",", " ").split()[0] for text in (first, line))
+        fills_its_field = len(own) >= first.index(usual) + len(usual)
+        return fills_its_field and (own.isdecimal() or not usual.isdecimal())
+
+    def count(self, values: Any) -> None:
+        """Of further rows."""
+        self.rows += len(values)
+        if self.names[0] == "Step" and len(values):
+            steps = values[:, 0] if len(values) > 1 else [values[0][0]]
+            is_tied = len(steps) > 1 and bool(np.any(steps[1:] == steps[:-1]))
+            self.repeats_steps |= is_tied or steps[0] == self.last_step
+            self.last_step = steps[-1]
+
+    @property
+    def warning(self) -> Caveat | None:
+        return MINIMISATION if self.minimises else REPEATED_STEPS if self.repeats_steps else None
 
 
 def _numbers(words: Sequence[str]) -> list[float]:
@@ -69,7 +110,7 @@ class _Scan:
         self.notes: list[LeftOut] = []
         self._path, self._open, self._expects_header, self._minimises = path, False, False, False
         self._record: list[tuple[str, str]] = []  # of thermo_style multi, so far
-        self._record_line = 0
+        self._record_line, self._record_title = 0, ""
 
     def rows(self, text: Text, advance: Advance | None = None) -> Iterator[_Thermo]:
         is_large = plain_rows.is_large(text)
@@ -81,80 +122,99 @@ class _Scan:
                 if self._open and not line.endswith("\n") and not line.startswith("Loop time"):
                     self.notes.append(dropped(self._path, number))
                     break
-                taken = list(self._take(number, line.strip()))
+                taken = list(self._take(number, line.rstrip()))
                 yield from taken
                 number, start = number + 1, end
                 if is_large and taken and not self._record and "[" not in line:  # more of its kind may follow
-                    more, start = self._plain_rows(lines.text, start, number)
+                    more, start, number = self._plain_rows(lines.text, start, number)
                     yield more
-                    number += len(more.lines)
         yield from self._closed_record()
 
-    def _plain_rows(self, text: bytes, start: int, number: int) -> tuple[_Thermo, int]:
-        """Those from `start` on, which has that line number; and where they end."""
-        width = len(self.stages[-1].names)
+    def _plain_rows(self, text: bytes, start: int, number: int) -> tuple[_Thermo, int, int]:
+        """Those from `start` on, which has that line number; and the byte and the line after them."""
+        stage, width = self.stages[-1], len(self.stages[-1].names)
         rows = plain_rows.rows_from(text, start, PLAIN_ROWS, plain_rows.blank_separated(width), range(width))
-        self.stages[-1].rows += (count := len(rows.starts))
-        return _Thermo(
-            len(self.stages) - 1, range(number, number + count), rows.numbers.T.copy("K")
-        ), rows.end
+        lines, values = np.arange(number, number + len(rows.starts)), rows.numbers.T.copy("K")
+        if stage.is_padded:
+            unpadded = np.flatnonzero(np.frombuffer(text, np.uint8)[rows.starts] != ord(" "))
+            heads = (text[at : at + 40].decode(errors="replace") for at in rows.starts[unpadded].tolist())
+            if (printed := unpadded[[not stage.has_form(head) for head in heads]]).size:
+                self._pass_over(lines[printed[0]])
+                lines, values = np.delete(lines, printed), np.delete(values, printed, axis=0)
+        stage.count(values)
+        return _Thermo(len(self.stages) - 1, lines, values), rows.end, number + len(rows.starts)
 
-    def _take(self, number: int, line: str) -> Iterator[_Thermo]:
-        if line.startswith(("keywords:", "- [")):  # thermo_style yaml
-            line = line.removeprefix("keywords:").removeprefix("-").translate(_YAML_MARKS)
+    def _take(self, number: int, written: str) -> Iterator[_Thermo]:
+        line = written.lstrip()
         words = line.split()
-        if self._open and (values := _numbers(words)):
-            yield from self._row(number, values)
+        fields = line.removeprefix("- [").translate(_YAML_MARKS).split()  # also of thermo_style yaml
+        if self._open and (values := _numbers(fields)):
+            if self.stages[-1].has_form(written):
+                yield from self._row(number, values, written)
+            else:
+                self._pass_over(number)
         elif found := _MULTI.match(line):
             yield from self._closed_record()
             self._record, self._record_line = [(found[1], found[2]), (found[3], found[4])], number
+            self._record_title = line
         elif line.startswith(("Loop time of", *_MEMORY)):
             yield from self._closed_record()
             self._open, self._expects_header = False, line.startswith(_MEMORY)
         elif self._record:
-            pairs = _ASSIGNMENT.findall(line)
-            self._record += pairs if not _ASSIGNMENT.sub("", line).strip() else []
+            is_padded = "  " in line and not _ASSIGNMENT.sub("", line).strip()
+            self._record += _ASSIGNMENT.findall(line) if is_padded else []
         elif line.startswith("Minimization stats") and self.stages:
             self.stages[-1].minimises = True
         elif words[:1] == ["minimize"] or line.endswith("style minimization ..."):
             self._minimises = True
         elif words[:1] == ["run"]:
             self._minimises = False
-        elif self._is_header(words):
-            self._begin(words)
+        elif line.startswith("keywords: ["):
+            self._begin(line, ["".join(name) for name in _YAML_NAME.findall(line.removeprefix("keywords:"))])
+        elif self._is_header(line, words):
+            self._begin(line, words)
 
-    def _is_header(self, words: list[str]) -> bool:
+    def _is_header(self, line: str, words: list[str]) -> bool:
         if not words or words[0].startswith(("WARNING", "---")) or any(_numbers([word]) for word in words):
             return False
-        repeats = bool(self.stages) and words == self.stages[-1].names  # as after `run ... pre no`
+        repeats = bool(self.stages) and line == self.stages[-1].header  # as after `run ... pre no`
         return self._expects_header or repeats or (words[0] == "Step" and not self._open)
 
-    def _begin(self, names: list[str]) -> None:
-        self.stages.append(_Stage(column_names(names, len(names)), self._minimises))
+    def _begin(self, header: str, names: list[str]) -> None:
+        self.stages.append(_Stage(header, column_names(names, len(names)), self._minimises))
         check_count(self._path, len(self.stages), "stages", "Split the log.")
         self._open, self._expects_header, self._minimises = True, False, False
 
-    def _row(self, number: int, values: list[float]) -> Iterator[_Thermo]:
-        if len(values) == len(self.stages[-1].names):
-            self.stages[-1].rows += 1
-            yield _Thermo(len(self.stages) - 1, [number], [values])
-        elif not self.notes:
+    def _pass_over(self, number: int) -> None:
+        if not self.notes:
             cause = f"{self._path}: passed over lines that do not fit their stage, such as line {number}."
             self.notes.append(LeftOut("rows", "not_rows", cause))
+
+    def _row(self, number: int, values: list[float], written: str) -> Iterator[_Thermo]:
+        stage, width = self.stages[-1], len(values)
+        if not stage.rows and width < len(stage.names) and (names := spaced_names(stage.header, width)):
+            stage.names = column_names(names, width)
+        if width != len(stage.names):
+            self._pass_over(number)
+            return
+        stage.first_row = stage.first_row or written
+        stage.count([values])
+        yield _Thermo(len(self.stages) - 1, [number], [values])
 
     def _closed_record(self) -> Iterator[_Thermo]:
         record, self._record = self._record, []
         if record:
             if not self._open:
-                self._begin([name for name, _ in record])
-            yield from self._row(self._record_line, _numbers([value for _, value in record]))
+                self._begin("", [name for name, _ in record])
+            values = [value for _, value in record[: len(self.stages[-1].names)]]  # the rest was printed
+            yield from self._row(self._record_line, _numbers(values), self._record_title)
 
 
 def _at_least(count: int, rows: Iterator[_Thermo]) -> list[_Thermo]:
     """The next so many rows or more, as far as there are any."""
     taken = []
     while count > 0 and (some := next(rows, None)):
-        taken += [some] if some.lines else []
+        taken += [some] if len(some.lines) else []
         count -= len(some.lines)
     return taken
 
@@ -171,6 +231,8 @@ class LammpsLog(Columns):
             label: stage for label, stage in zip(self._labels, scan.stages, strict=True) if stage.rows > 1
         }
         if not filled:
+            if scan.notes and any(not stage.rows for stage in scan.stages):
+                raise ValueError(f"{scan.notes[0]} No stage is left. Give each column a name without blanks.")
             raise ValueError(
                 f"{text.source.name} is a LAMMPS log without two rows of thermo output in any run. "
                 f"Set `thermo N`."
@@ -182,10 +244,8 @@ class LammpsLog(Columns):
         )
         self.remarks += scan.notes
         self._kept = {i for i, label in enumerate(self._labels) if label in filled}
-        several = len(filled) > 1 or any(stage.minimises for stage in filled.values())
-        stages = {
-            label: (stage.names, MINIMISATION if stage.minimises else None) for label, stage in filled.items()
-        }
+        several = len(filled) > 1 or any(stage.warning for stage in filled.values())
+        stages = {label: (stage.names, stage.warning) for label, stage in filled.items()}
         self.declared = Declared([STAGE] if several else [], not_series=(STAGE, *TIMINGS), stages=stages)
         if several:
             self.note(
@@ -202,7 +262,7 @@ class LammpsLog(Columns):
                 yield self._block(index, batch, names, raw)
 
     def _block(self, index: int, rows: list[_Thermo], names: Sequence[str], raw: Sequence[str]) -> Block:
-        lines = np.concatenate([np.arange(len(some.lines)) + some.lines[0] for some in rows])
+        lines = np.concatenate([some.lines for some in rows])
         values = np.ascontiguousarray(np.concatenate([some.values for some in rows]).T)
         columns = dict(zip(self._stages[index].names, values, strict=True))
 

@@ -15,7 +15,7 @@ RUN_NUMBER, STEP = "[run number]", "[step]"
 def behaviorspace_table(text: Text, decimal: str | None) -> TextTable:
     lines = text.sample.decode(errors="replace").split("\n", 50)[:50]
     header = next((i for i, line in enumerate(lines) if RUN_NUMBER in line[:20] and STEP in line), None)
-    table = None if header is None else TextTable(text, decimal, preamble=header)
+    table = None if header is None else TextTable(text, decimal, header_row=header + 1)
     if table is None or STEP not in table.all_names or "[reporter]" in table.all_names:
         raise ValueError(
             f"{text.source.name} is from BehaviorSpace, but is not its table. Run the experiment with table "

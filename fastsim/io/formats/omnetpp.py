@@ -2,6 +2,7 @@
 
 import collections
 import functools
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -21,13 +22,14 @@ from ..text import plain_rows
 from ..text.decoding import Lines, Text
 from .delimited import CUT_NUMBER, dropped
 from .omnetpp_clocks import HoldingClock
-from .omnetpp_entries import duration, run_settings, tokens
+from .omnetpp_entries import duration, key_fits, recording_ends, run_settings, tokens
 
 SIGNATURE = re.compile(rb"(\s*+#.*+\n)*+\s*+version[ \t]+\d+[ \t]*\n(\s*+#.*+\n)*+\s*+(run|vector)[ \t]")
 KEYWORDS = ("version", "run", "attr", "itervar", "config", "param", "par", "file", "vector")
 UNWEIGHTED = ("", "none")  # as the time: every event counts alike
 QUIET_SHARE = 0.1  # of a run; if nothing is recorded for longer before its limit, it may have ended early
 BACKWARD = "backward-sample-hold"
+_INTERVALS = re.compile(r'(?:config|param)\s+"?(\S{1,1000}?)\.vector-recording-intervals?"?\s+(\S.*)')
 FIELDS = 4  # at most: the vector, the event, the time and the value
 
 
@@ -86,6 +88,8 @@ class VectorTable(Table):
         self._runs, self._cut_short = 0, False
         self._limit: float | None = None  # sim-time-limit
         self._modes: dict[str, str] = {}  # each vector's interpolationmode
+        self._weighted: set[str] = set()  # the vectors that say timeWeighted
+        self._intervals: dict[str, list[float]] = {}  # their ends, for each pattern of the configuration
         self._of_run: dict[str, dict[str, str]] = {"attr": {}, "itervar": {}}
         for lines in text.lines():
             last = _last_line(lines)
@@ -121,6 +125,10 @@ class VectorTable(Table):
         last = self._last_record  # its pass also shows whether the file is cut short
         return last if self._limit is None or self._cut_short else max(self._limit, last)
 
+    def _recording_ends(self, name: str) -> list[float]:
+        """The first pattern that fits counts."""
+        return next((ends for key, ends in self._intervals.items() if key_fits(key, name)), [math.inf])
+
     def end_time(self, name: str, run: int, given: float | None) -> float | None:
         if not self.about[name].timed or name not in self._clocks:
             return None
@@ -132,7 +140,7 @@ class VectorTable(Table):
     def warning_for(self, name: str, end_time: float | None) -> Caveat | None:
         if end_time is not None or not self.about[name].timed:
             return None
-        if self._last_record >= (1 - QUIET_SHARE) * self._run_ends:
+        if self._last_record >= (1 - QUIET_SHARE) * min(self._run_ends, self._recording_ends(name)[-1]):
             return None
         return Caveat(
             "unclear_rows",
@@ -189,6 +197,8 @@ class VectorTable(Table):
             raise ValueError("a second run begins. Give each run a file of its own.")
         if keyword in ("config", "attr") and entry.split()[1:2] == ["sim-time-limit"] and self._limit is None:
             self._limit = duration(" ".join(tokens(entry)[2:]))
+        if setting := _INTERVALS.fullmatch(entry):
+            self._intervals.setdefault(setting[1], recording_ends(setting[2]))
         if keyword in self._of_run and not self._vectors and len(words := tokens(entry[:10_000])) > 1:
             self._of_run[keyword][words[1]] = " ".join(words[2:])
         if keyword == "attr" and self._described:
@@ -215,12 +225,16 @@ class VectorTable(Table):
         _, key, value = [*tokens(entry[:100_000]), "", ""][:3]
         if key == "unit" and value:
             self.about[name] = replace(self.about[name], unit=value)
+        elif key == "timeWeighted" and value in ("true", "1"):
+            self._weighted.add(name)
+            self.about[name] = replace(self.about[name], timed=True)
         elif key == "enum" and name not in self._modes:  # a state, unless the file says otherwise
             self.about[name] = replace(self.about[name], timed=True)
         elif key == "interpolationmode" and value:
             self._modes[name] = value
-            self.about[name] = replace(self.about[name], timed=value in ("sample-hold", BACKWARD))
-            if value not in ("sample-hold", BACKWARD, "none"):
+            timed = value in ("sample-hold", BACKWARD) or name in self._weighted
+            self.about[name] = replace(self.about[name], timed=timed)
+            if not timed and value != "none":
                 self.note(
                     f'{self.path}: vectors whose interpolationmode is "{value:.60}" are not weighted by time.'
                 )
@@ -296,8 +310,9 @@ class VectorTable(Table):
         for parts in ordered_map(functools.partial(self._parse, names), self._text.lines(advance)):
             for name, run, values, times, *_ in parts:
                 assert times is not None
-                clock = clocks.setdefault(name, HoldingClock(self._modes.get(name) == BACKWARD))
-                values, times = clock.applied(values, times)
+                if name not in clocks:
+                    clocks[name] = HoldingClock(self._modes.get(name) == BACKWARD, self._recording_ends(name))
+                values, times = clocks[name].applied(values, times)
                 yield Part(name, run, values, times if self.about[name].timed else None)
 
     def parts(self, names: Sequence[str], advance: Advance | None = None) -> Iterator[Part]:

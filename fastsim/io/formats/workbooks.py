@@ -4,20 +4,28 @@ import csv
 import datetime
 import functools
 import io
+import itertools
 import zipfile
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from ...arguments.spelling import option
 from ...runtime import extras
-from ...tables.table import quoted
+from ...tables.table import SAMPLE_ROWS, quoted
 from ..source import Source
 from ..text.decoding import Text
+from ..text.layout import decimal_mark, is_number
+from .sheet_markup import MOST_EMPTY_CELLS, sheet_markup
 
 if TYPE_CHECKING:
     from .delimited import TextTable
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 _MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+
+
+class StrayCell(ValueError):
+    """The sheet may well be the one that is meant, so no other is tried."""
 
 
 def is_workbook(source: Source) -> bool:
@@ -30,44 +38,94 @@ def is_workbook(source: Source) -> bool:
         return False  # the reader of .npz says that it is damaged
 
 
-def _spelled(cell: Any) -> str:
+def _spelled(cell: Any, mark: str, is_minutes: bool) -> str:
     """Numbers keep every digit, and durations become seconds."""
+    if is_minutes and isinstance(cell, datetime.time):
+        cell = datetime.datetime.combine(datetime.date.min, cell) - datetime.datetime.min
     if isinstance(cell, datetime.timedelta):
         cell = cell.total_seconds()
     if isinstance(cell, float):
-        return repr(cell).removesuffix(".0")
+        return repr(cell).removesuffix(".0").replace(".", mark)
     return " ".join(str(cell).splitlines())  # so that a line of the text is a row of the sheet
 
 
-def _sheet_table(source: Source, sheet: str, rows: list[list[Any]], decimal: str | None) -> "TextTable":
+def _filled_rows(sheet: Any) -> dict[int, list[Any]]:
+    """Those that hold anything, by their index. A merged cell stands in each row that it covers."""
+    if sheet.start is None:
+        return {}
+    margin = [""] * sheet.start[1]
+    rows = {i: margin + row for i, row in enumerate(sheet.iter_rows()) if row.count("") < len(row)}
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        if top in rows and left < len(rows[top]):
+            for covered in filter(None, map(rows.get, range(top + 1, bottom + 1))):
+                covered[left] = rows[top][left]
+    return rows
+
+
+def _mark_of_text(rows: Iterable[list[Any]]) -> str | None:
+    """Typed numbers are spelled with the decimal mark of those that are text, so that none is misread."""
+    cells = list(itertools.chain.from_iterable(itertools.islice(rows, 2 * SAMPLE_ROWS)))
+    if not any(isinstance(cell, float | datetime.timedelta | datetime.time) for cell in cells):
+        return None
+    return decimal_mark([cell.strip() for cell in cells if isinstance(cell, str) and is_number(cell.strip())])
+
+
+def _sheet_table(
+    source: Source, book: Any, name: str, decimal: str | None, header_row: int | None
+) -> "TextTable":
     from .delimited import TextTable  # it needs Polars, which a .npz file does not
 
-    text, one_column = io.StringIO(), all(len(row) <= 1 for row in rows)
-    if one_column:  # it may hold whole rows of a text file
-        text.writelines(f"{_spelled(row[0]) if row else ''}\n" for row in rows)
-    else:
-        csv.writer(text, delimiter="\t", lineterminator="\n").writerows(map(_spelled, row) for row in rows)
+    markup = sheet_markup(source.local(), name)
+    if markup.stray_cell:
+        raise StrayCell(
+            f'{source.name}, sheet "{name}": the cell {markup.stray_cell} lies far from the others, past the '
+            f"limit of {MOST_EMPTY_CELLS:,} empty cells. Delete it."
+        )
+    rows = _filled_rows(book.get_sheet_by_name(name))
+    decimal = decimal or _mark_of_text(rows.values())
+    text, one_column = io.StringIO(), all(len(row) <= 1 for row in rows.values())
+    writer, written = csv.writer(text, delimiter="\t", lineterminator="\n"), 0
+    for index, row in rows.items():
+        text.write("\n" * (index - written))
+        cells = [_spelled(cell, decimal or ".", i in markup.minute_columns) for i, cell in enumerate(row)]
+        if one_column:  # it may hold whole rows of a text file
+            text.write(f"{cells[0]}\n")
+        else:
+            writer.writerow(cells)
+        written = index + 1
     member = source.member(
-        f'sheet "{sheet}"', functools.partial(io.BytesIO, text.getvalue().encode(errors="replace"))
+        f'sheet "{name}"', functools.partial(io.BytesIO, text.getvalue().encode(errors="replace"))
     )
-    return TextTable(Text(member, "utf-8"), decimal, None if one_column else "\t")
+    table = TextTable(Text(member, "utf-8"), decimal, None if one_column else "\t", header_row=header_row)
+    if markup.hidden_rows:
+        table.note(
+            f"{table.path}: {markup.hidden_rows:,} hidden row(s) were read too. To filter the rows, give "
+            f"such as {option('where', {'NAME': 'VALUE'})}."
+        )
+    return table
 
 
-def workbook_table(source: Source, sheet: str | None, decimal: str | None) -> "TextTable":
-    """The sheet of that name, or else the first that holds a table."""
+def workbook_table(
+    source: Source, sheet: str | None, decimal: str | None, header_row: int | None
+) -> "TextTable":
+    """The sheet of that name, or else the first that holds a table. Hidden ones come last."""
     purpose = f"{source.name} is a workbook. Unless you save its sheet as CSV, reading it"
     calamine = extras.require("python_calamine", "excel", purpose)
     try:
         with open(source.local(), "rb") as file:  # by its content, whatever its extension
             book = calamine.CalamineWorkbook.from_filelike(file)
-        names: list[str] = book.sheet_names
+        listed = sorted(
+            book.sheets_metadata, key=lambda own: own.visible != calamine.SheetVisibleEnum.Visible
+        )
+        names: list[str] = [own.name for own in listed]
         if sheet is not None and sheet not in names:
             raise ValueError(f'{source.name} has no sheet "{sheet}". It has {quoted(names)}.')
         failures = []
         for name in names if sheet is None else [sheet]:
-            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
             try:
-                table = _sheet_table(source, name, rows, decimal)
+                table = _sheet_table(source, book, name, decimal, header_row)
+            except StrayCell:
+                raise
             except ValueError as error:
                 failures.append(error)
                 continue

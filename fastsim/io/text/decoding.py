@@ -23,6 +23,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_COMMENTED_MATRIX = re.compile(rb"(?m)^#[-+\d .,eE]{200,}+(?=\n)")  # a row of one, as of Stan's dense metric
 FALLBACK = "cp1252"  # only names depend on this guess: numbers are ASCII in every code page
 SAMPLE_BYTES = 2**20
 BLOCK_BYTES = 2**23  # parsed at a time; larger blocks cost memory
@@ -101,6 +102,8 @@ class Text:
                 self.sample, self.is_whole = self.sample[: self.sample.rfind(b"\n") + 1] or self.sample, False
                 break
             self.sample += block
+            if len(self.sample) >= SAMPLE_BYTES and b"\n#" in self.sample:
+                self.sample = _COMMENTED_MATRIX.sub(b"#", self.sample)
 
     def blocks(self, size: int, advance: Advance | None = None) -> Iterator[bytes]:
         """Cut anywhere."""

@@ -1,6 +1,5 @@
 """Column names that simulation programs put in comments, in ways of their own."""
 
-import contextlib
 import math
 import re
 
@@ -10,7 +9,8 @@ _GRACE = re.compile(
 _DIRECTIVE = re.compile(
     r"@\s*(title|[xy]axis|type|s\d+\s|legend|subtitle|with|version|target)", re.IGNORECASE
 )
-_PERIOD = re.compile(r"#! SET (?P<end>min|max)_(?P<name>\S+)\s+(?P<number>[-+.\deE]*)\*?(?P<pi>pi)?\s*")
+_PERIOD = re.compile(r"#! SET (?P<end>min|max)_(?P<name>\S+)\s+(?P<value>\S+)\s*")
+_FACTOR = re.compile(r"(?i)(?P<operator>[*/]?)(?P<sign>[-+]?)(?P<size>pi|[.\d]+(e[-+]?\d+)?)")
 # As in "# column 3 --> temperature : what it is", "# cols. 4-6 --> dipole", "# 3: energy" or "# [3] energy".
 _NUMBERED = re.compile(
     r"\s*#+\s*(?:col(?:umn)?s?\.?\s*)?[\[(]?(?P<first>\d{1,6})(?:\s*-\s*(?P<last>\d{1,6}))?[\])]?"
@@ -66,15 +66,30 @@ def spaced_names(line: str, width: int) -> list[str]:
     return []
 
 
-def periods(lines: list[str]) -> dict[str, tuple[float, float]]:
+def _product(text: str) -> float:
+    """Of such as -pi, 2*PI, 0.5pi or 3*pi/2."""
+    if _FACTOR.sub("", text):
+        raise ValueError(text)
+    product = 1.0
+    for found in _FACTOR.finditer(text):
+        if found["sign"] and found.start() and not found["operator"]:  # a sum
+            raise ValueError(text)
+        factor = math.pi if found["size"].lower() == "pi" else float(found["size"])
+        factor *= -1 if found["sign"] == "-" else 1
+        product = product / factor if found["operator"] == "/" else product * factor
+    return product
+
+
+def periods(path: str, lines: list[str]) -> dict[str, tuple[float, float]]:
     """The range of each column that PLUMED declares periodic, as in "#! SET min_psi -pi"."""
     ends: dict[str, dict[str, float]] = {}
     for found in filter(None, map(_PERIOD.fullmatch, lines)):
-        with contextlib.suppress(ValueError):
-            factor = {"": 1.0, "+": 1.0, "-": -1.0}.get(found["number"]) if found["pi"] else None
-            ends.setdefault(found["name"], {})[found["end"]] = (factor or float(found["number"])) * (
-                math.pi if found["pi"] else 1.0
-            )
+        try:
+            ends.setdefault(found["name"], {})[found["end"]] = _product(found["value"])
+        except (ValueError, ZeroDivisionError):
+            raise ValueError(
+                f'{path}: the range in "{found[0].strip():.80}" cannot be read. Write it as a number.'
+            ) from None
     return {
         name: (own["min"], own["max"])
         for name, own in ends.items()

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+from ...tables.names import CLOCK_NAME, named
 from ...tables.table import (
     BLANKS,
     MOST_COLUMNS,
@@ -33,6 +34,8 @@ _DECIMAL = {
     mark: re.compile(rf"[-+\u2212]?(?![1-9]\d{{0,2}}([{mark}]\d{{3}})+$)[^{mark}]*[{mark}][^.,]*")
     for mark in ".,"
 }
+
+_CLOCK = re.compile(r"(?i)time|timestamp|date|datetime|step|iteration")  # a name, and never a unit
 
 FieldRow = tuple[int, list[str]]  # the line on which it starts, and its fields
 
@@ -84,6 +87,7 @@ class Layout:
     header: Literal["row", "comment"] | None = None  # where the names stand
     unmatched: int | None = None  # a line that may be a header, but does not name each column
     delimited_comment: bool = False  # whether the names stand in a comment that holds the delimiter
+    title_rows: frozenset[tuple[str, ...]] = frozenset()  # the fields of the title, which may come again
 
 
 def _sample(lines: list[str], delimiter: str) -> list[FieldRow]:
@@ -131,6 +135,19 @@ def _settings(rows: list[FieldRow], width: int) -> int:
     return max((i + 1 for i in range(header) if any(map(is_number, rows[i][1]))), default=0)
 
 
+def _are_units(rows: list[FieldRow], index: int) -> bool:
+    """Whether the row stands under names, and has words but for a 1, which is the unit of a pure number."""
+    fields, above = rows[index][1], rows[index - 1][1]
+    if index == 0 or len(above) != len(fields) or any(map(is_number, above)):
+        return False
+    below = rows[index + 1][1] if index + 1 < len(rows) else []
+    over_numbers = [cell for cell, value in zip(fields, below, strict=False) if is_number(value)]
+    words = [cell for cell in over_numbers if cell != "1" and cell not in BLANKS]
+    return (
+        "1" in fields and len(words) > 1 and not any(cell[0].isdigit() and "/" not in cell for cell in words)
+    )
+
+
 def _header_and_start(
     rows: list[FieldRow], width: int, numeric: list[int], named_above: bool
 ) -> tuple[int | None, int]:
@@ -140,7 +157,7 @@ def _header_and_start(
     ]
     candidates = range(_settings(rows, width), len(rows))
     clean = next((i for i in candidates if cells[i] and all(map(is_number, cells[i]))), len(rows))
-    without_numbers = (i for i in range(clean) if not any(map(is_number, rows[i][1])))
+    without_numbers = (i for i in range(clean) if not any(map(is_number, rows[i][1])) or _are_units(rows, i))
     wordy = [i for i in without_numbers if cells[i] or len(rows[i][1]) < width]
     if not wordy:  # a lone first row of words and numbers, such as time,50,99, is a header
         has_words = clean == 1 and any(
@@ -150,7 +167,13 @@ def _header_and_start(
     header, start = wordy.pop(), None
     # A row above that fills every column is no title: it is the header, over units or a damaged value.
     while wordy and sum(map(bool, rows[wordy[-1]][1])) == width:
-        damaged = any(re.search(r"\d\W\d|^\W*\d+\W*$", cell) for cell in cells[header])
+        own, above = rows[header][1], rows[wordy[-1]][1]
+        damaged = any(map(CELL_ERROR.match, own)) or (
+            not _are_units(rows, header)
+            and any(re.search(r"\d\W\d|^\W*\d+\W*$", cell) for cell in cells[header])
+        )
+        if not damaged and all(own) and any(map(_CLOCK.fullmatch, own)) and not named(CLOCK_NAME, above):
+            break  # the row above only heads groups of columns
         if width == 1 and not damaged and cells[header][0][0].isalpha():
             break
         start = header if damaged else start or header + 1
@@ -194,7 +217,7 @@ def _commented_names(lines: list[str], delimiter: str, width: int) -> list[str]:
     return headings.spaced_names(lines[last].strip().lstrip(COMMENT), width)
 
 
-def _decimal(cells: list[str]) -> str | None:
+def decimal_mark(cells: list[str]) -> str | None:
     counts = {mark: sum(bool(_DECIMAL[mark].fullmatch(cell)) for cell in cells) for mark in ".,"}
     return max(counts, key=lambda mark: counts[mark]) if any(counts.values()) else None
 
@@ -231,7 +254,14 @@ def _delimiter(path: str, lines: list[str], decimal: str | None) -> str:
     return ONE_COLUMN if decimal == "," else delimiter
 
 
-def detect_layout(path: str, lines: list[str], decimal: str | None, delimiter: str | None = None) -> Layout:
+def detect_layout(
+    path: str,
+    lines: list[str],
+    decimal: str | None,
+    delimiter: str | None = None,
+    header_row: int | None = None,
+) -> Layout:
+    """A `header_row` is the line with the names, above which all are empty. With 0 there is none."""
     headings.check_not_in_sections(path, lines)
     given, grace = lines, headings.is_grace(lines[:SAMPLE_ROWS])
     lines = ["" if line.startswith("@") else line for line in lines] if grace else lines
@@ -254,6 +284,10 @@ def detect_layout(path: str, lines: list[str], decimal: str | None, delimiter: s
     # A remark may have as many words as there are columns. It yields to a row of whole numbers and words.
     measured = any(is_number(cell) and "." in cell for cell in rows[0][1])
     named_by, start = _header_and_start(rows, width, numeric, bool(from_above) and measured)
+    if header_row == 0:
+        named_by, start, from_above = None, 0, []
+    elif header_row == rows[0][0]:
+        named_by, start = 0, max(start, 1)
     if not numeric or start == len(rows):
         raise ValueError(f"{path} has no column of numbers.")
     header = from_above if named_by is None else rows[named_by][1]
@@ -282,14 +316,14 @@ def detect_layout(path: str, lines: list[str], decimal: str | None, delimiter: s
             )
         width = max(width, len(header))
     title = [rows[i][0] for i in range(start) if i != named_by]
-    named = [i < len(header) and header[i] != "" for i in range(width)]
+    has_name = [i < len(header) and header[i] != "" for i in range(width)]
     padded = (fields[:width] + [""] * (width - len(fields)) for _, fields in rows[start:])
     columns = list(zip(*padded, strict=True))
     empty = [i for i in range(width) if BLANKS.issuperset(columns[i])]
-    numeric = sorted(set(numeric) - {i for i in empty if not named[i]})
+    numeric = sorted(set(numeric) - {i for i in empty if not has_name[i]})
     if decimal is None:
         cells = [fields[i] for _, fields in rows[start:] for i in numeric[:50] if i < len(fields)]
-        decimal = _decimal([cell for cell in cells if is_number(cell)])
+        decimal = decimal_mark([cell for cell in cells if is_number(cell)])
     whole = frozenset(i for i in numeric if all(map(str.isdigit, columns[i])))
     outcomes = frozenset(
         i
@@ -313,4 +347,5 @@ def detect_layout(path: str, lines: list[str], decimal: str | None, delimiter: s
         None if not header else "comment" if named_by is None else "row",
         None if unmatched is None else unmatched + 1,
         delimited_comment,
+        frozenset(tuple(rows[i][1]) for i in range(start) if i != named_by),
     )

@@ -83,7 +83,8 @@ def plain_block(
     """The columns with these names and indices, if every line is a plain row. Its pieces lack places."""
     if not numeric or layout.outcomes.intersection(numeric.values()):  # only numbers tell a row from a header
         return None
-    mark = layout.decimal or ("0" if points_in_doubt(layout) else ".")  # a digit stands for no mark
+    doubts_points = points_in_doubt(layout.decimal, layout.delimiter)
+    mark = layout.decimal or ("0" if doubts_points else ".")  # a digit stands for no mark
     syntax = Syntax(ord(layout.delimiter), ord(mark), len(layout.names))
     lines, _ = census(np.frombuffer(text, np.uint8), QUOTE)
     rows = rows_from(text, 0, lines, syntax, list(numeric.values()), list(labelling.values()))

@@ -39,10 +39,12 @@ def test_no_private_name_is_imported(path):
 
 def test_a_door_opens_only_its_own_module():
     """ruff refuses any access to a private attribute. It may be waived where that attribute is defined."""
+    of_numba = {("jit.py", "_cache")}  # it has no public way to give a function another cache
     for path in SOURCES:
         text = path.read_text("utf-8")
         for name in re.findall(r"\.(_[a-z_]+)\b.*# noqa: SLF001", text):
-            assert re.search(rf"(def {name}\(|self\.{name}\b|    {name}:)", text), (path.name, name)
+            is_own = re.search(rf"(def {name}\(|self\.{name}\b|    {name}:)", text)
+            assert is_own or (path.name, name) in of_numba, (path.name, name)
 
 
 def test_few_modules_lie_loose():

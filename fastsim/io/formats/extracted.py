@@ -16,7 +16,7 @@ from ..text.decoding import Lines, Text
 from ..text.layout import SPACES, decimal_mark, is_number
 from ..text.numbers import numbers_in
 
-LINE = " line"  # a name that no group can have
+LINE_COLUMN = " line"  # a name that no group can have
 
 
 def _group_names(pattern: str) -> list[str]:
@@ -52,9 +52,9 @@ class Extracted(Columns):
         if b"\x1b" in lines.text:
             texts = texts.str.replace_all(COLOURS, "")
         groups = texts.str.extract_groups(self._pattern).struct.unnest().select(self._groups)
-        rows = groups.with_row_index(LINE, lines.first)
-        rows = rows.filter(pl.any_horizontal(pl.exclude(LINE).str.len_bytes() > 0))
-        return rows.with_columns(pl.exclude(LINE).fill_null("").str.strip_chars())
+        rows = groups.with_row_index(LINE_COLUMN, lines.first)
+        rows = rows.filter(pl.any_horizontal(pl.exclude(LINE_COLUMN).str.len_bytes() > 0))
+        return rows.with_columns(pl.exclude(LINE_COLUMN).fill_null("").str.strip_chars())
 
     def _first_rows(self) -> pl.DataFrame:
         found = [self._rows(Lines(1, self._text.sample, 0, 0, False))]
@@ -67,11 +67,11 @@ class Extracted(Columns):
         return pl.concat(found).head(SAMPLE_ROWS)
 
     def _numbers(self, rows: pl.DataFrame, name: str) -> Piece:
-        place = functools.partial(self._on_line, name, rows[LINE].to_list())
+        place = functools.partial(self._on_line, name, rows[LINE_COLUMN].to_list())
         return piece_of(numbers_in(rows[name], self._mark, SPACES, place), place)
 
     def _labels(self, rows: pl.DataFrame, names: Sequence[str]) -> dict[str, Piece]:
-        lines = rows[LINE].to_list() if names else []
+        lines = rows[LINE_COLUMN].to_list() if names else []
         return {name: raw_piece(rows[name], functools.partial(self._on_line, name, lines)) for name in names}
 
     def sample(self, names: Sequence[str], raw: Sequence[str] = ()) -> Block:

@@ -14,7 +14,7 @@ import fastsim as fs
 from scoring import print_table
 
 ROOT = Path(__file__).parents[1]
-ROUNDS = 5
+ROUNDS = 3
 WORK = {"A mean": (), "A mean and a quantile": ("--quantiles", "0.99")}
 
 

@@ -197,6 +197,7 @@ ROWS = [f"{i},{x},{2 * x},{3 * x}\n" for i, x in enumerate(X)]
     ("head", "options"),
     [
         ("time,wait,b,c\ns,ms,req/s,1\n", ()),
+        ("time,wait,b,c\ns,ms,req/s,1.0\n", ()),
         ("time,wait,b,c\n[s],[ms],-,1/s\n", ()),
         ("Details,Values,More,Most\ntime,wait,b,c\n", ()),
         ("Details,Values,More,Most\nk,wait,b,c\n", ("--header-row", 2)),
@@ -213,6 +214,11 @@ def test_a_header_of_two_lines_that_repeats(analysed, head):
     Path("f.csv").write_text("".join(head * (i % 20 == 0) + row for i, row in enumerate(ROWS)))
     found = analysed("f.csv", "--warmup", 0)
     assert [mean_and_count(found[name]) for name in ("wait", "c")] == [expected(X), expected(3 * X)]
+
+
+def test_units_in_rows_that_end_with_a_delimiter(analysed):
+    Path("f.csv").write_text(("time,wait,b,c\ns,ms,req/s,1\n" + "".join(ROWS)).replace("\n", ",\n"))
+    assert mean_and_count(analysed("f.csv", "--warmup", 0)["wait"]) == expected(X)
 
 
 def test_dashes_error_cells_and_no_header(analysed, refused):

@@ -28,7 +28,7 @@ _FRAMES = (
     (b"\xff\xff\xff\xff", (".arrows",), "Arrow stream"),
 )
 _JSON = re.compile(
-    rb'(\s*+(#|//|```).*+\n)*+\s*+(\{\s*["}]|\[\s*[\[{\]]|\[([-\d\s.,eE+]|null|NaN)*+(\]\s*(\n|$)|\w*$))'
+    rb'(\s*+(#|//|```).*+\n)*+\s*+(\{\s*["}]|\[\s*[\[{\]]|\[([-\d\s.,eE+]|null|NaN|Infinity|"[^"\n]*")*+(\]\s*(\n|$)|\w*$))'
 )
 _GOOGLE_CSV = re.compile(rb"(?m)^name,iterations,real_time,")
 _VMSTAT = ["r", "b", "swpd", "free"]

@@ -20,7 +20,7 @@ _NUMBER = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|NaN|Inf)"
 _MEASURED = rf"\d+(?:[ \t]+{_NUMBER}[ \t]+(?!{_NUMBER}(?!\S))\S+)+"  # iterations, then values with units
 _NAME = r"Benchmark(?![a-z])\S*"
 GO_SIGNATURE = re.compile(rf'(?m)^"?(goos: \w+"?$|{_NAME}[ \t]+\d+[ \t]+{_NUMBER}[ \t]+[\w-]+/\w)'.encode())
-GO_EVENTS = re.compile(rb'"Action": ?"output",[^\n]*"Output": ?"(goos: |Benchmark)')
+GO_EVENTS = re.compile(rb'(?m)^\{(?=.*"Action": ?"output").*"Output": ?"(goos: |Benchmark)')
 _RESULT = re.compile(rf"(?:({_NAME})[ \t]+)?({_MEASURED})")
 _LIKE_RESULT = re.compile(rf"[ \t](ns|sec)/op(?!\S)|^{_NAME}[ \t]+\d+[ \t]+{_NUMBER}(?!\S)")
 _FAILURE = re.compile(r"--- FAIL: (\S+)|FAIL[ \t]+(\S+)|(panic|fatal error): ")

@@ -35,6 +35,7 @@ _DECIMAL = {
     for mark in ".,"
 }
 
+_ONE = re.compile(r"1([.,]0*)?([eE]\+?0+)?")  # in the ways that a spreadsheet may save it
 _CLOCK = re.compile(r"(?i)time|timestamp|date|datetime|step|iteration")  # a name, and never a unit
 
 FieldRow = tuple[int, list[str]]  # the line on which it starts, and its fields
@@ -142,9 +143,11 @@ def _are_units(rows: list[FieldRow], index: int) -> bool:
         return False
     below = rows[index + 1][1] if index + 1 < len(rows) else []
     over_numbers = [cell for cell, value in zip(fields, below, strict=False) if is_number(value)]
-    words = [cell for cell in over_numbers if cell != "1" and cell not in BLANKS]
+    words = [cell for cell in over_numbers if not _ONE.fullmatch(cell) and cell not in BLANKS]
     return (
-        "1" in fields and len(words) > 1 and not any(cell[0].isdigit() and "/" not in cell for cell in words)
+        any(map(_ONE.fullmatch, fields))
+        and len(words) > 1
+        and not any(cell[0].isdigit() and "/" not in cell for cell in words)
     )
 
 
@@ -166,15 +169,16 @@ def _header_and_start(
         return (0, 1) if has_words and not named_above else (None, 0)
     header, start = wordy.pop(), None
     # A row above that fills every column is no title: it is the header, over units or a damaged value.
-    while wordy and sum(map(bool, rows[wordy[-1]][1])) == width:
-        own, above = rows[header][1], rows[wordy[-1]][1]
+    used = width if any("".join(fields[width - 1 :]) for _, fields in rows) else width - 1  # a last delimiter
+    while wordy and sum(map(bool, rows[wordy[-1]][1])) == used:
+        own, above = rows[header][1][:used], rows[wordy[-1]][1]
         damaged = any(map(CELL_ERROR.match, own)) or (
             not _are_units(rows, header)
             and any(re.search(r"\d\W\d|^\W*\d+\W*$", cell) for cell in cells[header])
         )
         if not damaged and all(own) and any(map(_CLOCK.fullmatch, own)) and not named(CLOCK_NAME, above):
             break  # the row above only heads groups of columns
-        if width == 1 and not damaged and cells[header][0][0].isalpha():
+        if used == 1 and not damaged and cells[header][0][0].isalpha():
             break
         start = header if damaged else start or header + 1
         header = wordy.pop()

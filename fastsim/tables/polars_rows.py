@@ -12,7 +12,7 @@ from .memory import InMemory
 from .pieces import pieces_of, raw_piece
 from .table import SAMPLE_ROWS, Advance, Block, Columns, Origin, distinct, quoted
 
-BATCH_VALUES = 2**22  # in all the columns of a batch
+BATCH_VALUES = 2**21  # in all the columns of a batch; the next is read while one is analysed
 
 
 def _flattened(

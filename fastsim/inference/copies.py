@@ -51,11 +51,11 @@ def _end_alike(first: Cells, second: Cells, tolerance: float, pairs: float) -> b
     return len(common) >= SHORTEST_COPY * len(first) and _evidence(common) > TUNING.copy_bar + math.log(pairs)
 
 
-def _end_apart(runs: Sequence[Cells]) -> bool:
-    """Whether no two of their last cells are near enough for any tolerance."""
-    lasts = sorted(run.table.item(-1, MEAN) for run in runs)
+def _are_apart(runs: Sequence[Cells], cell: int) -> bool:
+    """Whether no two of them are near enough in that cell for any tolerance."""
+    means = sorted(run.table.item(cell, MEAN) for run in runs)
     widest_tolerance = TUNING.copy_tolerance * min(run.max - run.min for run in runs)
-    return all(higher - lower > widest_tolerance for lower, higher in itertools.pairwise(lasts))
+    return all(higher - lower > widest_tolerance for lower, higher in itertools.pairwise(means))
 
 
 def copied_runs(runs: Sequence[Cells]) -> dict[int, int]:
@@ -66,7 +66,7 @@ def copied_runs(runs: Sequence[Cells]) -> dict[int, int]:
     judged = [i for i, run in enumerate(runs) if 4 * run.length >= longest]
     if len(judged) < 2 or len((aligned := _on_common_grid([runs[i] for i in judged]))[0]) < 2:
         return {}
-    if _end_apart(aligned):  # the usual case
+    if _are_apart(aligned, -1) or _are_apart(aligned, -2):  # the usual case
         return {}
 
     # Only runs whose last parts agree need comparing, and sorting by a sum brings those together.
@@ -128,8 +128,9 @@ def _recurring(values: Floats) -> int:
     """How many different values occur more than once."""
     ordered = values.copy()
     ordered.sort()
-    is_tied = ordered[1:] == ordered[:-1]
-    return int(np.count_nonzero(is_tied[1:] > is_tied[:-1])) + int(len(is_tied) and is_tied[0])
+    if not np.count_nonzero(is_tied := ordered[1:] == ordered[:-1]):  # the usual case
+        return 0
+    return int(np.count_nonzero(is_tied[1:] > is_tied[:-1])) + int(is_tied[0])
 
 
 def without_repeats(batches: Cells, independent: bool, too_precise: bool) -> Cells | None:

@@ -35,7 +35,7 @@ def _usable(power: Floats, band: Band, overall: float, runs: float) -> Floats:
     """The powers within the band. `overall` is the mean power of all frequencies that the batches have."""
     within = power[: band.cosines]
     may_rise = not band.line and band.cosines >= TUNING.fewest_cosines
-    rises = may_rise and overall > TUNING.plain_rise * sum(within.tolist()) / len(within)
+    rises = may_rise and overall > TUNING.plain_rise * within.sum() / len(within)
     return levelled(within, runs) if rises else within
 
 

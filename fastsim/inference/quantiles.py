@@ -109,8 +109,8 @@ class RankInterval(NamedTuple):
             events = min(nearer.in_tail(p), TUNING.fewest_in_tail)
             found = (*found, FewInTail(events, SAFETY * TUNING.fewest_in_tail))
         low, high = min(low, rank), max(high, rank)
-        tied = weight - float(sides.sum())
-        return cls(low, high, found, _influence(p, sides[:, 1], low / weight, high / weight, tied / weight))
+        tied = 1 - below.value - above.value
+        return cls(low, high, found, _influence(p, sides[:, 1], low / weight, high / weight, tied))
 
     def bounds(self, value: float, low: float, high: float, confidence: float, method: str) -> Bounds:
         stderr = (high - low) / 2 / t_quantile(confidence, math.inf)

@@ -49,18 +49,17 @@ def _normal_scores(count: int) -> Floats:
     return normal_quantiles((np.arange(2, 2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4))
 
 
-def _of_scores(ordered: Floats, owners: Indices, sizes: Sequence[int]) -> float:
+def _of_scores(ordered: Floats, owners: Indices, sizes: Indices) -> float:
     sums = np.zeros((2, len(sizes)))
     scores.sum_by_owner(ordered, owners, _normal_scores(len(ordered)), sums)
-    means, mean_squares = (sums / sizes).tolist()
-    variances = [round(square - mean * mean, 12) for mean, square in zip(means, mean_squares, strict=True)]
-    return _from_moments(sizes, means, variances)
+    means, mean_squares = sums / sizes
+    return _from_moments(sizes.tolist(), means.tolist(), (mean_squares - means * means).round(12).tolist())
 
 
 def _of_ranks(samples: Sequence[Floats]) -> float:
     """After Vehtari and others (2021): the larger of that for the values and that for their spread."""
     halves = [half for run in samples for half in (run[: len(run) // 2], run[len(run) - len(run) // 2 :])]
-    sizes, values = list(map(len, halves)), np.concatenate(halves)
+    sizes, values = np.array(list(map(len, halves))), np.concatenate(halves)
     order = values.argsort()
     ordered, owners = values.take(order), np.arange(len(halves)).repeat(sizes).take(order)
     distances, their_owners = np.empty(len(values)), np.empty(len(values), np.int64)

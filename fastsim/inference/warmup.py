@@ -62,7 +62,7 @@ class _Halves:
         is_even = run.table[middle, LENGTH] == reference.table[-2, LENGTH]
         errors = batch_errors(reference if is_even else reference.batches(), scale, reference.weight)
         variance, powers = (reference.population_std / scale) ** 2, spectral.powers_of(errors)
-        least = spectral.LOWEST_FIT**2 * sum(powers.tolist()) / len(powers)
+        least = spectral.LOWEST_FIT**2 * float(powers.sum()) / len(powers)
         return cls(head.weights.copy(), head.deviations(reference, scale), variance, powers, least)
 
 

@@ -213,9 +213,15 @@ def test_a_restart_is_found_in_parquet_without_reading_a_steady_clock(
     clock = np.concatenate([clock[:row], clock[row - back :]])[: 10**6]
     frame = pl.DataFrame({"who": rng.integers(0, 2, 10**6), "t": clock, "x": rng.normal(size=10**6)})
     frame.write_parquet(path := Path(tmp_path, "t.parquet"), row_group_size=20_000)
-    steady, found = frames.FrameFile._steady_between, []
-    monkeypatch.setattr(frames.FrameFile, "_steady_between", lambda *a: found.append(steady(*a)) or found[-1])
+    blocks, times_read = frames.FrameFile.blocks, []
+
+    def counted(table, names, *rest):
+        times_read.append(table.rows if "t" in names else 0)
+        return blocks(table, names, *rest)
+
+    monkeypatch.setattr(frames.FrameFile, "blocks", counted)
     results = [fs.analyze_table(source, columns="x", group_by=group_by) for source in (path, frame)]
     codes = [[[w.code for w in each.mean.warnings] for each in result.values()] for result in results]
-    assert (codes[0], any(found)) == (codes[1], not back)
+    assert codes[0] == codes[1]
+    assert sum(times_read) >= 10**6 if back else sum(times_read) == 40_000
     assert ("unclear_rows" in codes[0][0]) == bool(back)

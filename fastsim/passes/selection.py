@@ -18,8 +18,8 @@ from . import probes
 from .probes import Probe, Sampler, Sieve, Sifted, ValuesBesidePivot
 from .rereading import Rereading
 
-# A larger sample leaves fewer values to keep, but past the most it cost more time than it saved.
-FEWEST_SAMPLED, MOST_SAMPLED, SAMPLE_STEP = 2**13, 2**19, 16
+# A larger sample leaves fewer values to keep. The two costs balance near 2 n^(2/3) values, up to this many.
+MOST_SAMPLED = 2**19
 SAMPLE_MARGIN = 3.0  # standard errors of a rank in the sample
 INTERVAL_MARGIN = 2.4  # standard errors of a quantile's rank; with it, one pass also finds the interval
 BLUR = 0.05  # a pivot this near a quantile, as a share of its tail, stands in for it in judging the error
@@ -35,7 +35,7 @@ class Selection:
 
     def _take_sample(self) -> Passes[None]:
         steady, whole = self._steady, self._steady.whole
-        step = self._weight / min(max(whole.length / SAMPLE_STEP, FEWEST_SAMPLED), MOST_SAMPLED)
+        step = self._weight / min(2 * whole.length ** (2 / 3), MOST_SAMPLED)
         step = step if steady.weighted else float(math.ceil(step))
         runs = yield from self._pass([Sampler(step, steady.cut) for _ in steady.kept])
         values = np.concatenate([*self._of_kept(runs), [whole.min, whole.max]])

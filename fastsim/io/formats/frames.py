@@ -89,16 +89,14 @@ class FrameFile(PolarsTable):
         return parquet_footer.row_groups(self._local, self._size, rows // ROWS_PER_FOOTER_BYTE)
 
     def _steady_between(self, clocks: Sequence[str]) -> tuple[int, int] | None:
-        """The rows between the first row group and the last, if no clock can fall there."""
+        """The rows between the first row group and the last, if the footer leaves no room for a restart."""
+        between = None
         for clock in clocks:
             extremes = parquet_footer.extremes(self._row_groups, clock)
             if extremes is None or not is_steady(*extremes) or extremes[0].sum() != self.rows:
                 return None
-            first, last = int(extremes[0, 0]), int(extremes[0, :-1].sum())
-            blocks = self._rows_between(0, first).blocks([clock])
-            if not all(np.all(np.diff(block.numbers[clock].values) >= 0) for block in blocks):
-                return None
-        return (first, last) if clocks else None
+            between = int(extremes[0, 0]), int(extremes[0, :-1].sum())
+        return between
 
     def blocks_with_clocks(
         self, names: Sequence[str], clocks: Sequence[str], raw: Sequence[str], advance: Advance | None
@@ -106,10 +104,14 @@ class FrameFile(PolarsTable):
         if (steady := self._steady_between(clocks)) is None:
             yield from self.blocks([*names, *clocks], raw, advance)
             return
-        yield from self._rows_between(0, steady[0]).blocks([*names, *clocks], raw, advance)
-        if names or raw:
-            yield from self._rows_between(*steady).blocks(names, raw, advance)
-        yield from self._rows_between(steady[1], self.rows or 0).blocks([*names, *clocks], raw, advance)
+        (first, last), rises = steady, True
+        for block in self._rows_between(0, first).blocks([*names, *clocks], raw, advance):
+            rises = rises and all(np.all(np.diff(block.numbers[clock].values) >= 0) for clock in clocks)
+            yield block
+        if rises and (names or raw):
+            yield from self._rows_between(first, last).blocks(names, raw, advance)
+        rest = self._rows_between(last if rises else first, self.rows or 0)
+        yield from rest.blocks([*names, *clocks], raw, advance)
 
     @contextlib.contextmanager
     def _reading(self) -> Iterator[None]:

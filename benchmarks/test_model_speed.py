@@ -222,6 +222,28 @@ def test_embedding(measure, waits):
     assert variance == pytest.approx(welford(x))
 
 
+class Replay:
+    """Twenty metrics that cost nothing to make, so that only their analysis is timed."""
+
+    def __init__(self, values):
+        self.traces = {f"metric {i}": own for i, own in enumerate(np.array_split(values, 20))}
+
+    def start(self):
+        return 0
+
+    def advance(self, done, streams, n):
+        return done + n, {name: own[done : done + n] for name, own in self.traces.items()}
+
+
+def test_many_metrics(measure, waits):
+    model, n, ps = Replay(waits), 5_000_000, (0.5, 0.99)
+    ours = functools.partial(fs.simulate, model, n, seed=1, quantiles=ps, progress=False)
+    peers = {"NumPy quantile": lambda: [np.quantile(own[:n], ps) for own in model.traces.values()]}
+    found = measure("Two quantiles of 20 metrics, for each value", 20 * n, ours, 5, peers=peers)
+    first = found["metric 0"]
+    assert first.quantiles[0.99].value == pytest.approx(np.quantile(waits[first.warmup : n], 0.99), rel=0.005)
+
+
 @numba.njit
 def own_queue(gaps, services, n, state, precision):
     wait = 0.0

@@ -17,7 +17,7 @@ from ..summaries.cells import Cells
 from ..summaries.excess import Excess, excess_in, excess_of
 from ..summaries.histogram import Histogram
 from ..summaries.kept import Influence
-from ..summaries.profile import FINE_BINS, Profile, sift
+from ..summaries.profile import FINE_BINS, Profile, sides_of
 from .batching import Batching
 from .bounds import Bounds
 from .findings import FewInTail, Found
@@ -150,14 +150,14 @@ def coarse_batches(run: Profile, steady: SteadyState) -> Cells:
     return Cells.of_weights(np.diff(edges), weights, cells.pool(bounds).means)
 
 
-def _coarse_sides(run: Profile, steady: SteadyState, values: Floats) -> Floats:
+def _coarse_sides(run: Profile, steady: SteadyState, values: Sequence[float]) -> Floats:
     """Each batch's weight below and above each of the values."""
-    edges, probes = _kept_edges(run, steady).astype(np.int64), np.outer(values, np.ones(3))
+    edges = _kept_edges(run, steady).astype(np.int64)
     sides = np.zeros((len(edges) - 1, 2 * len(values)))
     for chunk in run.recent_after(int(edges[0])):
-        sides += sift(chunk, np.clip(edges - chunk.start, 0, len(chunk)), probes)[0]
+        sides += sides_of(chunk, (edges - chunk.start).clip(0, len(chunk)), values)
     for row, cell in enumerate(run.coarse.after(steady.cut).cells if run.coarse else ()):
-        sides[row] = [side for value in values.tolist() for side in cell.sides(value)]
+        sides[row] = [side for value in values for side in cell.sides(value)]
     return sides
 
 
@@ -195,10 +195,10 @@ def sketched(
         found = {p: _sketched_replications(histogram, round(steady.whole.length), p, confidence) for p in ps}
         beyond = sketched_excesses(steady, [own.value for own in found.values()])
         return {p: paired_binomial(p, found[p], own, confidence) for p, own in zip(ps, beyond, strict=True)}
-    values = np.array([histogram.value_at(rank_of(p, steady)) for p in ps])
+    values = [histogram.value_at(rank_of(p, steady)) for p in ps]
     batching = Batching(coarse)
     sides = np.concatenate([_coarse_sides(run, steady, values) for run in steady.profiles])
-    for p, value, own in zip(ps, values.tolist(), np.hsplit(sides, len(ps)), strict=True):
+    for p, value, own in zip(ps, values, np.hsplit(sides, len(ps)), strict=True):
         ranks = RankInterval.of(p, batching, own, steady, confidence, exact=False)
         low = histogram.bin_at(ranks.low).low if ranks.low > -math.inf else -math.inf
         high = histogram.bin_at(ranks.high).high if ranks.high < math.inf else math.inf

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastsim_kernels.jit import Floats, Indices
 
-MOST_SHARED = 2**12  # cells, up to which the bounds of a first chunk are remembered
+MOST_SHARED = 2**12  # cells, up to which the bounds of a chunk are remembered
 
 
 def doubled_size(extent: float, most: int) -> float:
@@ -46,9 +46,7 @@ class Grid(NamedTuple):
 
     def bounds(self, start: int, length: int) -> Indices:
         """The edges as indices into a chunk that begins at observation `start`."""
-        if start == 0 and length <= MOST_SHARED * self.size:
-            return _first_bounds(self, length)
-        return (self.edges(start, start + length) - start).astype(np.int64)
+        return (_shared_bounds if length <= MOST_SHARED * self.size else _bounds)(self, start, length)
 
     def groups(self, lengths: Floats) -> Indices:
         """Bounds that gather consecutive cells into this grid, each going where its middle lies."""
@@ -77,7 +75,9 @@ class Clusters(NamedTuple):
         return np.concatenate(([0], np.flatnonzero(np.diff(numbers)) + 1, [len(lengths)]))
 
 
-@functools.lru_cache(maxsize=16)
-def _first_bounds(grid: Grid, length: int) -> Indices:
-    """The runs and series of a table share them."""
-    return grid.edges(0, length).astype(np.int64)
+def _bounds(grid: Grid, start: int, length: int) -> Indices:
+    return (grid.edges(start, start + length) - start).astype(np.int64)
+
+
+# The runs and series of a table share them, and so do the metrics of a model.
+_shared_bounds = functools.lru_cache(maxsize=16)(_bounds)

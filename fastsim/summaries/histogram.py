@@ -137,11 +137,11 @@ class Histogram:
 
     def sides(self, value: float) -> tuple[float, float]:
         """The weight below `value` and above it, each bin's being spread evenly."""
-        below, above = (
-            float(self.weights[self.highs < value].sum()),
-            float(self.weights[self.lows > value].sum()),
-        )
-        for row in np.flatnonzero((self.lows <= value) & (value <= self.highs) & (self.lows < self.highs)):
+        are_below, are_above = self.highs < value, self.lows > value
+        below, above = float(self.weights.dot(are_below)), float(self.weights.dot(are_above))
+        for row in (are_below == are_above).nonzero()[0]:  # it is on neither side
+            if self.lows[row] == self.highs[row]:
+                continue
             part = self.weights[row] * (value - self.lows[row]) / (self.highs[row] - self.lows[row])
             below, above = below + part, above + self.weights[row] - part
         return below, above

@@ -85,21 +85,26 @@ class Recipe:
         return self.grid(extent, MOST_COARSE, FINE_PER_OCTAVE)
 
 
-def sift(chunk: Chunk, bounds: Indices, probes: Floats, room: int = 0) -> tuple[Floats, list[Histogram]]:
-    """Run the kernel of that name, again if `room` for the values beside a pivot proves too little."""
+def _sifted(chunk: Chunk, bounds: Indices, probes: Floats, room: int) -> tuple[Floats, Floats, Indices]:
     lanes = 2 * len(probes)
     layers = 1 if chunk.times is None else 2  # the values, and with times their weights
-    while True:
-        sides, found = np.zeros((len(bounds) - 1, lanes)), np.empty((layers, lanes, room))
-        sizes = np.zeros(lanes, np.int64)
-        ranks.sift(
-            chunk.values, chunk.times, bounds, probes, sides, found, sizes, np.zeros(ranks.MASKS, np.uint8)
-        )
-        if sizes.max() <= room:
-            return sides, [
-                Histogram.unbinned(*found[:, lane, :size].copy()) for lane, size in enumerate(sizes)
-            ]
-        room = sizes.max()
+    sides, found = np.zeros((len(bounds) - 1, lanes)), np.empty((layers, lanes, room))
+    sizes, masks = np.zeros(lanes, np.int64), np.zeros(ranks.MASKS, np.uint8)
+    ranks.sift(chunk.values, chunk.times, bounds, probes, sides, found, sizes, masks)
+    return sides, found, sizes
+
+
+def sift(chunk: Chunk, bounds: Indices, probes: Floats, room: int) -> tuple[Floats, list[Histogram]]:
+    """Run the kernel of that name, again if `room` for the values beside a pivot proves too little."""
+    sides, found, sizes = _sifted(chunk, bounds, probes, room)
+    if sizes.max() > room:
+        sides, found, sizes = _sifted(chunk, bounds, probes, sizes.max())
+    return sides, [Histogram.unbinned(*found[:, lane, :size].copy()) for lane, size in enumerate(sizes)]
+
+
+def sides_of(chunk: Chunk, bounds: Indices, values: Sequence[float]) -> Floats:
+    """Each cell's weight below and above each of the values."""
+    return _sifted(chunk, bounds, np.array([[value] * 3 for value in values], np.float64), 0)[0]
 
 
 @storable("Profile")
@@ -124,8 +129,7 @@ class Profile:
         bounds = recipe.cells(extent).bounds(chunk.start, len(chunk))
         cells = Cells.by_count(chunk, bounds)
         if recipe.thresholds:
-            sides, _ = sift(chunk, bounds, np.outer(recipe.thresholds, np.ones(3)))
-            cells = cells.with_tails(sides[:, 1::2])
+            cells = cells.with_tails(sides_of(chunk, bounds, recipe.thresholds)[:, 1::2])
         sample, step = None, 1
         if recipe.most_sampled and chunk.times is None:
             step = recipe.sample_step(max(extent, reach))

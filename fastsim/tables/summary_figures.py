@@ -6,6 +6,8 @@ import numpy as np
 
 from fastsim_kernels.jit import Floats
 
+from ..inputs.sources import Array
+
 MOST_SUMMARIES = 6  # rows at one end
 FEWEST_SUMMED = 3  # rows
 BY_CHANCE = 1e-4  # that an ordinary row fits a statistic as well as a summary must
@@ -73,25 +75,44 @@ def _chance_of_row(row: Floats, body: Floats) -> float | None:
 
 def _may_hold_summary(inward: Floats) -> list[bool]:
     """A quick look, which spares most tables the rest: for each count of rows, is any near a statistic?"""
+    most, columns = min(MOST_SUMMARIES, len(inward) - FEWEST_SUMMED), np.ascontiguousarray(inward.T)
+    if most < 1:
+        return []
+    present = np.isfinite(columns)
+    filled = np.where(present, columns, 0.0)
+    centres = filled[:, most:].sum(axis=1) / np.maximum(present[:, most:].sum(axis=1), 1)
+    offsets = (filled - centres[:, np.newaxis]) * present
+
+    def sums_of_bodies(terms: Array) -> Floats:
+        """With a row for each count of rows that are left out. What all these bodies share is summed once."""
+        shared = terms[:, most:].sum(axis=1)
+        return np.array([shared + terms[:, count:most].sum(axis=1) for count in range(1, most + 1)])
+
+    sizes, first, second = map(sums_of_bodies, (present, offsets, offsets * offsets))
+    means, stds = centres + first / sizes, np.sqrt((second - first * first / sizes) / (sizes - 1))
     found = []
-    for count in range(1, min(MOST_SUMMARIES, len(inward) - FEWEST_SUMMED) + 1):
-        block, body = inward[:count], inward[count:]
-        present = np.isfinite(body)
-        sizes = present.sum(axis=0)
-        totals = np.where(present, body, 0.0).sum(axis=0)
-        means = totals / sizes
-        stds = np.sqrt(np.where(present, (body - means) ** 2, 0.0).sum(axis=0) / (sizes - 1))
-        near_mean = np.abs(block - means) < 0.02 * stds
-        near_other = np.isclose(block, totals, 0.01, 0) | np.isclose(block, stds, 0.5 / sizes + 0.01, 0)
-        found.append(bool(np.any((near_mean | near_other) & (stds > 0))))
+    for count, (size, mean, std) in enumerate(zip(sizes, means, stds, strict=True), 1):
+        block = inward[:count]
+        near_mean = np.abs(block - mean) < 0.02 * std
+        near_total = np.abs(block - mean * size) <= 0.01 * np.abs(mean * size)
+        near_std = np.abs(block - std) <= (0.5 / size + 0.01) * std
+        found.append(bool(np.any((near_mean | near_total | near_std) & (std > 0))))
     return found
+
+
+def _are_summaries(rows: Floats, body: Floats) -> bool:
+    chances = []
+    for row in rows:
+        if (chance := _chance_of_row(row, body)) is None:
+            return False
+        chances.append(chance)
+    return min(filter(None, chances), default=0.0) < BY_CHANCE
 
 
 def summing_rows(inward: Floats) -> int:
     """How many rows at one end are summaries. They are given from that end `inward`, with NaN for a blank."""
     with np.errstate(all="ignore"):
         for count, is_likely in reversed(list(enumerate(_may_hold_summary(inward), 1))):
-            chances = [_chance_of_row(row, inward[count:]) for row in inward[:count]] if is_likely else [None]
-            if None not in chances and min(filter(None, chances), default=0.0) < BY_CHANCE:
+            if is_likely and _are_summaries(inward[:count], inward[count:]):
                 return count
     return 0

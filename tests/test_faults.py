@@ -178,6 +178,23 @@ def test_timings_are_shown_though_they_cannot_be_saved(command, monkeypatch):
     assert (status, "The time is the" in out, "t.json: No space" in err) == (2, True, True)
 
 
+@posix_only
+@pytest.mark.parametrize("room", [10, 100_000, 800_100], ids=["no header", "midway", "the last bytes"])
+def test_a_result_is_shown_though_its_trace_does_not_fit(command, room):
+    line = "simulate", "ar1", "--n", 100_000, "--seed", 1, "--json"
+    expected = command(*line)[1]
+    Path("t.npy").write_text("an earlier trace")
+    script = (
+        "import resource, sys, fastsim.cli\n"
+        f"resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, -1))\n"
+        "sys.exit(fastsim.cli.main())"
+    )
+    words = [sys.executable, "-Bc", script, *map(str, line), "--out", "t.npy"]
+    done = subprocess.run(words, capture_output=True, text=True)
+    assert (done.returncode, done.stdout, "t.npy: File too large" in done.stderr) == (2, expected, True)
+    assert (os.listdir(), Path("t.npy").read_text()) == (["t.npy"], "an earlier trace")
+
+
 def test_too_many_groups_or_runs_are_refused_before_they_take_memory(refused, rng):
     Path("f.csv").write_text("id,x\n" + "".join(f"u{i},{i % 7}\n" for i in range(100_000)))
     np.save("f.npy", rng.normal(size=(400_000, 3)))

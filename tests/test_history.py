@@ -230,3 +230,12 @@ def test_compare_takes_a_median_for_its_process(compared):
 def test_a_level_shift_points_to_history(rng):
     (warning, *_) = fs.analyze(rng.normal(size=300) + 9 * (np.arange(300) > 220)).mean.warnings
     assert "fastsim history" in warning.remedy
+
+
+def test_a_row_of_dashes_is_no_benchmark(tmp_path, rng):
+    rows = [f"{run},{name},{rng.normal(10, 0.1):.3f}" for run in range(30) for name in ("parse", "sort")]
+    found = []
+    for filler in ([], ["-,-,-"]):
+        (path := tmp_path / "runs.csv").write_text("\n".join(["build,benchmark,value", *filler, *rows]))
+        found.append(fs.history(path).to_dict())
+    assert found[0] == found[1]

@@ -185,14 +185,22 @@ def _show(result: "Simulation", options: argparse.Namespace) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    from ..simulation.simulation import UnsavedTrace
+
     if options.save:
         check_replaceable(options.save)
-    with shared.cluster(options.scheduler) as client:
-        result = _simulation(options, client)
+    unsaved = None
+    try:
+        with shared.cluster(options.scheduler) as client:
+            result = _simulation(options, client)
+    except UnsavedTrace as error:
+        result, unsaved = error.result, error
 
     def save() -> None:
         if options.save:
             result.save(options.save)
+        if unsaved:
+            raise unsaved
 
     with shared.printing(then=save):
         _show(result, options)

@@ -87,7 +87,8 @@ def simulate(
     trace : bool
         Whether to return every observation, in `traces`.
     out : str or path-like, optional
-        A .npy file for the observations of the first `target`.
+        A .npy file for the observations of the first `target`. If writing fails, the run still ends, and the
+        OSError has it as its `result`.
     progress : bool
         Whether to show a bar on a terminal.
     workers : int, optional

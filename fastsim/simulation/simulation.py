@@ -277,6 +277,12 @@ def simulation_rows(simulation: Simulation) -> list[FrameRow]:
     ]
 
 
+class UnsavedTrace(OSError):
+    """The run has ended well, but its trace could not be written."""
+
+    result: Simulation
+
+
 def run_to_goal(
     engine: Engine,
     goal: Goal,
@@ -292,7 +298,8 @@ def run_to_goal(
     in_memory: dict[str, Recorder] = {}
     in_file: dict[str, Recorder] = {}  # of the one metric that goes there
     with contextlib.ExitStack() as stack:
-        file = None if out is None else stack.enter_context(replacing(out))
+        writing = stack.enter_context(contextlib.ExitStack())
+        file = None if out is None else writing.enter_context(replacing(out))
         working, mapper = stack.enter_context(shared_out(engine, runs, goal.steps, workers, executor))
         bar = stack.enter_context(Progress("Simulating", enabled=progress))
 
@@ -311,9 +318,17 @@ def run_to_goal(
         analyses = {name: estimator.analysis(name) for name in names}
         if goal.sequential:
             analyses |= {name: goal.flagged(analyses[name]) for name in goal.metrics(names)}
-        for recorder in in_file.values():
-            recorder.close()
-    traces = {name: recorder.array() for name, recorder in in_memory.items()}
-    return Simulation(
-        ends[0].position.steps, len(ends), traces, analyses, engine.model, engine.settings, paused
-    )
+        traces = {name: recorder.array() for name, recorder in in_memory.items()}
+        result = Simulation(
+            ends[0].position.steps, len(ends), traces, analyses, engine.model, engine.settings, paused
+        )
+        unfinished = writing.pop_all()
+    try:
+        with unfinished:
+            for recorder in in_file.values():
+                recorder.close()
+    except OSError as error:
+        unsaved = UnsavedTrace(error.errno, error.strerror, error.filename)
+        unsaved.result = result
+        raise unsaved from error
+    return result

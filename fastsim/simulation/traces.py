@@ -1,5 +1,7 @@
 """A simulation's observations, kept in memory or written to a .npy file."""
 
+import contextlib
+import os
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -17,6 +19,7 @@ class Recorder:
         self._parts: list[Array] = []
         self._dtype: Any = None
         self._rows, self._clock = 0, 0.0
+        self._failure: OSError | None = None  # it waits for `close`, so that the run gives its result
 
     def add(self, series: Series) -> None:
         rows = series.values
@@ -29,12 +32,20 @@ class Recorder:
             self._clock = float(times[-1])
         if self._file is None:
             self._parts.append(rows)
-            return
-        if self._dtype is None:
-            self._dtype = rows.dtype
-            self._write_header(self._file)
-        self._rows += len(rows)
-        self._file.write(rows.view(np.uint8).data)
+        elif self._failure is None:
+            self._write(self._file, rows)
+
+    def _write(self, file: BinaryIO, rows: Array) -> None:
+        try:
+            if self._dtype is None:
+                self._dtype = rows.dtype
+                self._write_header(file)
+            self._rows += len(rows)
+            file.write(rows.view(np.uint8).data)
+        except OSError as error:
+            self._failure = error
+            with contextlib.suppress(OSError):
+                os.ftruncate(file.fileno(), 0)  # the disk may be full
 
     def _write_header(self, file: BinaryIO) -> None:
         """NumPy pads it so that the length can grow in place."""
@@ -44,6 +55,8 @@ class Recorder:
         )
 
     def close(self) -> None:
+        if self._failure is not None:
+            raise self._failure
         if self._file is not None:
             self._file.seek(0)
             self._write_header(self._file)

@@ -312,3 +312,14 @@ def test_extracted_groups_are_columns(tmp_path):
 def test_patterns_that_give_nothing(refused, pattern, message):
     Path("out").write_text("a" * 100_000 + "! 1\n")  # backtracking would never end on it
     assert message in refused("analyze", "out", "--extract", pattern)
+
+
+@pytest.mark.parametrize("text", ["1,250", "1.250"])
+@pytest.mark.parametrize("size", [1.25, 1250.0])
+@pytest.mark.parametrize("row", [50, 9900])
+def test_a_text_that_may_be_thousands_is_read_like_the_typed_numbers(tmp_path, rng, text, size, row):
+    typed = (size * rng.normal(1, 0.05, 9990)).round(3)
+    with xlsxwriter.Workbook(path := tmp_path / "t.xlsx") as book:
+        book.add_worksheet().write_column(0, 0, ["x", *typed[:row], *[text] * 10, *typed[row:]])
+    found = fs.analyze_table(path, warmup=0)["x"]
+    assert found.mean.value == pytest.approx((typed.sum() + 10 * size) / 10_000)

@@ -5,8 +5,10 @@ import datetime
 import functools
 import io
 import itertools
+import re
+import statistics
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from ...arguments.spelling import option
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 _MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_UNCLEAR = re.compile(r"[-+]?([1-9]\d{0,2})([.,])(\d{3})")  # a fraction, or thousands
 
 
 class StrayCell(ValueError):
@@ -62,12 +65,27 @@ def _filled_rows(sheet: Any) -> dict[int, list[Any]]:
     return rows
 
 
-def _mark_of_text(rows: Iterable[list[Any]]) -> str | None:
+def _mark_by_size(column: Sequence[Any]) -> str | None:
+    """That by which a text such as "1,250" is nearer, as a ratio, to the typed numbers of its column."""
+    typed = [abs(cell) for cell in column if isinstance(cell, float) and cell]
+    unclear = [
+        found for cell in column if isinstance(cell, str) and (found := _UNCLEAR.fullmatch(cell.strip()))
+    ]
+    if not typed or not unclear:
+        return None
+    as_fractions = statistics.median(float(f"{found[1]}.{found[3]}") for found in unclear)
+    are_fractions = statistics.median(typed) < as_fractions * 1000**0.5
+    return "," if (unclear[0][2] == ",") == are_fractions else "."
+
+
+def _mark_of_text(rows: Sequence[list[Any]]) -> str | None:
     """Typed numbers are spelled with the decimal mark of those that are text, so that none is misread."""
-    cells = list(itertools.chain.from_iterable(itertools.islice(rows, 2 * SAMPLE_ROWS)))
+    cells = list(itertools.chain.from_iterable(rows[: 2 * SAMPLE_ROWS]))
     if not any(isinstance(cell, float | datetime.timedelta | datetime.time) for cell in cells):
         return None
-    return decimal_mark([cell.strip() for cell in cells if isinstance(cell, str) and is_number(cell.strip())])
+    texts = [cell.strip() for cell in cells if isinstance(cell, str) and is_number(cell.strip())]
+    by_size = map(_mark_by_size, itertools.zip_longest(*rows))
+    return decimal_mark(texts) or next(filter(None, by_size), None)
 
 
 def _sheet_table(
@@ -82,7 +100,7 @@ def _sheet_table(
             f"limit of {MOST_EMPTY_CELLS:,} empty cells. Delete it."
         )
     rows = _filled_rows(book.get_sheet_by_name(name))
-    decimal = decimal or _mark_of_text(rows.values())
+    decimal = decimal or _mark_of_text(list(rows.values()))
     text, one_column = io.StringIO(), all(len(row) <= 1 for row in rows.values())
     writer, written = csv.writer(text, delimiter="\t", lineterminator="\n"), 0
     for index, row in rows.items():

@@ -173,7 +173,7 @@ def test_timings_are_shown_though_they_cannot_be_saved(command, monkeypatch):
     def full_disk(result, path):
         raise OSError(28, "No space left on device", str(path))
 
-    monkeypatch.setattr(bench, "_save_timings", full_disk)
+    monkeypatch.setattr(bench, "save_timings", full_disk)
     status, out, err = command("bench", f"{sys.executable} -Sc 0", "--budget", 0.3, "--save", "t.json")
     assert (status, "The time is the" in out, "t.json: No space" in err) == (2, True, True)
 

@@ -1,21 +1,16 @@
 """`bench`, and its result."""
 
-import functools
-import json
-import shutil
 import tempfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from fastsim_kernels.jit import Floats
 
 from .. import arguments
-from ..arguments.durations import duration
-from ..arguments.spelling import option
 from ..arguments.types import BenchStatistic, FilePath, FrameLibrary, Stop, TimeLength
 from ..display.progress import Progress
 from ..results.comparison import Comparison
@@ -23,14 +18,14 @@ from ..results.estimate import Estimate, html_of
 from ..results.frames import estimate_row, frame_of
 from ..runtime.alerts import warn_user
 from ..runtime.signals import ending_cleanly
-from ..storage.files import check_folder, replacing
+from .candidates import Candidate, Setup, seconds_in, timers_of
 from .changes import Changes
-from .commands import Command, command_line
+from .commands import Command
 from .interleaving import Solo, Tournament, play
 from .preferences import Preferences
-from .timers import OUT, TIME_SERIES, Timer, command_timer, function_timer, prepared, suite_timer
+from .saving import check_destination, failure_of, save_files, save_timings
+from .timers import TIME_SERIES
 
-Candidate = Callable[[], object] | str | Sequence[str]
 FUNCTION_SECONDS = 1.0  # for which functions run at least, so that a rare pause has time to show
 ENDINGS = {
     "settled": "every verdict was settled",
@@ -135,95 +130,6 @@ def changes_of(result: Bench) -> Changes:
     return result._changes  # noqa: SLF001
 
 
-class Setup(NamedTuple):
-    """How the candidates are run."""
-
-    shell: bool = False
-    prepare: Sequence[Candidate] = ()  # none, one for all, or one for each
-    timeout: float | None = None
-    ignore_failure: bool = False
-    statistic: str = "median"
-
-
-def seconds_in(timeout: TimeLength | None) -> float | None:
-    found = duration("timeout", timeout, positive=True)
-    return None if found is None else found.amount
-
-
-def _preparation(given: Candidate, setup: Setup) -> Callable[[], object]:
-    if callable(given):
-        return given
-    name = f"{option('prepare')} {given}"
-    return functools.partial(Command(name, setup.timeout).seconds_of, command_line(name, given, setup.shell))
-
-
-def _timers(
-    candidates: Mapping[str, Candidate], setup: Setup, folder: Path
-) -> tuple[dict[str, Timer], dict[str, Command], bool]:
-    """With the commands that are timed whole, and whether the candidates write suites."""
-    lines = {
-        name: command_line(name, given, setup.shell)
-        for name, given in candidates.items()
-        if not callable(given)
-    }
-    writers = [name for name, line in lines.items() if OUT in "".join(line)]
-    if writers and len(writers) < len(candidates):
-        raise ValueError(
-            f'Only some candidates hold {OUT}, such as "{writers[0]}". Give it to all or to none.'
-        )
-    if len(writers) == 1:
-        raise ValueError(f"{OUT} is for two commands or more. For one, give its file to fastsim analyze.")
-    if len(setup.prepare) not in (0, 1, len(candidates)):
-        raise ValueError(f"Give {option('prepare')} once, or for each of the {len(candidates)} commands.")
-    if setup.timeout is not None and len(lines) < len(candidates):
-        raise ValueError("A function cannot be ended, so timeout is for commands alone.")
-    timers, commands = {}, {name: Command(name, setup.timeout, setup.ignore_failure) for name in lines}
-    for number, (name, given) in enumerate(candidates.items()):
-        if callable(given):
-            timers[name] = function_timer(given)
-        elif writers:
-            timers[name] = suite_timer(commands[name], lines[name], folder / str(number + 1))
-        else:
-            timers[name] = command_timer(commands[name], lines[name])
-        if setup.prepare:
-            timers[name] = prepared(
-                timers[name], _preparation(setup.prepare[number % len(setup.prepare)], setup)
-            )
-    return timers, commands, bool(writers)
-
-
-def _check_destination(save: Path, suites: bool) -> None:
-    """Before anything is timed."""
-    check_folder(save, save if suites and save.is_dir() else save.parent)
-    if suites and save.exists() and not (save.is_dir() and not any(save.iterdir())):
-        raise ValueError(f"{save} exists already. The files of suites are saved in a new or empty folder.")
-    if not suites and save.is_dir():
-        raise ValueError(f"{save} is a folder. Timings are saved in a file.")
-
-
-def _save_timings(result: Bench, save: Path) -> None:
-    """As hyperfine would."""
-    results = [{"command": name, "times": times.tolist()} for name, times in result.timings.items()]
-    with replacing(save) as file:
-        file.write(json.dumps({"results": results}, indent=1).encode())
-
-
-def _save_files(folder: Path, rounds: int, save: Path) -> None:
-    """Those of the rounds that count."""
-    for file in folder.glob("*/*.json"):
-        if 1 <= int(file.stem) <= rounds:
-            (side := save / file.parent.name).mkdir(parents=True, exist_ok=True)
-            shutil.move(file, side / file.name)
-
-
-def _failure_of(save: Callable[..., None], *given: object) -> OSError | None:
-    try:
-        save(*given)
-    except OSError as error:
-        return error
-    return None
-
-
 def _result(contest: Tournament | Solo, stop: Stop, confidence: float) -> Bench:
     if isinstance(contest, Solo):
         (name,), timings = contest.names, np.array(contest.timings)
@@ -276,9 +182,9 @@ def benched(
     least = min(FUNCTION_SECONDS, budget / 2) if any(map(callable, candidates.values())) else 0.0
     unsaved = None
     with ending_cleanly(), tempfile.TemporaryDirectory(prefix="fastsim-") as scratch:
-        timers, commands, suites = _timers(candidates, setup, Path(scratch))
+        timers, commands, suites = timers_of(candidates, setup, Path(scratch))
         if save is not None:
-            _check_destination(Path(save), suites)
+            check_destination(Path(save), suites)
         try:
             with Progress("Timing", progress) as bar:
 
@@ -288,10 +194,10 @@ def benched(
                 stop = play(contest, timers, budget, rng, report, least_seconds=least)
         finally:
             if save is not None and suites:
-                unsaved = _failure_of(_save_files, Path(scratch), contest.rounds, Path(save))
+                unsaved = failure_of(save_files, Path(scratch), contest.rounds, Path(save))
     result = _with_costs(_result(contest, stop, confidence), commands)
     if save is not None and not suites:
-        unsaved = _failure_of(_save_timings, result, Path(save))
+        unsaved = failure_of(save_timings, result.timings, Path(save))
     return result, unsaved
 
 

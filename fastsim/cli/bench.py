@@ -53,7 +53,8 @@ def run(options: argparse.Namespace) -> int:
         raise ValueError(f"Give --name for each of the {len(options.commands)} commands, or for none.")
     reading.check_files([], options.report)
     preferences = gating.preferences(options, DEFAULT_MARGIN)
-    from ..benchmarking.bench import Setup, bench_rows, benched, changes_of, ending, seconds_in
+    from ..benchmarking.bench import bench_rows, benched, changes_of, ending
+    from ..benchmarking.candidates import Setup, seconds_in
     from ..report.costs import cost_remarks, costs_sheet
     from ..tables.table import distinct
 

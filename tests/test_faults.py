@@ -195,6 +195,17 @@ def test_a_result_is_shown_though_its_trace_does_not_fit(command, room):
     assert (os.listdir(), Path("t.npy").read_text()) == (["t.npy"], "an earlier trace")
 
 
+def test_an_unsaved_trace_keeps_its_kind_of_error_and_the_result(tmp_path, monkeypatch):
+    def denied(draft, target):
+        raise PermissionError(13, "Permission denied", str(draft))
+
+    expected = fs.simulate(fs.models.AR1(), 1000, seed=1)
+    monkeypatch.setattr(os, "replace", denied)
+    with pytest.raises(PermissionError, match=r"t\.npy") as raised:
+        fs.simulate(fs.models.AR1(), 1000, seed=1, out=tmp_path / "t.npy")
+    assert dict(raised.value.result) == dict(expected)
+
+
 def test_too_many_groups_or_runs_are_refused_before_they_take_memory(refused, rng):
     Path("f.csv").write_text("id,x\n" + "".join(f"u{i},{i % 7}\n" for i in range(100_000)))
     np.save("f.npy", rng.normal(size=(400_000, 3)))

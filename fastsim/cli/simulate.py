@@ -185,15 +185,15 @@ def _show(result: "Simulation", options: argparse.Namespace) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from ..simulation.simulation import UnsavedTrace
-
     if options.save:
         check_replaceable(options.save)
     unsaved = None
     try:
         with shared.cluster(options.scheduler) as client:
             result = _simulation(options, client)
-    except UnsavedTrace as error:
+    except OSError as error:
+        if not hasattr(error, "result"):  # else only the trace was lost
+            raise
         result, unsaved = error.result, error
 
     def save() -> None:

@@ -84,9 +84,10 @@ def _frame(table: Columns, layout: _Layout) -> pl.DataFrame:
         )
         for block in table.blocks(layout.figures, layout.keys)
     ]
-    is_blank = [pl.col(f"key {name}").is_in(["", *BLANKS]) for name in layout.keys]
+    frame = pl.concat(frames)
+    is_blank = [pl.col(f"key {name}").is_in(list(BLANKS)) for name in layout.keys]
     is_blank += [pl.col(str(i)).is_null() for i in range(len(layout.figures))]
-    return pl.concat(frames).remove(*is_blank) if layout.keys else pl.concat(frames)
+    return frame.remove(*is_blank) if layout.keys else frame
 
 
 def _times(cells: pl.Series) -> pl.Series | None:

@@ -277,12 +277,6 @@ def simulation_rows(simulation: Simulation) -> list[FrameRow]:
     ]
 
 
-class UnsavedTrace(OSError):
-    """The run has ended well, but its trace could not be written."""
-
-    result: Simulation
-
-
 def run_to_goal(
     engine: Engine,
     goal: Goal,
@@ -328,7 +322,6 @@ def run_to_goal(
             for recorder in in_file.values():
                 recorder.close()
     except OSError as error:
-        unsaved = UnsavedTrace(error.errno, error.strerror, error.filename)
-        unsaved.result = result
-        raise unsaved from error
+        error.result = result  # type: ignore[attr-defined]  # the run itself has ended well
+        raise
     return result

@@ -46,7 +46,9 @@ class Grid(NamedTuple):
 
     def bounds(self, start: int, length: int) -> Indices:
         """The edges as indices into a chunk that begins at observation `start`."""
-        return (_shared_bounds if length <= MOST_SHARED * self.size else _bounds)(self, start, length)
+        if length <= MOST_SHARED * self.size:
+            return _shared_bounds(self, start, length)
+        return _bounds(self, start, length)
 
     def groups(self, lengths: Floats) -> Indices:
         """Bounds that gather consecutive cells into this grid, each going where its middle lies."""

@@ -139,9 +139,7 @@ class Histogram:
         """The weight below `value` and above it, each bin's being spread evenly."""
         are_below, are_above = self.highs < value, self.lows > value
         below, above = float(self.weights.dot(are_below)), float(self.weights.dot(are_above))
-        for row in (are_below == are_above).nonzero()[0]:  # it is on neither side
-            if self.lows[row] == self.highs[row]:
-                continue
+        for row in np.flatnonzero(~are_below & ~are_above & (self.lows < self.highs)):
             part = self.weights[row] * (value - self.lows[row]) / (self.highs[row] - self.lows[row])
             below, above = below + part, above + self.weights[row] - part
         return below, above

@@ -67,11 +67,10 @@ def _filled_rows(sheet: Any) -> dict[int, list[Any]]:
 
 def _mark_by_size(column: Sequence[Any]) -> str | None:
     """That by which a text such as "1,250" is nearer, as a ratio, to the typed numbers of its column."""
-    typed = [abs(cell) for cell in column if isinstance(cell, float) and cell]
     unclear = [
         found for cell in column if isinstance(cell, str) and (found := _UNCLEAR.fullmatch(cell.strip()))
     ]
-    if not typed or not unclear:
+    if not unclear or not (typed := [abs(cell) for cell in column if isinstance(cell, float) and cell]):
         return None
     as_fractions = statistics.median(float(f"{found[1]}.{found[3]}") for found in unclear)
     are_fractions = statistics.median(typed) < as_fractions * 1000**0.5

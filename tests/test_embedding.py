@@ -12,6 +12,7 @@ from scipy import stats
 import fastsim as fs
 import reference
 from fastsim.accumulators import monitor as monitor_module
+from fastsim.embedding import states as states_module
 from manual import ROOT
 
 X = 1e6 + reference.ar1(700_001, 0.9) + 9 * (np.arange(700_001) < 300)
@@ -220,7 +221,8 @@ def in_a_fresh_process(code, folder):
     return done.stdout.splitlines()
 
 
-def test_threads_give_the_same_bits_and_a_shared_state_is_reported(tmp_path):
+def test_threads_give_the_same_bits_and_a_shared_state_is_reported(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
     code = """
         def fill(noises, states, share):
             for i in numba.prange(len(noises)):
@@ -231,9 +233,11 @@ def test_threads_give_the_same_bits_and_a_shared_state_is_reported(tmp_path):
         for run in (numba.njit(fill), in_parallel):
             run(fs.jit.streams(4, 1, "noise"), states := fs.jit.states(4, quantiles=0.99), False)
             print(fs.analyze_runs([fs.jit.accumulator(state) for state in states]).to_dict())
-        in_parallel(fs.jit.streams(4, 1, "noise"), states := fs.jit.states(2, quantiles=0.99), True)
+        noises, states = fs.jit.streams(4, 1, "noise"), fs.jit.states(2, quantiles=0.99)
         try:
-            print(fs.jit.accumulator(states[0]).n)
+            for _ in range(200):  # threads that take turns on one core seldom collide
+                in_parallel(noises, states, True)
+                fs.jit.accumulator(states[0])
         except ValueError as error:
             print(error)
         print(fs.jit.accumulator(states[1]).n)
@@ -241,8 +245,36 @@ def test_threads_give_the_same_bits_and_a_shared_state_is_reported(tmp_path):
     in_turn, at_once, shared, neighbour = in_a_fresh_process(code, tmp_path)
     assert in_turn == at_once
     assert "'n': 8000000" in in_turn
-    assert shared.startswith("Several threads") or shared == "8000000"  # on one core, none may collide
+    assert shared.startswith("Several threads")
     assert neighbour == "0"
+
+
+def test_values_that_arrive_while_a_batch_is_handed_over_are_reported(monkeypatch):
+    state, started = fs.jit.states(1024, quantiles=0.99)[0], states_module.started
+
+    def with_another_thread(call):
+        monkeypatch.setattr(states_module, "started", started)
+        fill(state, X[:1000], None)
+        return started(call)
+
+    monkeypatch.setattr(states_module, "started", with_another_thread)
+    fill(state, X[:20_000], None)
+    with pytest.raises(ValueError, match="Several threads"):
+        fs.jit.accumulator(state)
+
+
+def test_a_state_goes_on_after_an_interrupted_hand_over(monkeypatch):
+    def interrupt():
+        raise KeyboardInterrupt
+
+    state = fs.jit.states(1024, quantiles=0.99)[0]
+    with monkeypatch.context() as patch:
+        patch.setattr(states_module, "thread_count", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            fill(state, X[:20_000], None)
+    fill(state, X[fs.jit.accumulator(state).n : 50_000], None)
+    assert fs.jit.accumulator(state).analysis().n == 50_000
+    assert fs.jit.accumulator(state, fs.Moments).mean == pytest.approx(X[:50_000].mean(), rel=1e-14)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")

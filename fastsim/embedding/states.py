@@ -104,9 +104,8 @@ def monitor_of(state: Any) -> Monitor:
     return _updated(copy.copy(_earlier_monitor(state)[1]), *_batch_of(state))
 
 
-def hand_over(address: int, most_cells: int, batch: int) -> None:
-    """A spare thread takes a copy of the batch, while the loop goes on. `accumulator` reports any fault."""
-    state = state_at(address, most_cells, batch)
+def _pass_on_batch(state: Any) -> None:
+    """A spare thread takes a copy, while the loop goes on. `accumulator` reports any fault."""
     with contextlib.suppress(ValueError):
         tails, monitor = _earlier_monitor(state)
         values, times = _batch_of(state)
@@ -114,6 +113,17 @@ def hand_over(address: int, most_cells: int, batch: int) -> None:
             values, times = values.copy(), None if times is None else times.copy()
         tails.monitors[int(state["token"])] = started(functools.partial(_updated, monitor, values, times))
     state["batched"] = 0
+
+
+def hand_over(address: int, most_cells: int, batch: int) -> None:
+    state = state_at(address, most_cells, batch)
+    if embedded.set_lock(state["lock"], 1):
+        state["spoiled"] = 1
+        return
+    try:
+        _pass_on_batch(state)
+    finally:
+        embedded.set_lock(state["lock"], 0)
 
 
 embedded.in_python["hand over"] = hand_over

@@ -16,7 +16,7 @@ import numpy as np
 from numba.extending import overload
 
 from .cycles import COUNT, DD, LARGEST, LONGEST, SIZE, YD, YY, D, Y
-from .jit import calling_python, inlined, kernel, lean_step
+from .jit import Indices, calling_python, inlined, kernel, lean_kernel, lean_step
 from .moments import COLUMNS, LENGTH, extend, join_rows
 from .words import address_of, exchange, seldom
 
@@ -142,13 +142,20 @@ def _(state: Any) -> Any:
     return empty if "batched" in state.fields else _empty_full_batch
 
 
+@lean_kernel
+def set_lock(lock: Indices, held: int) -> int:
+    """Returns whether it was held."""
+    return int(exchange(lock, held))
+
+
 @kernel
 def _flush(state: Any, count: int) -> None:
     """All but the newest, which lies at `count`."""
     if exchange(state.lock, 1):
         state.spoiled = 1
         return
-    state.spoiled |= count != state.room
+    if count != state.room:
+        state.spoiled = 1
     if count == 0:
         state.first_time = state.times[0]
     else:
@@ -158,7 +165,7 @@ def _flush(state: Any, count: int) -> None:
     state.values[0], state.times[0], state.waiting = state.values[count], state.times[count], 1
     state.room = min(1 << state.doublings, BUFFER)
     exchange(state.lock, 0)
-    _empty_full_batch(state)
+    _empty_full_batch(state)  # Python takes the lock itself, so that Ctrl-C cannot leave it held
 
 
 @inlined

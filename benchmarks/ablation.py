@@ -100,11 +100,11 @@ def tuned(constants: Mapping[str, Any]) -> Iterator[None]:
     assert constants.keys() <= usual.keys()
     try:
         vars(TUNING).update(constants)
-        spectral._family.cache_clear()
+        spectral.family.cache_clear()
         yield
     finally:
         vars(TUNING).update(usual)
-        spectral._family.cache_clear()
+        spectral.family.cache_clear()
 
 
 def outcomes(name: str, runs: int, rules: Sequence[str]) -> dict[str | None, Floats]:

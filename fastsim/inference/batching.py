@@ -7,6 +7,7 @@ import numpy as np
 
 from fastsim_kernels import batch_series
 from fastsim_kernels.jit import Floats, Indices
+from fastsim_kernels.mean_error import BatchLayout
 
 from ..summaries.caching import cached
 from ..summaries.cells import Cells
@@ -73,8 +74,15 @@ class Batching:
         sums = sums if self._firsts is None else np.add.reduceat(sums, self._firsts)
         return sums * self._per_weight
 
+    @cached
+    def layout(self) -> BatchLayout:
+        fitted = self.fitted_starts, self.fitted_stops, self.fitted_share
+        return BatchLayout(
+            self.shares, self.starts, self.run_shares, self.effective_runs, self.length, *fitted
+        )
+
     def errors(self, means: Floats) -> tuple[Floats, Floats]:
         """What each batch adds to the error of the mean, judged within its run; and the mean of each run."""
         errors, run_means = np.empty(len(means)), np.empty(self.runs)
-        batch_series.centre(self.shares, means, self.starts, errors, run_means)
+        batch_series.centre(self.shares, means, 1.0, self.starts, errors, run_means)
         return errors, run_means

@@ -7,7 +7,8 @@ from . import findings, several_runs, tails
 from .drift import drift
 from .findings import Finding, Found
 from .independent import neighbour_correlation
-from .precision import Precision, Spectrum
+from .precision import Precision
+from .spectral import Spectrum
 from .steady import SteadyState
 from .tuning import TUNING
 
@@ -107,7 +108,7 @@ def checked(steady: SteadyState, rhat: float | None) -> Checked:
         if steady.batching.runs > 1:
             disagreement = several_runs.disagreement(steady, spectrum, rhat)
     is_alone = steady.batching.runs == 1 and not steady.assumptions.runs_are_processes
-    if is_alone and unsteadiness is None and (hurst := spectrum.fit.hurst_exponent()):
+    if is_alone and unsteadiness is None and (hurst := spectrum.hurst_exponent()):
         found.append(findings.LongMemory(hurst))
     shared = tuple(each for each in found if each is not None)
     return Checked(shared, disagreement, terminating and unsteadiness is not None)

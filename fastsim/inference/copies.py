@@ -10,7 +10,7 @@ from fastsim_kernels import repeats
 from fastsim_kernels.jit import Floats
 from fastsim_kernels.moments import MEAN
 
-from ..summaries.cells import Cells
+from ..summaries.cells import Cells, on_common_grid
 from .tuning import TUNING
 
 SHORTEST_COPY = 0.1  # of a run; a shorter one takes under 5% off the width
@@ -31,16 +31,6 @@ def _evidence(values: Floats) -> float:
     )
     is_continuous = bool(np.any(values % 1)) and len(np.unique(values)) == len(values)
     return float(surprises * (4 if is_continuous else 2))
-
-
-def _on_common_grid(runs: Sequence[Cells]) -> list[Cells]:
-    """As far as the shortest goes."""
-    lengths = [run.length for run in runs]
-    if min(lengths) == max(lengths) and len({len(run) for run in runs}) == 1:
-        return list(runs)
-    edges = runs[lengths.index(max(lengths))].edges  # the coarsest grid, so one that all share
-    edges = edges[: edges.searchsorted(min(lengths), "right")]
-    return [run.pool(run.edges.searchsorted(edges)) for run in runs]
 
 
 def _end_alike(first: Cells, second: Cells, tolerance: float, pairs: float) -> bool:
@@ -64,7 +54,7 @@ def copied_runs(runs: Sequence[Cells]) -> dict[int, int]:
         return {}
     longest = max(run.length for run in runs)
     judged = [i for i, run in enumerate(runs) if 4 * run.length >= longest]
-    if len(judged) < 2 or len((aligned := _on_common_grid([runs[i] for i in judged]))[0]) < 2:
+    if len(judged) < 2 or len((aligned := on_common_grid([runs[i] for i in judged]))[0]) < 2:
         return {}
     if _are_apart(aligned, -1) or _are_apart(aligned, -2):  # the usual case
         return {}

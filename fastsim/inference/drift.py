@@ -10,7 +10,7 @@ from fastsim_kernels.jit import Floats
 from . import spectral
 from .batching import Batching
 from .findings import Shift, Trend, Wander
-from .precision import Spectrum
+from .spectral import Spectrum
 from .tuning import TUNING
 
 FEWEST_FOR_DRIFT = 20  # batches
@@ -35,16 +35,16 @@ def _shortest_shift(batches: int, spectrum: Spectrum, periods: float | None) -> 
     shortest = max(TUNING.shortest_shift, 2.5 / batches)
     if periods is not None:
         shortest = max(shortest, 2 / periods, TUNING.shortest_amid_cycles)
-    if spectrum.band.cosines < len(spectrum.powers):  # a brief shift is mostly above the band
-        shortest = max(shortest, 2 / spectrum.band.cosines)
+    if spectrum.cosines < len(spectrum.powers):  # a brief shift is mostly above the band
+        shortest = max(shortest, 2 / spectrum.cosines)
     return shortest
 
 
 def _wander(spectrum: Spectrum) -> Wander | None:
     """Nothing in a run tells a random walk from a process with very few correlation times in it."""
-    if spectrum.band.cosines < min(TUNING.wander_cosine, len(spectrum.powers)):
+    if spectrum.cosines < min(TUNING.wander_cosine, len(spectrum.powers)):
         return None
-    chance = spectrum.fit.chance_of_fall(TUNING.wander_fall, TUNING.wander_cosine)
+    chance = spectrum.chance_of_fall(TUNING.wander_fall, TUNING.wander_cosine)
     return Wander(chance) if chance > 0.5 else None
 
 
@@ -55,7 +55,7 @@ def drift(
     errors, shares = _overlaid(batching, errors)
     if len(errors) < FEWEST_FOR_DRIFT:
         return None
-    powers = (spectrum.powers if batching.runs == 1 else spectral.powers_of(errors))[: spectrum.band.cosines]
+    powers = (spectrum.powers if batching.runs == 1 else spectral.powers_of(errors))[: spectrum.cosines]
     norm, left = math.sqrt(powers.sum()), np.empty(len(errors))
 
     def stderrs(size: float, bar: float) -> float:
@@ -65,7 +65,7 @@ def drift(
         least_left = (norm - math.sqrt(len(errors) * removed.dot(removed))) / math.sqrt(len(powers))
         if not size or abs(size) < spectral.LOWEST_FIT * bar * least_left:
             return 0.0
-        return size / spectral.stderr_of(left, len(powers))
+        return size / spectral.fitted_stderr(spectral.powers_of(left)[: len(powers)])
 
     trend_bar = TUNING.trend_bar_after_cut if share_cut > TUNING.long_cut else TUNING.trend_bar
     trend = Trend(stderrs(change_points.remove_trend(errors, shares, left), trend_bar))

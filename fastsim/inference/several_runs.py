@@ -10,7 +10,7 @@ from fastsim_kernels.moments import SQUARES
 
 from ..summaries.cells import Cells
 from .findings import Finding, FrozenRun, HighRhat, OddSpread, TooShort
-from .precision import Spectrum
+from .spectral import Spectrum
 from .steady import SteadyState
 from .student import t_quantile
 from .tuning import TUNING

@@ -43,8 +43,7 @@ def allowing_for_spikes(precision: Precision, batching: Batching) -> Precision:
     if (variance := of_spikes + of_rest) <= precision.stderr**2:
         return precision
     df = 1 / ((of_spikes / variance) ** 2 / precision.df + (of_rest / variance) ** 2 / beneath.df)
-    assert beneath.spectrum is not None
-    shortfall = beneath.spectrum.shortfall
+    shortfall = beneath.shortfall
     is_slow = shortfall >= TUNING.hidden_shortfall and of_rest > TUNING.hidden_share * variance
     widened = replace(precision, stderr=math.sqrt(variance), df=min(df, precision.df))
     return replace(widened, hidden_shortfall=shortfall) if is_slow else widened

@@ -144,7 +144,7 @@ def _cycle(batching: Batching, precision: Precision) -> Rhythm | None:
     if (
         spectrum is None
         or not batching.fitted_counts
-        or (not spectrum.band.line and spectrum.effective_share < least)
+        or (not spectrum.line and spectrum.effective_share < least)
     ):
         return None
     return slowest_cycle(precision.errors[batching.fitted_starts[0] : batching.fitted_stops[0]])
@@ -153,7 +153,7 @@ def _cycle(batching: Batching, precision: Precision) -> Rhythm | None:
 def _offsetting(precision: Precision, n: float) -> float:
     """The log likelihood ratio for values that offset each other, by the spectrum or by neighbours."""
     assert precision.spectrum is not None
-    errors, cosines = precision.errors, precision.spectrum.band.cosines
+    errors, cosines = precision.errors, precision.spectrum.cosines
     overall = float(errors.dot(errors)) + 1e-300  # the mean power at all frequencies, to which a cycle adds
     ratio = min(float(precision.spectrum.powers[:cosines].mean()) / max(overall, 1 / n), 1.0)
     neighbours = min(float(errors[1:].dot(errors[:-1])) / overall, 0.0)

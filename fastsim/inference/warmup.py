@@ -8,21 +8,18 @@ from each cut, so a wild first value does not hide a transient behind it.
 The steps are those of docs/method.md, under "Warm-up".
 """
 
-import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastsim_kernels import change_points
+from fastsim_kernels import halves
 from fastsim_kernels.jit import Floats, Indices
 from fastsim_kernels.moments import LENGTH
 
-from ..summaries.caching import cached
-from ..summaries.cells import Cells
+from ..summaries.cells import Cells, on_common_grid, share_a_grid
 from . import spectral
 from .findings import Visit
 from .periodic import slowest_cycle
@@ -36,34 +33,7 @@ class Cut(NamedTuple):
     visit: Visit | None = None
 
 
-@dataclass
-class _Halves:
-    """One run's first half, beside the noise of its second. The unit is a std that all the runs share."""
-
-    weights: Floats  # of the cells of the first half
-    offsets: Floats  # their means, less that of the second half
-    variance: float  # of one observation in the second half
-    powers: Floats  # of the cosines of the second half
-    least_level_variance: float  # that a fit to those could give
-
-    @cached
-    def level_variance(self) -> float:
-        """Of the mean of the second half."""
-        return spectral.fit(self.powers).error.stderr ** 2
-
-    @classmethod
-    def of(cls, run: Cells, edges: Floats, length: float, scale: float) -> "_Halves | None":
-        """The first half has these `edges`, and the second ends at `length`."""
-        middle = run.index_of(edges[-1])
-        head = run[:middle] if middle == len(edges) - 1 else run.pool(run.edges.searchsorted(edges))
-        reference = run[middle : run.index_of(length)]
-        if len(reference) < 2 or len(head) == 0 or reference.weight == 0:
-            return None
-        is_even = run.table[middle, LENGTH] == reference.table[-2, LENGTH]
-        errors = batch_errors(reference if is_even else reference.batches(), scale, reference.weight)
-        variance, powers = (reference.population_std / scale) ** 2, spectral.powers_of(errors)
-        least = spectral.LOWEST_FIT**2 * float(powers.sum()) / len(powers)
-        return cls(head.weights.copy(), head.deviations(reference, scale), variance, powers, least)
+NO_CUT = Cut(0.0)
 
 
 class _FirstHalf(NamedTuple):
@@ -77,25 +47,11 @@ class _FirstHalf(NamedTuple):
     run_length: float
     period: float = 0.0  # of a cycle, if one was found
 
-    @classmethod
-    def of_average(cls, halves: Sequence[_Halves], edges: Floats, length: float) -> "_FirstHalf":
-        """The average of the runs, as in Welch's plot, with the least noise that a fit could find."""
-        weights, offsets = halves[0].weights, halves[0].offsets
-        if len(halves) > 1:
-            weights = functools.reduce(np.add, (half.weights for half in halves))
-            sums = functools.reduce(np.add, (half.weights * half.offsets for half in halves))
-            offsets = sums / np.maximum(weights, 1e-300)
-        variance = sum(half.variance for half in halves) / len(halves) ** 2
-        level_variance = sum(half.least_level_variance for half in halves) / len(halves) ** 2
-        return cls(edges, weights, offsets, variance, level_variance, length)
-
     def openings_from(self, start: int) -> "_Openings":
-        """The mean of m observations varies by the lesser of `variance` and the long-run variance over m."""
-        long_run_variance = max(self.level_variance * (self.run_length - self.edges[-1]), self.variance)
-        found = np.empty((3, len(self.offsets) - start))
+        found, second_half = np.empty((3, len(self.offsets) - start)), self.run_length - self.edges[-1]
         cells = self.edges[start:], self.weights[start:], self.offsets[start:]
-        farthest = change_points.openings(
-            *cells, self.variance, long_run_variance, self.level_variance, self.period, found
+        farthest = halves.openings(
+            *cells, self.variance, self.level_variance, second_half, self.period, found
         )
         return _Openings(found[0], found[1], found[2], farthest)
 
@@ -193,34 +149,45 @@ def _search(half: _FirstHalf) -> Cut:
     return Cut(position, cell >= len(half.offsets), _visit(half, cell) if cell else None)
 
 
-def _cut_of_average(runs: Sequence[Cells], scale: float, known: dict[int, _Halves | None]) -> Cut:
-    """Over the length of the shortest run. `known` keeps the halves of whole runs, by their identity."""
-    lengths = [run.length for run in runs]
-    length, longest = min(lengths), max(lengths)
-    if length < TUNING.fewest_to_cut:
-        return Cut(0.0)
-    edges = runs[lengths.index(longest)].edges  # the coarsest grid, so one that all share
-    edges = edges[: edges.searchsorted(length / 2, "right")]
-    halves = []
-    for run in runs:
-        if length < longest:
-            half = _Halves.of(run, edges, length, scale)
-        elif (half := known.get(id(run))) is None:
-            half = known[id(run)] = _Halves.of(run, edges, length, scale)
-        if half is None:
-            return Cut(0.0)
-        halves.append(half)
-    first_half = _FirstHalf.of_average(halves, edges, length)
-    if first_half.openings_from(0).farthest <= TUNING.cut_bar:  # the usual case, which needs no fit
-        return Cut(0.0)
-    level_variance = sum(half.level_variance for half in halves) / len(halves) ** 2
-    first_half = first_half._replace(level_variance=level_variance)
-    if not (cut := _search(first_half)).position or not TUNING.cut_allows_for_cycle:
+def _cut_allowing_for_cycle(half: _FirstHalf, run: Cells, scale: float) -> Cut:
+    """The first part of a cycle is off from its very beginning too, so search again with that allowed for."""
+    if not (cut := _search(half)).position or not TUNING.cut_allows_for_cycle:
         return cut
-    # The first part of a cycle is off from its very beginning too, so search again with that allowed for.
-    batches = runs[0].batches()
+    batches = run.batches()
     cycle = slowest_cycle(batch_errors(batches, scale, batches.weight))
-    return cut if cycle is None else _search(first_half._replace(period=batches.length / cycle.periods))
+    return cut if cycle is None else _search(half._replace(period=batches.length / cycle.periods))
+
+
+def _cuts(runs: Sequence[Cells], scale: float, of_each: bool) -> list[Cut]:
+    """That of the runs' average, over the length of the shortest, and perhaps before it those `of_each`."""
+    rows = [*range(len(runs)), -1] if of_each else [-1]
+    aligned = on_common_grid(runs)
+    grid = aligned[0]
+    middle = int(grid.edges.searchsorted(grid.length / 2, "right")) - 1
+    edges, second_half = grid.edges[: middle + 1], grid[middle:]
+    if grid.length < TUNING.fewest_to_cut or middle == 0 or len(second_half) < 2:
+        return [NO_CUT] * len(rows)
+    is_even = grid.table[middle, LENGTH] == grid.table[-2, LENGTH]
+    bounds = np.arange(len(second_half) + 1) if is_even else second_half.batch_bounds()
+    table = Cells.chain(aligned).table
+    found = halves.halves_of(table, len(runs), edges, grid.length, bounds, scale, spectral.LOWEST_FIT)
+    level_variances: dict[int, float] = {}
+
+    def level_variance_of(run: int) -> float:
+        if run not in level_variances:
+            level_variances[run] = spectral.fitted_stderr(found.powers[run]) ** 2
+        return level_variances[run]
+
+    def cut_of(row: int) -> Cut:
+        if found.farthest[row] <= TUNING.cut_bar:  # the usual case, which needs no fit
+            return NO_CUT
+        averaged = range(len(runs)) if row < 0 else [row]
+        level_variance = sum(map(level_variance_of, averaged)) / len(averaged) ** 2
+        weights, offsets, variance = found.weights[row], found.offsets[row], float(found.variances[row])
+        half = _FirstHalf(edges, weights, offsets, variance, level_variance, grid.length)
+        return _cut_allowing_for_cycle(half, runs[averaged[0]], scale)
+
+    return list(map(cut_of, rows))
 
 
 def find_cut(runs: Sequence[Cells]) -> Cut:
@@ -229,17 +196,17 @@ def find_cut(runs: Sequence[Cells]) -> Cut:
     Their average shows a faint common transient. Starts on opposite sides cancel in it, so each run is
     also judged alone; a tenth of the runs may overshoot without moving the cut.
     """
-    longest = max(run.length for run in runs)
+    longest = max([run.length for run in runs])
     runs = [run for run in runs if 4 * run.length >= longest]
     totals = Cells.totals_of(runs)
     if totals.weight == 0 or totals.squares == 0:
-        return Cut(0.0)
-    known: dict[int, _Halves | None] = {}
-    together = _cut_of_average(runs, totals.population_std, known)
+        return NO_CUT
+    scale, are_alike = totals.population_std, len(runs) > 1 and share_a_grid(runs)
+    *alone, together = _cuts(runs, scale, of_each=are_alike)
     if len(runs) == 1:
         return together
-    scale = totals.population_std
-    alone = sorted([_cut_of_average([run], scale, known) for run in runs], key=lambda cut: cut.position)
+    alone = alone or [_cuts([run], scale, of_each=False)[0] for run in runs]
+    alone.sort(key=lambda cut: cut.position)
     position = max(
         together.position, alone[math.ceil((1 - TUNING.overshooting_runs) * (len(runs) - 1))].position
     )

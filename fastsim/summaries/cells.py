@@ -211,3 +211,18 @@ class Cells:
                 "The values differ by too little to square in float64. Rescale them to above 1e-150."
             )
         return self.squares / (self.weight if weighted else self.weight - 1)
+
+
+def share_a_grid(runs: Sequence[Cells]) -> bool:
+    """Whether they are equally long, in equally many cells."""
+    return len({(run.length, len(run.table)) for run in runs}) == 1
+
+
+def on_common_grid(runs: Sequence[Cells]) -> Sequence[Cells]:
+    """As far as the shortest goes."""
+    if share_a_grid(runs):
+        return runs
+    lengths = [run.length for run in runs]
+    edges = runs[lengths.index(max(lengths))].edges  # the coarsest grid, so one that all share
+    edges = edges[: edges.searchsorted(min(lengths), "right")]
+    return [run.pool(run.edges.searchsorted(edges)) for run in runs]

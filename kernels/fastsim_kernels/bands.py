@@ -2,7 +2,13 @@
 
 import math
 
+import numpy as np
+
 from .jit import Floats, lean_step, patient_kernel
+
+# How far a spectrum may rise within the band, over its value at 0. A third of the prior is on no rise.
+RISES = np.append(0.0, 2.0 ** np.arange(-2, 5, 0.5))
+RISE_PRIORS = np.where(RISES == 0, (len(RISES) - 1) / 2, 1.0)
 
 
 @lean_step
@@ -59,3 +65,27 @@ def flat_band(
             break
         band, bar = split, bars[2]
     return line, band if band > fewest or band == powers.size else fewest
+
+
+@patient_kernel
+def level(powers: Floats, runs: float, log_likelihoods: Floats, flat: Floats) -> None:
+    """`flat` takes them without a gentle rise, which is too faint to end the band but widens the interval.
+
+    Any smooth spectrum begins as 1 + rise * frequency^2. The RISES are averaged by their posterior, and
+    `log_likelihoods` has room for each.
+    """
+    count, likeliest = powers.size, -math.inf
+    for i in range(RISES.size):
+        shapes, summed = 1.0, 0.0  # 128 shapes below 24 cannot overflow
+        for k in range(count):
+            shape = 1 + RISES[i] * ((k + 1) * (k + 1) / (count * count))
+            shapes, summed = shapes * shape, summed + powers[k] / shape
+        log_likelihoods[i] = -runs / 2 * (math.log(shapes) + count * math.log(summed / count))
+        likeliest = log_likelihoods[i] if log_likelihoods[i] > likeliest else likeliest
+    weights = weighted = 0.0
+    for i in range(RISES.size):
+        weight = RISE_PRIORS[i] * math.exp(log_likelihoods[i] - likeliest)
+        weights, weighted = weights + weight, weighted + weight * math.log1p(RISES[i])
+    rise = math.expm1(weighted / weights)
+    for k in range(count):
+        flat[k] = powers[k] / (1 + rise * ((k + 1) * (k + 1) / (count * count)))

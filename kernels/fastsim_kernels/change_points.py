@@ -49,35 +49,3 @@ def remove_step(errors: Floats, shares: Floats, shortest: float, left: Floats) -
         if (i <= at) == (before < 0.5):
             votes += 1 if errors[i] * step >= step * step / 2 else -1
     return math.sqrt(best) if votes >= 0 else 0.0, before
-
-
-@patient_kernel
-def openings(
-    edges: Floats,
-    weights: Floats,
-    offsets: Floats,
-    variance: float,
-    long_run: float,
-    level: float,
-    period: float,
-    out: Floats,
-) -> float:
-    """For the first 1, 2, ... cells: their length, their mean offset, and how far that strays by chance.
-
-    These go to the three rows of `out`. `period` is that of a cycle, or 0. Returns the largest offset in
-    units of the last.
-    """
-    weight = summed = largest = 0.0
-    for i in range(offsets.size):
-        weight += weights[i]
-        summed += weights[i] * offsets[i]
-        length, mean = edges[i + 1] - edges[0], summed / weight if weight > 0 else 0.0
-        inverse = 1 / length
-        of_noise, turns = long_run * inverse, period / math.pi * inverse
-        of_cycle = variance * turns * turns
-        steady = of_noise if of_noise > of_cycle else of_cycle
-        stray = math.sqrt((variance if variance < steady else steady) + level + 1e-300)
-        out[0, i], out[1, i], out[2, i] = length, mean, stray
-        if abs(mean) > largest * stray:
-            largest = abs(mean) / stray
-    return largest

@@ -13,7 +13,7 @@ import numpy as np
 from numba.core import event, sigutils
 from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
 
 Bytes = NDArray[np.uint8]
@@ -113,12 +113,9 @@ def be_patient(work: int = WORK_BEFORE_COMPILING) -> None:
     _patience[""] = work
 
 
-def patient_kernel(function: Function) -> Function:
-    """A `lean_kernel` on summaries. After `be_patient`, it runs as Python until it has had enough work.
-
-    It must give the same bits either way, so it uses no vectors and no powers. No other kernel can call it.
-    """
-    compiled, name = lean_kernel(function), function.__name__
+def _patient(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
+    compiled = _compiled(functools.partial(numba.njit, nogil=True, **options), function)
+    name = function.__name__
 
     def waits(arguments: tuple[Any, ...]) -> bool:
         if name not in _patience:
@@ -131,14 +128,30 @@ def patient_kernel(function: Function) -> Function:
         if not (_patience and _patience.get(name, 1) > 0 and waits(arguments)):
             return compiled(*arguments)
         with np.errstate(all="ignore"):
-            found = function(*arguments)
-        return tuple(map(_plain, found)) if isinstance(found, tuple) else _plain(found)
+            return _plain(function(*arguments))
 
-    return cast(Function, run)
+    overload(run, jit_options=_OPTIONS | options, strict=False)(lambda *_: function)  # for other kernels
+    return run
 
 
-def _plain(number: Any) -> Any:
-    return number.item() if isinstance(number, np.generic) else number
+def patient_kernel(function: Function) -> Function:
+    """A `lean_kernel` on summaries. After `be_patient`, it runs as Python until it has had enough work.
+
+    It must give the same bits either way, so it uses no vectors, no powers and none of NumPy's sums.
+    """
+    return cast(Function, _patient(function, _LEAN))
+
+
+def composite_kernel(function: Function) -> Function:
+    """A `patient_kernel` that can make arrays. It takes steps whose calls from Python would outweigh them."""
+    return cast(Function, _patient(function, {"no_cfunc_wrapper": True}))
+
+
+def _plain(found: Any) -> Any:
+    """With Python's numbers, as compiled code returns them."""
+    if isinstance(found, tuple):
+        return getattr(found, "_make", tuple)(map(_plain, found))
+    return found.item() if isinstance(found, np.generic) else found
 
 
 def lean_step(function: Function) -> Function:

@@ -9,7 +9,7 @@ from fastsim import models
 from fastsim.models.distributions import laplace_transform
 from fastsim.models.streams import vectors_of
 from fastsim.runtime.seeds import seed_sequence
-from fastsim_kernels import variates
+from fastsim_kernels import logarithms, variates
 from fastsim_kernels.simd import load, store
 
 N = 2_000_000
@@ -48,7 +48,7 @@ def test_the_vector_functions_are_accurate_over_their_whole_range(rng):
     @numba.njit
     def apply(u, v, logs, x, y):
         for i in range(0, u.size, 8):
-            store(logs, i, variates._log(load(u, i)))
+            store(logs, i, logarithms.log(load(u, i)))
             pair = variates._normal_pair(load(logs, i), load(v, i))
             store(x, i, pair[0])
             store(y, i, pair[1])

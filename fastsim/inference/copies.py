@@ -11,9 +11,11 @@ from fastsim_kernels.jit import Floats
 from fastsim_kernels.moments import MEAN
 
 from ..summaries.cells import Cells, on_common_grid
+from .batching import Batching
 from .tuning import TUNING
 
 SHORTEST_COPY = 0.1  # of a run; a shorter one takes under 5% off the width
+SLOTS_PER_BATCH = 4  # of a hash table, at least
 FEWEST_TIED = 3  # values that recur; fewer are the atoms of a distribution, such as the wait 0
 
 
@@ -114,25 +116,29 @@ def _one_short_period(batches: Cells) -> Cells | None:
     return batches[: max(len(batches) // int(recurrences), 2)]
 
 
-def _recurring(values: Floats) -> int:
-    """How many different values occur more than once."""
-    ordered = values.copy()
-    ordered.sort()
-    if not np.count_nonzero(is_tied := ordered[1:] == ordered[:-1]):  # the usual case
-        return 0
-    return int(np.count_nonzero(is_tied[1:] > is_tied[:-1])) + int(is_tied[0])
-
-
-def without_repeats(batches: Cells, independent: bool, too_precise: bool) -> Cells | None:
-    """Those of one run, less what they repeat; or None if they repeat nothing.
-
-    A mean that is `too_precise` for independent values is a sign of repeats.
-    """
-    if not (recurring := _recurring(batches.maxima)):
-        return None
+def _without_repeats(batches: Cells, recurring: int, independent: bool, too_precise: bool) -> Cells | None:
+    """Those of one run, in which so many maxima recur."""
     once = _without_repeated_block(batches) if recurring >= FEWEST_TIED else None
     if once is None and independent and batches.length == len(batches):
         once = _without_even_repeats(batches)
     if once is None and too_precise:
         once = _one_short_period(batches)
     return once
+
+
+def without_repeats(batching: Batching, independent: bool, too_precise: bool) -> list[Cells] | None:
+    """The batches of each run, less what they repeat; or None if they repeat nothing.
+
+    A mean that is `too_precise` for independent values is a sign of repeats.
+    """
+    slots = np.zeros(SLOTS_PER_BATCH << max(batching.counts).bit_length(), np.int32)
+    counts = np.empty(batching.runs, np.int64)
+    repeats.count_recurring(batching.cells.table, batching.starts, slots, counts)
+    if not any(recurring := counts.tolist()):  # the usual case
+        return None
+    runs = batching.of_each_run()
+    shortened = [
+        _without_repeats(run, own, independent, too_precise) if own else None
+        for run, own in zip(runs, recurring, strict=True)
+    ]
+    return [short or run for short, run in zip(shortened, runs, strict=True)] if any(shortened) else None

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fastsim_kernels import scores
-from fastsim_kernels.jit import Floats
+from fastsim_kernels.jit import Floats, Indices
 from fastsim_kernels.moments import SQUARES
 
 from ..summaries.cells import Cells
@@ -39,11 +39,22 @@ def _normal_scores(count: int) -> Floats:
     return normal_quantiles((np.arange(2, 2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4))
 
 
+def _sorted(values: Floats) -> tuple[Floats, Indices]:
+    """And the place that each had."""
+    tags = scores.tagged(values)
+    tags.sort()
+    ordered, order, is_sorted = scores.untagged(values, tags)
+    if is_sorted:
+        return ordered, order
+    rest = ordered.argsort(kind="stable")  # some differ only in the bits that the tags replaced
+    return ordered[rest], order[rest]
+
+
 def _of_ranks(samples: Sequence[Floats]) -> float:
     """After Vehtari and others (2021): the larger of that for the values and that for their spread."""
     halves = [half for run in samples for half in (run[: len(run) // 2], run[len(run) - len(run) // 2 :])]
     sizes, values = np.array(list(map(len, halves)), np.float64), np.concatenate(halves)
-    bulk, folded = scores.by_ranks(values, values.argsort(), sizes, _normal_scores(len(values)))
+    bulk, folded = scores.by_ranks(*_sorted(values), sizes, _normal_scores(len(values)))
     return bulk if math.isinf(folded) else max(bulk, folded)
 
 

@@ -75,7 +75,7 @@ def fitted_stderr(powers: Floats) -> float:
     """Of the sum of one run's errors, if its memory is short."""
     spectra, _ = family()
     count = len(spectra.log_priors)
-    room = np.zeros(2 * count + FREQUENCIES)
+    room = np.zeros(2 * posteriors.whole_vectors(count) + FREQUENCIES)
     room[count - len(POWER_LAWS) : count] = -math.inf
     log_falls = spectra.summed_log_falls[len(powers) - 1]
     moments = posteriors.whittle(powers, 1.0, spectra.bumps, HEIGHTS, log_falls, spectra.log_priors, room)

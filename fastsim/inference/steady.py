@@ -169,10 +169,7 @@ def _allowing_for_dependence(
     n, variance = round(steady.whole.length), steady.variance
     effective = variance / precision.stderr / precision.stderr
     far_above = precision.spectrum is not None and effective > TUNING.far_above_n * n
-    runs = steady.batching.of_each_run()
-    shortened = [copies.without_repeats(run, steady.assumptions.independent, far_above) for run in runs]
-    if any(shortened):
-        once = [short or run for short, run in zip(shortened, runs, strict=True)]
+    if once := copies.without_repeats(steady.batching, steady.assumptions.independent, far_above):
         distinct = round(sum(run.length for run in once))
         stderr, df = math.sqrt(variance / distinct), distinct - 1.0
         if (batching := Batching(once)).totals.squares > 0:

@@ -69,20 +69,14 @@ def cosine_powers(errors: Floats, starts: Indices, stops: Indices, room: Floats,
 
 
 @patient_kernel
-def moments_of_sum(errors: Floats, starts: Indices, stops: Indices) -> tuple[float, float]:
-    """The second and third moments of the sum of all errors, if they were independent."""
-    second = third = 0.0
-    for run in range(starts.size):
-        for i in range(np.uint64(starts[run]), np.uint64(stops[run])):
-            second += errors[i] * errors[i]
-            third += errors[i] * errors[i] * errors[i]
-    return second, third
+def moments_of_sum(
+    errors: Floats, starts: Indices, stops: Indices, windows: float
+) -> tuple[tuple[float, float], tuple[float, float]]:
+    """The second and third moments of the sum of all errors, if they were independent; and if windows were.
 
-
-@patient_kernel
-def window_moments(errors: Floats, starts: Indices, stops: Indices, windows: float) -> tuple[float, float]:
-    """Likewise if circular windows were independent. Each is 1 / `windows` of its run, or else one batch."""
-    second = third = 0.0
+    A window is circular. It is 1 / `windows` of its run, and at least one batch.
+    """
+    second = third = second_of_windows = third_of_windows = 0.0
     for run in range(starts.size):
         start, stop = starts[run], stops[run]
         size = int(np.rint((stop - start) / windows)) or 1
@@ -90,17 +84,13 @@ def window_moments(errors: Floats, starts: Indices, stops: Indices, windows: flo
         for i in range(stop - size, stop):
             total += errors[np.uint64(i)]
         for i in range(start, stop):
-            leaving = i - size if i - size >= start else i - size + stop - start
-            total = (
-                errors[np.uint64(i)]
-                if size == 1
-                else total + (errors[np.uint64(i)] - errors[np.uint64(leaving)])
-            )
-            squares += total * total
-            cubes += total * total * total
-        second += squares / size
-        third += cubes / size
-    return second, third
+            error, leaving = errors[np.uint64(i)], i - size if i - size >= start else i - size + stop - start
+            total = error if size == 1 else total + (error - errors[np.uint64(leaving)])
+            second, third = second + error * error, third + error * error * error
+            squares, cubes = squares + total * total, cubes + total * total * total
+        second_of_windows += squares / size
+        third_of_windows += cubes / size
+    return (second, third), (second_of_windows, third_of_windows)
 
 
 @patient_kernel

@@ -140,8 +140,9 @@ def mean_error(means: Floats, std: float, layout: BatchLayout, family: Spectra, 
     least_variance = 1 / (layout.length * layout.length)
     for k in range(frequencies):
         powers[k] = powers[k] / share + least_variance
-    uncorrelated_variance, third = batch_series.moments_of_sum(errors, starts, stops)
-    overall_power = uncorrelated_variance / share + least_variance  # the mean at all frequencies
+    windows = max(rules.skew_windows / effective_runs, rules.fewest_skew_windows)
+    of_batches, of_windows = batch_series.moments_of_sum(errors, starts, stops, windows)
+    overall_power = of_batches[0] / share + least_variance  # the mean at all frequencies
 
     # 2. The band below any cycle or rise.
     bars = rules.line_bar, rules.rise_bar, rules.further_rise_bar
@@ -153,47 +154,36 @@ def mean_error(means: Floats, std: float, layout: BatchLayout, family: Spectra, 
 
     # 3. The variance of the mean, averaged over the family of spectra. The power laws must also predict the
     # octaves above the cosines, since among those alone a faint law looks like any short memory.
-    each_run, spectra, laws = batches // starts.size, family.log_priors.size, family.laws
+    each_run, spectra = batches // starts.size, family.log_priors.size
     octaves = np.zeros(math.frexp(float(each_run // (2 * FEWEST_PAIRS)))[1])
     batch_series.octave_powers(errors, starts, stops, share, room, octaves)
-    fit = np.zeros(2 * spectra + COSINES)
-    posterior, log_variances = fit[:spectra], fit[spectra : 2 * spectra]
+    size, first_law = posteriors.whole_vectors(spectra), spectra - family.laws.size
+    fit = np.zeros(2 * size + COSINES)
+    of_laws, law_levels = fit[first_law:spectra], fit[size + first_law : size + spectra]
     weight, reward = rules.octave_weight, rules.octave_reward
     posteriors.power_laws(
-        usable, family.law_falls, laws, octaves, each_run, runs, weight, reward, posterior, log_variances
+        usable, family.law_falls, family.laws, octaves, each_run, runs, weight, reward, of_laws, law_levels
     )
+    log_falls = family.summed_log_falls[cosines - 1]
     log_variance, doubt = posteriors.whittle(
-        usable,
-        runs,
-        family.bumps,
-        family.heights,
-        family.summed_log_falls[cosines - 1],
-        family.log_priors,
-        fit,
+        usable, runs, family.bumps, family.heights, log_falls, family.log_priors, fit
     )
     within, df_within = matching_t(log_variance, doubt, runs * cosines)
-    raised = _long_memory_factor(posterior[-laws.size :], log_variances[-laws.size :], log_variance)
+    raised = _long_memory_factor(of_laws, law_levels, log_variance)
 
     # 4. What the means of the runs add to that. The more there are, the less the spread within them matters.
     stderr, df, between = within, df_within, 0.0
     if effective_runs > SEVERAL_RUNS:
         between = _variance_between(run_means, layout.run_shares, effective_runs)
+        own, seen, prior = 2 * math.log(within), math.log(between), rules.run_effect_prior
         log_variance, doubt = posteriors.run_effect(
-            NEAR_STEPS,
-            WIDE_STEPS,
-            2 * math.log(within),
-            df_within,
-            math.log(between),
-            effective_runs,
-            rules.run_effect_prior,
-            np.empty(4 * (2 * NEAR_STEPS.size + WIDE_STEPS.size)),
+            NEAR_STEPS, WIDE_STEPS, own, df, seen, effective_runs, prior
         )
         stderr, df = matching_t(log_variance, doubt, math.inf)
         stderr = max(stderr, math.sqrt(between))  # never less than the runs show
 
     # 5. The skewness of the mean: allowing for correlation, and as if the batches were independent.
-    windows = max(rules.skew_windows / effective_runs, rules.fewest_skew_windows)
-    of_windows = batch_series.window_moments(errors, starts, stops, windows)
+    skew, uncorrelated_skew = skewness(*of_windows), skewness(*of_batches)
 
     return MeanError(
         stderr,
@@ -203,9 +193,9 @@ def mean_error(means: Floats, std: float, layout: BatchLayout, family: Spectra, 
         powers,
         line,
         cosines,
-        posterior,
+        fit[:spectra],
         overall_power / (within * within) * raised,
         between / (within * within),
-        skewness(of_windows[0], of_windows[1]),
-        skewness(uncorrelated_variance, third),
+        skew,
+        uncorrelated_skew,
     )

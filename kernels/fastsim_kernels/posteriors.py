@@ -2,34 +2,39 @@
 
 import math
 
+import numpy as np
+
 from .batch_series import COSINES
-from .jit import Floats, lean_kernel, lean_step, patient_kernel
-from .simd import LANES, fma, load, splat, total
+from .jit import Floats, kernel, lean_kernel, lean_step, patient_kernel
+from .logarithms import exp, log
+from .simd import LANES, fma, highest, load, maximum, minimum, splat, store, total, where_less
 
 
 @lean_step
 def _exponentiate(logs: Floats, depth: float) -> None:
-    """As shares of the largest. Those that lie further below it than `depth` count as 0."""
-    largest = -math.inf
-    for i in range(logs.size):
-        if logs[i] > largest:
-            largest = logs[i]
-    for i in range(logs.size):
-        logs[i] = math.exp(logs[i] - largest) if logs[i] - largest > -depth else 0.0
+    """Whole vectors, as shares of the largest. Those that lie further below it than `depth` count as 0."""
+    largests = splat(-math.inf)
+    for i in range(0, logs.size, LANES):
+        largests = maximum(largests, load(logs, i))
+    largests = splat(highest(largests))
+    for i in range(0, logs.size, LANES):
+        below = load(logs, i) - largests
+        store(logs, i, where_less(splat(-depth), below, exp(below), splat(0.0)))
 
 
 @lean_step
 def _normalise(weights: Floats, values: Floats) -> tuple[float, float]:
-    """Turn weights into probabilities. Returns the mean and the variance of `values` under them."""
-    summed = mean = variance = 0.0
-    for i in range(weights.size):
-        summed += weights[i]
-    for i in range(weights.size):
-        weights[i] *= 1 / summed
-        mean += weights[i] * values[i]
-    for i in range(weights.size):
-        variance += weights[i] * (values[i] - mean) * (values[i] - mean)
-    return mean, variance
+    """Turn whole vectors of weights into probabilities. Returns the mean and the variance of `values`."""
+    sums = means = variances = splat(0.0)
+    for i in range(0, weights.size, LANES):
+        sums, means = sums + load(weights, i), fma(load(weights, i), load(values, i), means)
+    factor = 1 / total(sums)
+    mean = total(means) * factor
+    for i in range(0, weights.size, LANES):
+        chances, deviations = load(weights, i) * splat(factor), load(values, i) - splat(mean)
+        store(weights, i, chances)
+        variances = fma(chances * deviations, deviations, variances)
+    return mean, total(variances)
 
 
 @lean_step
@@ -58,18 +63,18 @@ def power_laws(
     most_df: float,
     reward: float,
     evidence: Floats,
-    log_levels: Floats,
+    levels: Floats,
 ) -> None:
-    """For each law k^-g, the log of its level by the cosines, and what the octaves above add to its evidence.
+    """For each law k^-g, its level by the cosines, and what the octaves above add to its evidence.
 
-    They go to the ends of the last two arrays. Fractional Gaussian noise whose mean has the variance V has
-    the power V (2 - 2^g) (2^j / batches)^g in octave j. Any other spectrum is free to fit each octave
-    exactly.
+    Fractional Gaussian noise whose mean has the variance V has the power V (2 - 2^g) (2^j / batches)^g in
+    octave j. Any other spectrum is free to fit each octave exactly.
     """
     for law in range(exponents.size):
         g, level = exponents[law], 1e-200
         for k in range(powers.size):
-            level += powers[k] * falls[law, k] / powers.size
+            level += powers[k] * falls[law, k]
+        level /= powers.size
         # The likelihood of one level for the cosines and all the octaves, over that of a level for each.
         df = runs * powers.size
         summed, summed_logs = df * level, df * math.log(level)
@@ -79,9 +84,14 @@ def power_laws(
             own, expected = octaves[j] / expected + 1e-200, expected * rise
             own_df = min(runs * (batches >> (j + 1)), most_df)
             df, summed, summed_logs = df + own_df, summed + own_df * own, summed_logs + own_df * math.log(own)
-        place = evidence.size - exponents.size + law
-        evidence[place] = octaves.size * math.log(reward) - (df * math.log(summed / df) - summed_logs) / 2
-        log_levels[place] = math.log(level)
+        evidence[law] = octaves.size * math.log(reward) - (df * math.log(summed / df) - summed_logs) / 2
+        levels[law] = level
+
+
+@lean_step
+def whole_vectors(count: int) -> int:
+    """The room that so many numbers take."""
+    return count + -count % LANES
 
 
 @lean_kernel
@@ -96,30 +106,31 @@ def whittle(
 ) -> tuple[float, float]:
     """Each spectrum is 1 + height * bump, and then comes the flat one. `bumps` has COSINES values for each.
 
-    `log_falls` sums, over `powers`, the logs of a spectrum at 0 over its value there. `room` has a number for
-    each spectrum, then one more for each, and COSINES zeros. Any further spectra have what `power_laws` gives
-    there already. The posterior is left at its start.
+    `log_falls` sums, over `powers`, the logs of a spectrum at 0 over its value there. `room` has zeros: in
+    `whole_vectors` for the evidence of each spectrum, likewise for its level, and COSINES more. Any further
+    spectra have what `power_laws` gives there already. The first two become the posterior and the log levels.
 
     The spectra are worked out anew: a table of them would push all else out of the cache.
     """
-    count = log_priors.size
-    posterior, logs, padded = room[:count], room[count : 2 * count], room[2 * count :]
+    count, size = log_priors.size, (room.size - COSINES) // 2
+    posterior, levels, padded = room[:size], room[size : 2 * size], room[2 * size :]
     for k in range(powers.size):
         padded[k] = powers[k] + 1e-200
     for bump in range(bumps.size // COSINES):
         for j in range(heights.size):
-            logs[bump * heights.size + j] = _level(padded, powers.size, bumps, bump * COSINES, heights[j])
-    flat = bumps.size // COSINES * heights.size
-    logs[flat] = _level(padded, powers.size, bumps, 0, 0.0)
+            levels[bump * heights.size + j] = _level(padded, powers.size, bumps, bump * COSINES, heights[j])
+    levels[bumps.size // COSINES * heights.size] = _level(padded, powers.size, bumps, 0, 0.0)
+    for m in range(0, size, LANES):
+        store(levels, m, log(load(levels, m)))
     for m in range(count):
-        if m <= flat:
-            logs[m] = math.log(logs[m])
-        posterior[m] += log_priors[m] + runs / 2 * (log_falls[m] - powers.size * logs[m])
+        posterior[m] += log_priors[m] + runs / 2 * (log_falls[m] - powers.size * levels[m])
+    for m in range(count, size):
+        posterior[m] = -math.inf
     _exponentiate(posterior, 36.0)
-    return _normalise(posterior, logs)
+    return _normalise(posterior, levels)
 
 
-@lean_kernel
+@kernel
 def run_effect(
     near: Floats,
     wide: Floats,
@@ -128,19 +139,18 @@ def run_effect(
     between: float,
     runs: float,
     effect_prior: float,
-    room: Floats,
 ) -> tuple[float, float]:
     """`own`, with `df`, is the log variance within runs, and `between` that of their means.
 
     The grid resolves both, however sharp and far apart: it merges the steps `near` each, in its standard
-    deviations, with the `wide` ones from `own`. `room` takes four numbers for each of its points.
+    deviations, with the `wide` ones from `own`.
     """
-    size = 2 * near.size + wide.size
-    grid, same = room[:size], room[size : 2 * size]
-    other, weights = room[2 * size : 3 * size], room[3 * size :]
+    points = 2 * near.size + wide.size
+    size = whole_vectors(points)
+    grid, widths = np.empty(size), np.zeros(size)
     own_spread, between_spread = math.sqrt(2 / df), math.sqrt(2 / (runs - 1) if runs > 2 else 2.0)
     i = j = k = 0
-    for point in range(size):
+    for point in range(points):
         a = own + near[i] * own_spread if i < near.size else math.inf
         b = between + near[j] * between_spread if j < near.size else math.inf
         c = own + wide[k] if k < wide.size else math.inf
@@ -150,20 +160,28 @@ def run_effect(
             grid[point], j = b, j + 1
         else:
             grid[point], k = c, k + 1
+    for point in range(points, size):
+        grid[point] = grid[points - 1]
+    for point in range(points):
+        widths[point] = (grid[min(point + 1, points - 1)] - grid[max(point - 1, 0)]) / 2
 
-    summed, ratio = 0.0, math.exp(between - own)
-    for i in range(size):
-        width = (grid[i + 1 if i < size - 1 else i] - grid[i - 1 if i > 0 else i]) / 2
-        excess = grid[i] - own
-        shrunk = math.exp(-excess)
+    same, other, weights = np.empty(size), np.empty(size), np.empty(size)
+    zero, one, two, sums = splat(0.0), splat(1.0), splat(2.0), splat(0.0)
+    ratio = splat(math.exp(between - own))
+    for i in range(0, size, LANES):
+        width, excess = load(widths, i), load(grid, i) - splat(own)
+        shrunk = exp(maximum(minimum(zero - excess, splat(700.0)), splat(-700.0)))
         # If the runs do not differ, the prior is a scaled inverse chi-square.
-        exponent = -df / 2 * (excess + shrunk - 1)
-        same[i] = width * math.exp(exponent) if exponent > -60 else 0.0
-        summed += same[i]
+        exponent = splat(-df / 2) * (excess + shrunk - one)
+        if_same = where_less(splat(-60.0), exponent, width * exp(exponent), zero)
+        store(same, i, if_same)
+        sums = sums + if_same
         # A run effect of any size is possible, a small one likelier; so, faintly, is an overestimate within.
-        other[i] = width * (2 / ((2 + excess) * (2 + excess)) if excess > 0 else 0.02 / shrunk)
-        weights[i] = -(runs - 1) / 2 * (grid[i] + ratio * shrunk)  # the log likelihood
+        if_other = where_less(zero, excess, two / ((two + excess) * (two + excess)), splat(0.02) / shrunk)
+        store(other, i, width * if_other)
+        store(weights, i, splat(-(runs - 1) / 2) * fma(ratio, shrunk, load(grid, i)))  # the log likelihood
     _exponentiate(weights, 700.0)
+    of_same = (1 - effect_prior) / total(sums)
     for i in range(size):
-        weights[i] *= (1 - effect_prior) / summed * same[i] + effect_prior * other[i] + 1e-300
+        weights[i] *= of_same * same[i] + effect_prior * other[i] + 1e-300
     return _normalise(weights, grid)

@@ -1,8 +1,10 @@
 """Blocks of a series that come again, judged from the extremes of its equal batches."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .jit import Floats, lean_kernel, lean_step
+from .jit import Floats, Indices, lean_kernel, lean_step, patient_kernel
+from .moments import MAX
 
 
 @lean_step
@@ -55,3 +57,25 @@ def longest_repeat(maxima: Floats, minima: Floats, aligned: bool, shortest: int)
                 if stop - start > best_stop - best_start:
                     best_lag, best_start, best_stop = lag, start, stop
     return best_lag, best_start, best_stop
+
+
+@patient_kernel
+def count_recurring(table: Floats, starts: Indices, slots: NDArray[np.int32], counts: Indices) -> None:
+    """For each run of batches, how many different maxima occur more than once.
+
+    `slots` starts as zeros, and is a power of two longer than any run. It is a hash table of rows, counted
+    from 1. One that has recurred is negative there, and those of earlier runs count as empty.
+    """
+    mask = np.uint64(slots.size - 1)
+    for run in range(starts.size - 1):
+        first, counts[run] = starts[run], 0
+        for row in range(first, starts[run + 1]):
+            value = table[np.uint64(row), MAX] + 0.0  # never -0.0
+            bits = np.float64(value).view(np.uint64)
+            slot = (bits ^ bits >> np.uint64(32)) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32) & mask
+            while abs(slots[slot]) > first and table[abs(slots[slot]) - 1, MAX] != value:
+                slot = (slot + np.uint64(1)) & mask
+            if abs(slots[slot]) <= first:
+                slots[slot] = row + 1
+            elif slots[slot] > 0:
+                slots[slot], counts[run] = -slots[slot], counts[run] + 1

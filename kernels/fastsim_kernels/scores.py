@@ -26,53 +26,68 @@ def gelman_rubin(sizes: Floats, means: Floats, variances: Floats) -> float:
 
 
 @kernel
-def _of_scores(values: Floats, owners: Indices, sizes: Floats, scores: Floats) -> float:
-    """The values are sorted. Ties from place i to j, counted from 0, all have scores[i + j]."""
-    means, variances = np.zeros(sizes.size), np.zeros(sizes.size)
+def _of_scores(ordered: Floats, order: Indices, sizes: Floats, scores: Floats) -> float:
+    """`order` has the place of each of the sorted values. Ties from i to j all have scores[i + j]."""
+    placed = np.empty(ordered.size)
     first = last = -1
-    for i in range(values.size):
+    for i in range(ordered.size):
         if i > last:
             first = last = i
-            while last + 1 < values.size and values[np.uint64(last + 1)] == values[i]:
+            while last + 1 < ordered.size and ordered[np.uint64(last + 1)] == ordered[i]:
                 last += 1
-        score, owner = scores[np.uint64(first + last)], np.uint64(owners[i])
-        means[owner] += score
-        variances[owner] += score * score
-    for i in range(sizes.size):
-        means[i] /= sizes[i]
-        variance = variances[i] / sizes[i] - means[i] * means[i]
-        variances[i] = variance if variance > ROUNDED_VARIANCE else 0.0
+        placed[np.uint64(order[i])] = scores[np.uint64(first + last)]
+    means, variances, stop = np.empty(sizes.size), np.empty(sizes.size), 0
+    for half in range(sizes.size):
+        start, stop = stop, stop + int(sizes[half])
+        summed = squares = 0.0
+        for i in range(np.uint64(start), np.uint64(stop)):
+            summed, squares = summed + placed[i], squares + placed[i] * placed[i]
+        means[half] = summed / sizes[half]
+        variance = squares / sizes[half] - means[half] * means[half]
+        variances[half] = variance if variance > ROUNDED_VARIANCE else 0.0
     return gelman_rubin(sizes, means, variances)
 
 
-@lean_step
-def _fold(values: Floats, owners: Indices, distances: Floats, their_owners: Indices) -> None:
-    """The distances of sorted values from their median, sorted too. They are found from the outside in."""
-    count = values.size
-    median = (values[(count - 1) // 2] + values[count // 2]) / 2
+@kernel
+def by_ranks(ordered: Floats, order: Indices, sizes: Floats, scores: Floats) -> tuple[float, float]:
+    """That of sorted values, and that of their distances from the median.
+
+    `order` has the place of each among the halves of the runs, which lie end to end and have these `sizes`.
+    """
+    count = ordered.size
+    median = (ordered[(count - 1) // 2] + ordered[count // 2]) / 2
+    distances, their_order = np.empty(count), np.empty(count, np.int64)
     low, high = np.uint64(0), np.uint64(count - 1)
-    for i in range(count - 1, -1, -1):
-        below, above = median - values[low], values[high] - median
-        takes_low = np.uint64(below > above)
-        distances[np.uint64(i)] = below if below > above else above
-        their_owners[np.uint64(i)] = owners[high - takes_low * (high - low)]
-        low, high = low + takes_low, high + takes_low - np.uint64(1)
+    for i in range(count - 1, -1, -1):  # the farthest that is left lies at one end
+        below, above = median - ordered[low], ordered[high] - median
+        is_low = np.uint64(below > above)
+        distances[np.uint64(i)] = max(below, above)
+        their_order[np.uint64(i)] = order[high - is_low * (high - low)]
+        low, high = low + is_low, high + is_low - np.uint64(1)
+    return _of_scores(ordered, order, sizes, scores), _of_scores(distances, their_order, sizes, scores)
+
+
+@lean_step
+def _index_mask(count: int) -> np.uint64:
+    return np.uint64((1 << math.frexp(float(count))[1]) - 1)
 
 
 @kernel
-def by_ranks(values: Floats, order: Indices, sizes: Floats, scores: Floats) -> tuple[float, float]:
-    """That of the values, and that of their distances from the median.
+def tagged(values: Floats) -> Floats:
+    """Each with its index in place of its last bits. To sort these takes half the time of an argsort."""
+    mask, words = _index_mask(values.size), np.empty(values.size, np.uint64)
+    for i in range(values.size):
+        words[i] = np.float64(values[i]).view(np.uint64) & ~mask | np.uint64(i)
+    return words.view(np.float64)
 
-    They are the halves of runs, end to end, which have these `sizes`. `order` sorts them.
-    """
-    count, start = values.size, 0
-    halves, ordered, owners = np.empty(count, np.int64), np.empty(count), np.empty(count, np.int64)
-    for half in range(sizes.size):
-        for i in range(start, start + int(sizes[half])):
-            halves[np.uint64(i)] = half
-        start += int(sizes[half])
-    for i in range(count):
-        ordered[i], owners[i] = values[np.uint64(order[i])], halves[np.uint64(order[i])]
-    distances, their_owners = np.empty(count), np.empty(count, np.int64)
-    _fold(ordered, owners, distances, their_owners)
-    return _of_scores(ordered, owners, sizes, scores), _of_scores(distances, their_owners, sizes, scores)
+
+@kernel
+def untagged(values: Floats, tags: Floats) -> tuple[Floats, Indices, bool]:
+    """The values in the order of their sorted tags, that order, and whether it has sorted them too."""
+    mask, ordered, order = _index_mask(values.size), np.empty(values.size), np.empty(values.size, np.int64)
+    is_sorted = True
+    for i in range(values.size):
+        index = np.float64(tags[i]).view(np.uint64) & mask
+        ordered[i], order[i] = values[index], index
+        is_sorted &= i == 0 or ordered[i - 1] <= ordered[i]
+    return ordered, order, is_sorted

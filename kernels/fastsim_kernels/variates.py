@@ -5,11 +5,11 @@ whose length is a multiple of STRIDE, and moves `state` on. A longer `out` begin
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from .jit import Floats, inlined, kernel
+from .logarithms import BITS_OF_ONE, Lanes, log
 from .simd import LANES, add_words, any_bit, fma, load, maximum, root, splat, store, where_less, word
 
 STRIDE = 2 * LANES
@@ -17,20 +17,6 @@ VARIATE_BLOCK = 1024  # a pass for each stage over this many, in L1, took 0.6 of
 MIXING_ROUNDS = 12  # after seeding, as NumPy does
 DIGITS = 14  # of a coin flip's uniform number; one vector in 32 needs more
 
-Lanes = Any  # a vector, or a tuple of vectors
-
-_ONE = 0x3FF << 52  # the bits of 1.0
-_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.uint64))
-# 2 atanh(s) / s as a polynomial in s^2, interpolated at Chebyshev's nodes for s up to 0.1716: within 3e-16.
-_ATANH = (
-    2.0000000000000004,
-    0.6666666666655292,
-    0.40000000061741614,
-    0.2857141602110767,
-    0.22223434547517906,
-    0.18121934431215214,
-    0.16837659970680488,
-)
 # Taylor series, highest power first, each as far as its next term is below 1e-16.
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1))
 _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(10, -1, -1))
@@ -64,7 +50,7 @@ def _next(lanes: Lanes) -> tuple[Lanes, Lanes]:
 def _unit(lanes: Lanes) -> tuple[Lanes, Lanes]:
     """Uniform on (0, 1), at the middles of 2^52 equal steps."""
     bits, lanes = _next(lanes)
-    return ((bits >> word(12)) | word(_ONE)) - splat(1 - 2.0**-53), lanes
+    return ((bits >> word(12)) | word(BITS_OF_ONE)) - splat(1 - 2.0**-53), lanes
 
 
 @inlined
@@ -73,19 +59,6 @@ def _series(x: Lanes, coefficients: tuple[float, ...]) -> Lanes:
     for i in range(1, len(coefficients)):
         value = fma(value, x, splat(coefficients[i]))
     return value
-
-
-@inlined
-def _log(x: Lanes) -> Lanes:
-    """Of positive, normal numbers. With x = 2^k m and m near 1, log m = 2 atanh((m - 1) / (m + 1))."""
-    moved = add_words(x, word(_ONE - _ROOT_HALF))
-    k = ((moved >> word(52)) | splat(2.0**52)) - splat(2.0**52 + 1023)
-    m = add_words(moved & word(2**52 - 1), word(_ROOT_HALF))
-    s = (m - splat(1.0)) / (m + splat(1.0))
-    z, c = s * s, _ATANH
-    low, middle = fma(z, splat(c[1]), splat(c[0])), fma(z, splat(c[3]), splat(c[2]))
-    z2, high = z * z, fma(z, splat(c[5]), splat(c[4]))  # in Estrin's order, for a short chain
-    return fma(s, fma(z2 * z2, fma(z2, splat(c[6]), high), fma(z2, middle, low)), k * splat(math.log(2)))
 
 
 @inlined
@@ -128,7 +101,7 @@ def exponential(state: Floats, out: Floats, mean: float) -> None:
             store(block, i + LANES, cut)
         _close(state, lanes)
         for i in range(0, block.size, STRIDE):
-            both, cut = _log(load(block, i)) * splat(-mean), load(block, i + LANES)
+            both, cut = log(load(block, i)) * splat(-mean), load(block, i + LANES)
             store(block, i, both * cut)
             store(block, i + LANES, both * (splat(1.0) - cut))
 
@@ -142,7 +115,7 @@ def hyperexponential(state: Floats, out: Floats, means: Floats, cumulative: Floa
         mean = splat(-means[-1])
         for j in range(means.size - 2, -1, -1):
             mean = where_less(pick, splat(cumulative[j]), splat(-means[j]), mean)
-        store(out, i, _log(u) * mean)
+        store(out, i, log(u) * mean)
     _close(state, lanes)
 
 
@@ -152,7 +125,7 @@ def normal(state: Floats, out: Floats, mean: float, std: float, least: float) ->
         block = out[start : start + VARIATE_BLOCK]
         uniform(state, block, 0.0, 1.0)
         for i in range(0, block.size, STRIDE):
-            store(block, i, _log(load(block, i)))
+            store(block, i, log(load(block, i)))
         for i in range(0, block.size, STRIDE):
             x, y = _normal_pair(load(block, i), load(block, i + LANES))
             store(block, i, maximum(fma(x, splat(std), splat(mean)), splat(least)))
@@ -172,7 +145,7 @@ def gamma(state: Floats, out: Floats, shape: float, scale: float) -> None:
             z = load(tried, i)
             base = maximum(fma(c, z, one), splat(1e-100))  # whose logarithm then rejects it
             v = base * base * base
-            limit = fma(splat(0.5) * z, z, splat(d) * (one - v + _log(v)))
+            limit = fma(splat(0.5) * z, z, splat(d) * (one - v + log(v)))
             store(tried, i, where_less(load(chances, i), limit, v * splat(d * scale), splat(-1.0)))
         if shape < 1:
             exponential(state, chances, -1 / shape)

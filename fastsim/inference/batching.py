@@ -28,10 +28,10 @@ class Batching:
         are_single = self.length == sum(self.counts) == len(self.cells)
         if not (are_single or cells_are_batches):
             self._pool(runs)
-        counts, lengths = self.counts, [run.length for run in lasting]
+        counts, self._weights = self.counts, self.cells.weights.copy()
         self.starts = np.array([0, *itertools.accumulate(counts)])  # of each run's batches, and their end
-        self.runs, self.shortest, self.longest = len(lasting), min(lengths), max(lengths)
-        self.shares = self.cells.weights / self.weight  # of each batch
+        self.runs, self.longest = len(lasting), max([run.length for run in lasting])
+        self.shares = self._weights / self.weight  # of each batch
         run_shares = [run.weight / self.weight for run in lasting]
         self.run_shares = np.array(run_shares)
         self.effective_runs = 1 / sum([share * share for share in run_shares])  # by Kish's formula
@@ -67,7 +67,7 @@ class Batching:
 
     @cached
     def _per_weight(self) -> Floats:
-        return 1 / np.maximum(self.cells.weights, 1e-300)
+        return 1 / np.maximum(self._weights, 1e-300)
 
     def means_of(self, sums: Floats) -> Floats:
         """Each batch's mean of a series, from that series' weighted sum in each cell."""

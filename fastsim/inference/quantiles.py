@@ -33,15 +33,30 @@ MANY_IN_TAIL = 40
 MOST_TIED = 0.25  # of the ranks in an interval, up to which a quantile moves smoothly enough to be paired
 
 
-def _shares(batching: Batching, sides: Floats, steady: SteadyState, exact: bool) -> tuple[Share, Share]:
-    """Those below and above a value. `sides` has each cell's weight there."""
-    weight, length = steady.whole.weight, steady.whole.length
-    weight_below, weight_above = float(sides[:, 0].sum()), float(sides[:, 1].sum())
-    below = Share(steady, batching, sides[:, 0], weight_below)
-    in_tail = min(weight_below, weight_above) / weight * length
-    tied = (weight - weight_below - weight_above) / weight * length
+class Sides(NamedTuple):
+    """The weight of each cell below a value and above it, and of all."""
+
+    below: Floats
+    above: Floats
+    all_below: float
+    all_above: float
+
+    @classmethod
+    def of(cls, weights: Floats) -> "Sides":
+        """From a row for each cell."""
+        below, above = weights[:, 0], weights[:, 1]
+        return cls(below, above, float(below.sum()), float(above.sum()))
+
+
+def _shares(batching: Batching, sides: Sides, steady: SteadyState, exact: bool) -> tuple[Share, Share]:
+    """Those below and above a value."""
+    weight = steady.whole.weight
+    observations_per_weight = steady.whole.length / weight
+    below = Share(steady, batching, sides.below, sides.all_below)
+    in_tail = min(sides.all_below, sides.all_above) * observations_per_weight
+    tied = (weight - sides.all_below - sides.all_above) * observations_per_weight
     mirrored = exact and in_tail >= MANY_IN_TAIL and tied < 1.5
-    return below, Share(steady, batching, sides[:, 1], weight_above, below if mirrored else None)
+    return below, Share(steady, batching, sides.above, sides.all_above, below if mirrored else None)
 
 
 def rank_of(p: float, steady: SteadyState) -> float:
@@ -75,14 +90,12 @@ class RankInterval(NamedTuple):
         cls,
         p: float,
         batching: Batching,
-        sides: Floats,
+        sides: Sides,
         steady: SteadyState,
         confidence: float,
         exact: bool = True,
     ) -> "RankInterval":
-        """`sides` has a row for each cell of `batching`: its weight below and above the quantile, which a
-        sketch knows only roughly.
-        """
+        """`sides` are those of the quantile in the cells of `batching`. A sketch knows them only roughly."""
         weight, rank = steady.whole.weight, rank_of(p, steady)
         if steady.whole.squares == 0:
             return cls(rank, rank)
@@ -110,11 +123,11 @@ class RankInterval(NamedTuple):
             found = (*found, FewInTail(events, SAFETY * TUNING.fewest_in_tail))
         low, high = min(low, rank), max(high, rank)
         tied = 1 - below.value - above.value
-        return cls(low, high, found, _influence(p, sides[:, 1], low / weight, high / weight, tied))
+        return cls(low, high, found, _influence(p, sides.above, low / weight, high / weight, tied))
 
     def bounds(self, value: float, low: float, high: float, confidence: float, method: str) -> Bounds:
         stderr = (high - low) / 2 / t_quantile(confidence, math.inf)
-        influence = self.influence and self.influence._replace(scale=self.influence.scale * (high - low))
+        influence = self.influence and Influence(self.influence.sums, self.influence.scale * (high - low))
         return Bounds(value, low, high, stderr, method, self.findings, influence=influence)
 
 
@@ -199,7 +212,7 @@ def sketched(
     batching = Batching(coarse)
     sides = np.concatenate([_coarse_sides(run, steady, values) for run in steady.profiles])
     for p, value, own in zip(ps, values, np.hsplit(sides, len(ps)), strict=True):
-        ranks = RankInterval.of(p, batching, own, steady, confidence, exact=False)
+        ranks = RankInterval.of(p, batching, Sides.of(own), steady, confidence, exact=False)
         low = histogram.bin_at(ranks.low).low if ranks.low > -math.inf else -math.inf
         high = histogram.bin_at(ranks.high).high if ranks.high < math.inf else math.inf
         found[p] = ranks.bounds(value, low, high, confidence, "sketch")

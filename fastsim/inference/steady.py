@@ -12,6 +12,7 @@ from ..inputs.assumptions import Assumptions
 from ..inputs.chunks import TooFew
 from ..inputs.sources import Array
 from ..results.estimate import Estimate
+from ..summaries.caching import cached
 from ..summaries.cells import Cells
 from ..summaries.cycles import Cycles
 from ..summaries.profile import Profile, Recipe, alike_in_sketches
@@ -60,11 +61,16 @@ class SteadyState:
     derived: NotATrace | None = None  # what it is, if it is no trace
     bias: float = 0.0  # that a fading warm-up may have left, in standard errors
 
-    @property
+    @cached
     def weighted(self) -> bool:
         return self.observed.weighting is not None
 
-    @property
+    @cached
+    def has_every_value(self) -> bool:
+        """Whether each batch is one unweighted observation."""
+        return not self.weighted and len(self.batching.cells) == self.whole.length
+
+    @cached
     def profiles(self) -> list[Profile]:
         """Those of the runs that count."""
         return [run for i, run in enumerate(self.observed.profiles) if i not in self.copies]
@@ -107,6 +113,8 @@ def _precision(batching: Batching, means: Floats, std: float, assumptions: Assum
 
 def _placed_cut(profiles: Sequence[Profile], recipe: Recipe, position: float) -> int:
     """At the next edge that every summary of the longest run has."""
+    if not position:
+        return 0
     longest = max(profiles, key=lambda profile: profile.cells.length)
     if (edges := longest.fine_edges(recipe)) is not None:
         position = next((edge for edge in edges[:-1] if edge >= position), position)

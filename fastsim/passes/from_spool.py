@@ -132,23 +132,26 @@ class Spooled:
         """Whether omitted requests are added to that table's series."""
         return self._pacing.interval_of(index, name) is not None
 
-    def _check_seams(self, slots: Sequence[Slot]) -> None:
-        times = [self._times[slot] for slot in slots if slot in self._times]
-        for (_, last), (first, _) in itertools.pairwise(times):
-            if first.after < last:
-                raise backwards(first.place, first.after, last)
+    def _check(self, slots: Sequence[Slot], runs: Sequence[Sequence[Slot]], omitted: int) -> None:
+        """Raise what is wrong with a series. `runs` are those that have any values."""
+        for slot in slots if self._failed else ():
+            if failed := self._failed.get(slot[:2]):
+                raise failed
+        if not runs:
+            StreamState(omitted=omitted).require_observations()
+        for run in runs if self._times else ():
+            times = [self._times[slot] for slot in run if slot in self._times]
+            for (_, last), (first, _) in itertools.pairwise(times):
+                if first.after < last:
+                    raise backwards(first.place, first.after, last)
 
     def job(self, location: SeriesLocation, options: AnalysisOptions) -> SeriesJob | ValueError:
         slots = [slot for run in location.runs for slot in run]
-        if failed := next((self._failed[slot[:2]] for slot in slots if slot[:2] in self._failed), None):
-            return failed
-        lengths = [self._spool.length((slot, VALUES) for slot in run) for run in location.runs]
-        runs = [run for run, length in zip(location.runs, lengths, strict=True) if length]
-        omitted, in_memory = sum(self._omitted[slot] for slot in slots), sum(lengths) <= MOST_LOADED
+        lengths = [self._spool.length([(slot, VALUES) for slot in run]) for run in location.runs]
+        runs = list(itertools.compress(location.runs, lengths))
+        omitted, in_memory = sum([self._omitted.get(slot, 0) for slot in slots]), sum(lengths) <= MOST_LOADED
         try:
-            StreamState(n=sum(lengths), omitted=omitted).require_observations()
-            for run in runs:
-                self._check_seams(run)
+            self._check(slots, runs, omitted)
         except ValueError as error:
             return error
         names = next(self._inputs[slot[:2]] for slot in slots if slot[:2] in self._inputs)

@@ -1,5 +1,6 @@
 """An analysis as a sequence of passes, so that several series can share each read of a file."""
 
+import functools
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
@@ -18,6 +19,7 @@ from ..inputs.sources import CHUNK
 from ..results.analysis import Analysis
 from ..results.estimate import Estimate
 from ..streaming.summariser import Reduction, Summariser
+from ..summaries.caching import cached
 from ..summaries.excess import Excess
 from ..summaries.grid import Clusters
 from ..summaries.kept import Detail
@@ -56,9 +58,22 @@ class AnalysisOptions:
         """Whether one pass cannot do."""
         return self.detailed or self.method.rereads
 
-    @property
+    @cached
     def omit(self) -> bool:
         return arguments.literal("nan_policy", self.nan_policy, NanPolicy) == "omit"
+
+    @cached
+    def question(self) -> Question:
+        """Checked once for all the series of a table. Likewise the next."""
+        ps = arguments.probabilities("quantiles", self.quantiles)
+        confidence = arguments.probability("confidence", self.confidence)
+        return Question(
+            confidence, ps, self.method.name, arguments.probabilities("shortfalls", self.shortfalls)
+        )
+
+    @cached
+    def checked_thresholds(self) -> tuple[float, ...]:
+        return arguments.thresholds(self.thresholds)
 
     def known_cut(self) -> int | None:
         """The observations to cut, or None if they are to be found."""
@@ -169,26 +184,23 @@ class _FurtherPasses:
         )
 
 
-def recipe_for(options: AnalysisOptions, runs: int, can_reread: bool) -> Recipe:
-    cut, thresholds = options.known_cut(), arguments.thresholds(options.thresholds)
-    sketch = (
-        bool(arguments.several(options.quantiles) or arguments.several(options.shortfalls)) and not can_reread
-    )
+@functools.lru_cache(maxsize=16)
+def _recipe(cut: int | None, thresholds: tuple[float, ...], sketch: bool, runs: int) -> Recipe:
     return Recipe(
         float(cut or 0), cut is None, thresholds, sketch, cells_for_each(runs), sampled_of_each(runs)
     )
+
+
+def recipe_for(options: AnalysisOptions, runs: int, can_reread: bool) -> Recipe:
+    sketch = not can_reread and bool(options.question.ranked)
+    return _recipe(options.known_cut(), options.checked_thresholds, sketch, runs)
 
 
 def analysis_plan(
     options: AnalysisOptions, end_times: Sequence[float | None], can_reread: bool, kind: SeriesKind
 ) -> Passes[Analysis]:
     """One pass for the mean. Quantiles take more where the runs can be read again, and else a sketch."""
-    ps = arguments.probabilities("quantiles", options.quantiles)
-    confidence = arguments.probability("confidence", options.confidence)
-    question = Question(
-        confidence, ps, options.method.name, arguments.probabilities("shortfalls", options.shortfalls)
-    )
-    recipe = recipe_for(options, len(end_times), can_reread)
+    question, recipe = options.question, recipe_for(options, len(end_times), can_reread)
     recipe = replace(recipe, clusters=kind.clusters) if kind.clusters else recipe
     profiler = Profiler(recipe)
     runs = [Reduction(profiler, options.omit) for _ in end_times]

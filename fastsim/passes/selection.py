@@ -11,7 +11,7 @@ import numpy as np
 
 from ..inference.assembly import Passes
 from ..inference.bounds import Bounds
-from ..inference.quantiles import RankInterval, rank_of
+from ..inference.quantiles import RankInterval, Sides, rank_of
 from ..inputs.chunks import changed
 from ..runtime.threads import ordered_map
 from . import probes
@@ -128,7 +128,9 @@ class Selection:
                 pivots[p] = Probe(value, value, value)
         yield from self._sift(pivots.values())
         intervals = {
-            p: RankInterval.of(p, steady.batching, self._sifted[pivots[p]].sides, steady, confidence)
+            p: RankInterval.of(
+                p, steady.batching, Sides.of(self._sifted[pivots[p]].sides), steady, confidence
+            )
             for p in ps
         }
         ends = {end for interval in intervals.values() for end in (interval.low, interval.high)}

@@ -11,7 +11,7 @@ from fastsim_kernels.scatter import order_by_size
 
 from ..inference.assembly import Passes
 from ..inference.bounds import Bounds
-from ..inference.quantiles import RankInterval, rank_of
+from ..inference.quantiles import RankInterval, Sides, rank_of
 from ..inputs.chunks import Chunk, changed, for_kernel
 from ..streaming.summariser import Summariser
 from ..summaries.cells import Cells
@@ -49,7 +49,8 @@ class _OrderStatistics:
             order = order[weights[order] > 0]
             self._values, self._reached = values[order], np.cumsum(weights[order])
         elif len(values) < FEWEST_BUCKETED:
-            self._values = np.sort(values)
+            self._values = values.copy()
+            self._values.sort()
         else:
             reach = BUCKETED_STDS * whole.population_std
             low, high = max(whole.min, whole.mean - reach), min(whole.max, whole.mean + reach)
@@ -67,17 +68,17 @@ class _OrderStatistics:
         if math.isinf(rank):
             return rank
         index = int(rank) - 1 if self._reached is None else int(self._reached.searchsorted(rank))
-        index = min(max(index, 0), len(self._values) - 1)
+        if not 0 <= index < len(self._values):
+            index = 0 if index < 0 else len(self._values) - 1
         if self._starts is not None:
             self._sort_bucket_of(index, self._starts)
-        return float(self._values[index]) + 0.0  # never -0.0
+        return self._values.item(index) + 0.0  # never -0.0
 
 
 def _collected(runs: Rereading) -> Passes[Weighted]:
-    collector, whole, batches = _Collector(), runs.steady.whole, runs.steady.batching.cells
-    if not runs.steady.weighted and len(batches) == whole.length:
-        # Each batch is one observation, so the first pass has kept them all.
-        return for_kernel(batches.minima), None
+    if runs.steady.has_every_value:
+        return for_kernel(runs.steady.batching.cells.minima), None
+    collector, whole = _Collector(), runs.steady.whole
     values, weights = collector.join((yield from runs.after_cut(collector)))
     if (values.min(), values.max()) != (whole.min, whole.max):
         raise changed()
@@ -96,13 +97,14 @@ def sorted_quantiles(runs: Rereading, ps: Sequence[float], confidence: float) ->
     statistics = _OrderStatistics(values, weights, steady.whole)
     if len(values) != steady.whole.length:
         raise changed()
-    lengths = np.concatenate([run.lengths for run in steady.kept])
+    lengths = None if steady.has_every_value else np.concatenate([run.lengths for run in steady.kept])
+    below, above = np.empty((2, len(values if lengths is None else lengths)))
 
     estimates = {}
     for p in ps:
-        value, sides = statistics.at(rank_of(p, steady)), np.empty((2, len(lengths)))
-        weigh_sides(values, weights, lengths, value, sides)
-        interval = RankInterval.of(p, steady.batching, sides.T, steady, confidence)
+        value = statistics.at(rank_of(p, steady))
+        sides = Sides(below, above, *weigh_sides(values, weights, lengths, value, below, above))
+        interval = RankInterval.of(p, steady.batching, sides, steady, confidence)
         low, high = statistics.at(interval.low), statistics.at(interval.high)
         estimates[p] = interval.bounds(value, low, high, confidence, "order statistic")
     return estimates

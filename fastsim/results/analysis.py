@@ -1,5 +1,6 @@
 """What is known of the steady state of one series."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -23,6 +24,7 @@ def _root(variance: Estimate) -> Estimate:
     )
 
 
+@functools.lru_cache(maxsize=64)
 def quantile_label(p: float) -> str:
     return f"p{100 * p:.12g}"
 

@@ -174,11 +174,11 @@ class Cells:
             raise TooFew("No time has passed, or every weight is 0, so nothing has any weight.")
         return self
 
-    @property
+    @cached
     def length(self) -> float:
         return self.whole_row[LENGTH]
 
-    @property
+    @cached
     def weight(self) -> float:
         return self.whole_row[WEIGHT]
 

@@ -1,6 +1,7 @@
 """The summaries that an Analysis keeps, so that it can be drawn."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -44,6 +45,12 @@ class Influence(NamedTuple):
     weights: Floats | None = None
 
 
+@functools.lru_cache(maxsize=4)
+def _ones(count: int) -> Array:
+    """The runs and the series of a table share them."""
+    return np.ones(count, np.uint8)
+
+
 @dataclass(frozen=True)
 class PackedCells:
     """Cells without the columns that follow from others.
@@ -58,15 +65,11 @@ class PackedCells:
 
     @classmethod
     def of(cls, cells: Cells, weighted: bool) -> "PackedCells":
-        longest = 1 if cells.length == len(cells) else int(cells.length)  # at most
         weights = cells.weights.copy() if weighted else None
-        spreads = cells.table[:, SQUARES:COLUMNS].T.copy() if longest > 1 else None
-        return cls(
-            cells.lengths.astype(np.min_scalar_type(longest)),
-            cells.means if longest > 1 else cells.minima.copy(),
-            weights,
-            spreads,
-        )
+        if cells.length == len(cells):
+            return cls(_ones(len(cells)), cells.minima.copy(), weights, None)
+        lengths = cells.lengths.astype(np.min_scalar_type(int(cells.length)))
+        return cls(lengths, cells.means, weights, cells.table[:, SQUARES:COLUMNS].T.copy())
 
     def unpacked(self) -> Cells:
         table = np.zeros((len(self.lengths), COLUMNS))

@@ -1,10 +1,11 @@
 """Sums over the batches of runs that lie end to end. Run r has the batches from starts[r] to stops[r]."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from .jit import Floats, Indices, lean_kernel, patient_kernel
+from .jit import Floats, Indices, inline_step, lean_kernel, patient_kernel
 from .simd import LANES, fma, load, splat, store
 
 COSINES = 128  # the most that `cosine_powers` gives; whole vectors
@@ -28,6 +29,12 @@ def centre(
         for i in range(np.uint64(starts[run]), np.uint64(starts[run + 1])):
             errors[i] = weights[i] * ((means[i] - mean) * factor)
         run_means[run] = mean * factor
+
+
+@inline_step
+def _four_splats(values: Floats, start: int) -> tuple[Any, ...]:
+    a, b = splat(values[np.uint64(start)]), splat(values[np.uint64(start + 1)])
+    return a, b, splat(values[np.uint64(start + 2)]), splat(values[np.uint64(start + 3)])
 
 
 @lean_kernel
@@ -56,10 +63,11 @@ def cosine_powers(errors: Floats, starts: Indices, stops: Indices, room: Floats,
                 first, mirrored = errors[np.uint64(start + j)], errors[np.uint64(last - j)]
                 room[np.uint64(folded + size - 1 - j)] = first + mirrored if parity else first - mirrored
             for i in range(folded, folded + size, PADDING):
+                values = _four_splats(room, i) + _four_splats(room, i + 4)
                 for k in range(parity * HALF, (parity + 1) * HALF, LANES):
                     a, b, rate = load(room, newest + k), load(room, before + k), load(room, rates + k)
-                    for j in range(i, i + PADDING):
-                        a, b = fma(rate, a, splat(room[np.uint64(j)]) - b), a
+                    for value in values:
+                        a, b = fma(rate, a, value - b), a
                     store(room, newest + k, a)
                     store(room, before + k, b)
         for k in range(powers.size):

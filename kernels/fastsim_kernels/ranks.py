@@ -98,19 +98,27 @@ def sift(
 
 
 @lean_kernel
-def weigh_sides(x: Floats, weights: Floats | None, lengths: Floats, value: float, sides: Floats) -> None:
-    """The two rows of `sides` take each cell's weight below `value`, and above it."""
-    if weights is None and lengths.size == x.size:  # single observations, in a loop that vectorises
-        for cell in range(x.size):
-            sides[0, cell] = 1.0 if x[cell] < value else 0.0
-            sides[1, cell] = 1.0 if x[cell] > value else 0.0
-        return
-    stop = np.uint64(0)
+def weigh_sides(
+    x: Floats, weights: Floats | None, lengths: Floats | None, value: float, below: Floats, above: Floats
+) -> tuple[float, float]:
+    """Each cell's weight below `value` and above it. Returns their sums.
+
+    Without `lengths`, each cell is one unweighted observation.
+    """
+    if lengths is None:
+        fewer = more = 0
+        for i in range(x.size):
+            below[i], above[i] = x[i] < value, x[i] > value
+            fewer, more = fewer + (x[i] < value), more + (x[i] > value)
+        return float(fewer), float(more)
+    stop, all_below, all_above = np.uint64(0), 0.0, 0.0
     for cell in range(lengths.size):
         start, stop = stop, stop + np.uint64(lengths[cell])
-        below = above = 0.0
+        own_below = own_above = 0.0
         for i in range(start, stop):
             weight = 1.0 if weights is None else weights[i]
-            below += weight if x[i] < value else 0.0
-            above += weight if x[i] > value else 0.0
-        sides[0, cell], sides[1, cell] = below, above
+            own_below += weight if x[i] < value else 0.0
+            own_above += weight if x[i] > value else 0.0
+        below[cell], above[cell] = own_below, own_above
+        all_below, all_above = all_below + own_below, all_above + own_above
+    return all_below, all_above

@@ -1,7 +1,10 @@
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import fastsim as fs
 from fastsim.inputs.chunks import Chunk
@@ -161,7 +164,7 @@ SKETCHED = {
 @pytest.mark.parametrize("kind", SKETCHED)
 def test_every_way_to_the_sketch_gives_the_bins_of_their_definition(rng, kind):
     x, grids = SKETCHED[kind](rng, 2**18), (Grid(2.0**20), Grid(2.0**16))
-    fine, coarse = fine_and_coarse(Chunk(x, None, None, 0), grids, (2**14, 2**10))
+    fine, coarse = fine_and_coarse([Chunk(x, None, None, 0)], grids, (2**14, 2**10))
     cases = [(fine.cells[0], x, 2**14), (coarse.cells[1], x[2**16 : 2**17], 2**10)]
     cases += [(Histogram.of(x[:n], None, 2**10), x[:n], 2**10) for n in (1500, 30_000)]
     for found, values, capacity in cases:
@@ -198,3 +201,47 @@ def test_values_that_wait_for_the_sketch_all_count(monkeypatch, tmp_path, rng, l
     monitor.save(tmp_path / "saved")
     monitor = fs.load(tmp_path / "saved")
     assert [e.value for e in monitor.analysis().quantiles.values()] == order_statistics(x[1234:])
+
+
+class Fades:
+    """Standard normal values, one for each of the first `last` steps."""
+
+    def __init__(self, last):
+        self.last = last
+
+    def start(self):
+        return 0
+
+    def advance(self, done, streams, n):
+        return done + n, {"x": streams["x"].normal(size=n)[: max(self.last - done, 0)]}
+
+
+def test_a_sketch_that_begins_early_gives_the_result_of_one_that_waited():
+    options = {"seed": 1, "quantiles": (0.5, 0.99)}
+    waited = fs.simulate(Fades(10**9), 4_000_000, **options).extend(4_500_000)
+    assert dict(fs.simulate(Fades(10**9), 4_500_000, **options)) == dict(waited)
+
+
+def test_a_metric_that_ends_before_its_run_keeps_a_usable_sketch():
+    found = fs.simulate(Fades(2_000_000), 20_000_000, seed=1, quantiles=0.9)["x"].quantiles[0.9]
+    stderr = (0.9 * 0.1 / 2e6) ** 0.5 / stats.norm.pdf(stats.norm.ppf(0.9))
+    assert abs(found.value - stats.norm.ppf(0.9)) < 4 * stderr
+    assert stderr / 2 < found.stderr < 3 * stderr
+
+
+@pytest.mark.parametrize("kind", SKETCHED)
+def test_pieces_give_the_sketch_of_their_whole(rng, kind):
+    """Cells of 2^18 values have a table to themselves, and shorter ones are counted twice."""
+    x, starts = SKETCHED[kind](rng, 2**19), [0, 5, 4096, 70_000, 2**18 + 1, 2**19]
+    pieces = [Chunk(x[start:stop], None, None, start) for start, stop in itertools.pairwise(starts)]
+    for size in (2**13, 2**18):
+        fine, coarse = fine_and_coarse(pieces, (Grid(2.0**20), Grid(float(size))), (2**14, 2**10))
+        for found, values, capacity in (
+            (fine.cells[0], x, 2**14),
+            (coarse.cells[1], x[size : 2 * size], 2**10),
+        ):
+            hashed = Histogram.unbinned(values).reduced(capacity)
+            assert found.shift == hashed.shift
+            assert sorted(zip(found.lows, found.highs, found.weights, strict=True)) == sorted(
+                zip(hashed.lows, hashed.highs, hashed.weights, strict=True)
+            )

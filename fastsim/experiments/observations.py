@@ -37,7 +37,7 @@ def _of_stretch(engine: Engine, stretch: int) -> dict[str, Any]:
 def _run_means(engine: Engine, steps: int, replication: int) -> dict[str, float | None]:
     run = engine.advanced(steps, engine.start(replication))
     if rest := steps - run.position.steps:
-        run = run.then(engine.part(rest, run), engine.settings)
+        run = run.then(engine.part(rest, run), engine)
     means: dict[str, float | None] = dict.fromkeys(run.position.rows)
     for name, tallies in run.tallies.items():
         kept = Tally.join(tallies, engine.settings).profile.cells.after(engine.settings.warmup or 0)

@@ -120,7 +120,7 @@ class Controller:
             (run,) = runs
             for stretch in engine.stretches(run.position, limit, self.mapper):
                 self.record(stretch)
-                yield [run := run.then(stretch, engine.settings)]
+                yield [run := run.then(stretch, engine)]
             return
         while True:
             first = stretch_index = runs[0].position.stretch
@@ -175,4 +175,4 @@ class Controller:
         mapper = self.mapper if self.mapper and len(runs) > 1 else map
         stretches = list(mapper(functools.partial(engine.part, rest), runs))
         self.record(stretches[0])
-        return runs, [run.then(last, engine.settings) for run, last in zip(runs, stretches, strict=True)]
+        return runs, [run.then(last, engine) for run, last in zip(runs, stretches, strict=True)]

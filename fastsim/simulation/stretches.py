@@ -24,6 +24,7 @@ from .tallies import BY_CONTROLS, Settings, Tally, checked_series, metrics_named
 
 STRETCHES_PER_OCTAVE = 8  # stretches before their length doubles; a run then overshoots its stop by about 4%
 STRETCHES_PER_JOB = 16  # for a worker, which runs one more to lead in; also the tallies joined at once
+FORESIGHT = 8  # times the run so far; if a metric then ends, its sketch still has 16 batches
 
 
 @storable("Position")
@@ -52,13 +53,14 @@ class Replication:
     position: Position
     tallies: dict[str, tuple[Tally, ...]]
 
-    def then(self, stretch: Stretch, settings: Settings) -> "Replication":
+    def then(self, stretch: Stretch, engine: "Engine") -> "Replication":
         tallies = dict(self.tallies)
         for name, tally in stretch.tallies.items():
-            parts = (*tallies.get(name, ()), tally)
-            tallies[name] = (
-                (Tally.join(parts, settings.of(name)),) if len(parts) > STRETCHES_PER_JOB else parts
-            )
+            tallies[name] = parts = (*tallies.get(name, ()), tally)
+            if len(parts) > STRETCHES_PER_JOB:
+                tallies[name] = (
+                    Tally.join(parts, engine.settings.of(name), engine.foreseen(name, stretch.end)),
+                )
         return Replication(stretch.end, tallies)
 
 
@@ -76,7 +78,7 @@ class Engine:
     model: BuiltIn
     settings: Settings
     traced: tuple[str, ...] | None = ()  # None for every metric
-    reach: int = 0  # observations that every metric is sure to have, at the last whole stretch
+    least_steps: int = 0  # that the run is sure to have, at its last whole stretch
 
     @functools.cached_property
     def traits(self) -> Traits:
@@ -92,9 +94,17 @@ class Engine:
         return self.traits.forgets and (self.traits.compiled or not self.settings.omits)
 
     def heading_for(self, steps: int) -> "Engine":
-        """For a run of a fixed length. A compiled model that forgets has an observation for each step."""
-        is_sure = self.traits.compiled and self.traits.forgets
-        return replace(self, reach=steps - self.traits.stretches[1]) if is_sure else self
+        """For a run of a fixed length."""
+        return replace(self, least_steps=steps - self.traits.stretches[1])
+
+    @functools.cached_property
+    def reach(self) -> int:
+        """Observations that every metric is sure to have. A compiled model that forgets has one a step."""
+        return self.least_steps if self.traits.compiled and self.traits.forgets else 0
+
+    def foreseen(self, metric: str, at: Position) -> int:
+        """Those that it will have, if it has had one for each step. Its sketch can then begin early."""
+        return min(self.least_steps, FORESIGHT * at.steps) if at.rows[metric] == at.steps else 0
 
     def metrics_among(self, names: Iterable[str]) -> list[str]:
         return [name for name in names if not (self.controls and name in self.controls.names)]
@@ -143,7 +153,7 @@ class Engine:
             rows[name] = before + len(series.values)
             if len(series.values):
                 tallies[name] = Tally.of(name, series, before, self.settings.of(name), self.reach)
-            if name in self.metrics_among([name]) and (self.traced is None or name in self.traced):
+            if (self.traced is None or name in self.traced) and self.metrics_among([name]):
                 traced[name] = Series(series.values.astype(np.float64), copy.copy(series.times))
         end = Position(at.replication, at.stretch + 1, at.steps + steps, state, rows, skipped)
         return Stretch(end, tallies, traced)
@@ -171,7 +181,7 @@ class Engine:
             at = stretch.end
 
     def advanced(self, until: int, run: Replication) -> Replication:
-        return functools.reduce(lambda r, s: r.then(s, self.settings), self.in_turn(run.position, until), run)
+        return functools.reduce(lambda r, s: r.then(s, self), self.in_turn(run.position, until), run)
 
     def _guess(self, known: Position, job: tuple[int, int, int]) -> tuple[Position, list[Stretch]]:
         """The stretches from one of them until a number of steps, and the position that they assume."""

@@ -135,12 +135,12 @@ class Tally:
         return cls(profile, cycles, series.times is not None, outcomes)
 
     @classmethod
-    def join(cls, parts: Sequence["Tally"], settings: Settings) -> "Tally":
+    def join(cls, parts: Sequence["Tally"], settings: Settings, reach: int = 0) -> "Tally":
         if len({part.timed for part in parts}) > 1:
             raise ValueError("A metric must come with times from every call of advance, or from none.")
         cycles = [part.cycles for part in parts if part.cycles]
         return cls(
-            Profile.join([part.profile for part in parts], settings.recipe),
+            Profile.join([part.profile for part in parts], settings.recipe, reach),
             functools.reduce(Cycles.then, cycles) if cycles else None,
             parts[0].timed,
             all(part.outcomes for part in parts),

@@ -3,16 +3,17 @@
 Each function gives None where the values do not suit this way, as when they form narrow, distant clusters.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from fastsim_kernels import direct_bins
 from fastsim_kernels.direct_bins import GROUPED, GROUPED_BITS, MAGNITUDE
-from fastsim_kernels.jit import Floats, Indices
+from fastsim_kernels.histogram import BIN_WEIGHT, HIGH, LOW
+from fastsim_kernels.jit import Floats
 from fastsim_kernels.simd import ROW_WIDTH
 
 from .scratch import scratch
@@ -23,6 +24,8 @@ SAMPLED, LEFT_OUT = 512, 4  # values that suggest the bins; and those of them at
 SORTED_PER_BIN = 2  # up to so many values for each bin, sorting them all is quicker
 ROWS_PER_BIN = 2  # of a table, for each sign
 STRAY_SHARE = 16  # one value in so many may lie outside a table
+VALUES_PER_DRAINED_ROW = 2  # from so many in a part, a sweep of its table is quicker than a second tally
+_NO_TABLE = np.empty((0, ROW_WIDTH))
 
 
 class _Window(NamedTuple):
@@ -48,56 +51,59 @@ class _Window(NamedTuple):
         base = max(((low + high) // 2 >> shift) - half // 2, 0) // GROUPED * GROUPED
         return cls(shift, base, half, 2 if values.min() < 0 else 1)
 
-    def table(self, name: str) -> Floats:
-        direct_bins.clear(table := scratch(name, self.half * self.signs, ROW_WIDTH))
+    def table(self, name: str, grouped: bool = False) -> Floats:
+        rows = self.half * self.signs // (GROUPED if grouped else 1)
+        direct_bins.clear(table := scratch(name, rows, ROW_WIDTH))
         return table
 
-    def tally(self, values: Floats, table: Floats) -> Floats | None:
-        """Add the values to the table, and return those that lie outside it."""
-        strays = np.empty(len(values) // STRAY_SHARE + SAMPLED)
-        found = direct_bins.count(values, self.shift, self.base, self.half, table, strays)
-        return None if found < 0 else strays[:found]
+    def tally(self, pieces: Sequence[Floats], table: Floats, coarser: Floats = _NO_TABLE) -> Floats | None:
+        """Add the values to the tables, and return those that lie outside."""
+        strays, size = np.empty(sum(map(len, pieces)) // STRAY_SHARE + SAMPLED), 0
+        for piece in pieces:
+            found = direct_bins.count(piece, self.shift, self.base, self.half, table, coarser, strays[size:])
+            if found < 0:
+                return None
+            size += found
+        return strays[:size]
 
 
 def _reduced(table: Floats, strays: Floats, made_by: int, capacity: int) -> Bins | None:
-    bins = scratch("bins", len(table) + len(strays), 3)
-    ordered = np.sort(strays.view(np.uint64)).view(np.float64)
-    bins = bins[: direct_bins.listed(table, ordered, bins)]
-    if (shift := direct_bins.least_shift(bins, capacity, made_by)) < 0:
-        return None
-    lows, highs, weights = scratch("reduced", 3, capacity)
-    size = direct_bins.coarsen(bins, shift, lows, highs, weights)
-    return lows[:size].copy(), highs[:size].copy(), weights[:size].copy(), shift
+    """It empties the table, and sorts the strays."""
+    strays.view(np.uint64).sort()
+    room = scratch("bins", len(table) + len(strays), 3)
+    bins, shift = direct_bins.reduced(table, strays, made_by, capacity, room)
+    return None if shift < 0 else (bins[LOW], bins[HIGH], bins[BIN_WEIGHT], shift)
+
+
+def _are_few(pieces: Sequence[Floats], capacity: int) -> bool:
+    return sum(map(len, pieces)) <= SORTED_PER_BIN * capacity
 
 
 def bins_of(pieces: Sequence[Floats], capacity: int) -> Bins | None:
     """Those of the least shift that fits `capacity`."""
-    if sum(map(len, pieces)) <= SORTED_PER_BIN * capacity:
-        values = np.concatenate(pieces) + 0.0  # that turns -0.0 into 0.0
-        return _reduced(np.empty((0, ROW_WIDTH)), values, 0, capacity)
+    if _are_few(pieces, capacity):
+        return _reduced(_NO_TABLE, np.concatenate(pieces) + 0.0, 0, capacity)  # that turns -0.0 into 0.0
     if (window := _Window.around(pieces, capacity)) is None:
         return None
-    table, all_strays = window.table("part"), []
-    for piece in pieces:
-        if (strays := window.tally(piece, table)) is None:
-            return None
-        all_strays.append(strays)
-    return _reduced(table, np.concatenate(all_strays), window.shift, capacity)
+    strays = window.tally(pieces, table := window.table("total"))
+    return None if strays is None else _reduced(table, strays, window.shift, capacity)
 
 
 def bins_of_whole_and_parts(
-    values: Floats, bounds: Indices, capacity: int, part_capacity: int
+    parts: Sequence[Sequence[Floats]], capacity: int, part_capacity: int
 ) -> tuple[Bins | None, list[Bins | None]]:
-    """In one pass: those of all the values, and far coarser ones of each part between the bounds."""
-    nothing = None, list[Bins | None]([None] * (len(bounds) - 1))
-    if (window := _Window.around([values], capacity)) is None:
+    """In one pass: those of all the values, and far coarser ones of each part."""
+    pieces, nothing = list(itertools.chain(*parts)), (None, list[Bins | None]([None] * len(parts)))
+    if _are_few(pieces, capacity) or (window := _Window.around(pieces, capacity)) is None:
         return nothing
-    table, total = window.table("part"), window.table("total")
-    coarser, parts, all_strays = scratch("coarser", len(table) // GROUPED, ROW_WIDTH), [], []
-    for start, stop in pairwise(bounds):
-        if (strays := window.tally(values[start:stop], table)) is None:
+    total, coarser, of_parts, all_strays = window.table("total"), window.table("coarser", True), [], []
+    are_long = sum(map(len, pieces)) > VALUES_PER_DRAINED_ROW * len(total) * len(parts)
+    table = window.table("part") if are_long else total
+    for part in parts:
+        if (strays := window.tally(part, table, _NO_TABLE if are_long else coarser)) is None:
             return nothing
-        direct_bins.drain(table, total, coarser)
-        parts.append(_reduced(coarser, strays, window.shift + GROUPED_BITS, part_capacity))
-        all_strays.append(strays)
-    return _reduced(total, np.concatenate(all_strays), window.shift, capacity), parts
+        if are_long:
+            direct_bins.drain(table, total, coarser)
+        of_parts.append(_reduced(coarser, strays, window.shift + GROUPED_BITS, part_capacity))
+        all_strays.append(strays.copy())
+    return _reduced(total, np.concatenate(all_strays), window.shift, capacity), of_parts

@@ -1,5 +1,6 @@
 """A mergeable sketch of a distribution."""
 
+import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,7 +21,6 @@ from .scratch import scratch
 
 MOST_IN_SCRATCH = 2**19  # bins; a thread keeps that memory
 FEWEST_INDEXED = 1024  # values; fewer are hashed at once
-SHORTEST_SHARED = 2**15  # values in a coarse cell, from which one pass for both histograms is the quicker
 
 
 class Bin(NamedTuple):
@@ -137,12 +137,7 @@ class Histogram:
 
     def sides(self, value: float) -> tuple[float, float]:
         """The weight below `value` and above it, each bin's being spread evenly."""
-        are_below, are_above = self.highs < value, self.lows > value
-        below, above = float(self.weights.dot(are_below)), float(self.weights.dot(are_above))
-        for row in np.flatnonzero(~are_below & ~are_above & (self.lows < self.highs)):
-            part = self.weights[row] * (value - self.lows[row]) / (self.highs[row] - self.lows[row])
-            below, above = below + part, above + self.weights[row] - part
-        return below, above
+        return histogram.sides(self.lows, self.highs, self.weights, value)
 
 
 @storable("Histograms")
@@ -175,31 +170,41 @@ class Histograms:
         return Histograms(self.lengths[first:], self.cells[first:])
 
 
+def _cut_at(chunks: Sequence[Chunk], bounds: Indices) -> list[list[Chunk]]:
+    """The pieces of consecutive chunks that lie in each cell."""
+    cells, edges = [list[Chunk]() for _ in bounds[1:]], (bounds + chunks[0].start).tolist()
+    for chunk in chunks:
+        start, stop = chunk.start, chunk.start + len(chunk)
+        for cell in range(bisect.bisect_right(edges, start) - 1, bisect.bisect_left(edges, stop)):
+            cells[cell].append(
+                chunk.part(max(edges[cell], start) - start, min(edges[cell + 1], stop) - start)
+            )
+    return cells
+
+
+def _histogram_of(pieces: Sequence[Chunk], capacity: int, known: Bins | None) -> Histogram:
+    if known is not None:
+        return Histogram(*known)
+    if (times := pieces[0].times) is not None:
+        return Histogram.of(pieces[0].values, np.diff(times), capacity)
+    return Histogram.of_pieces([piece.values for piece in pieces], capacity)
+
+
 def fine_and_coarse(
-    chunk: Chunk, grids: tuple[Grid, Grid], capacities: tuple[int, int]
+    chunks: Sequence[Chunk], grids: tuple[Grid, Grid], capacities: tuple[int, int]
 ) -> tuple[Histograms, Histograms]:
-    """On two grids, of which the second has every edge of the first."""
-    fine_bounds, coarse_bounds = (grid.bounds(chunk.start, len(chunk)) for grid in grids)
-    weights = None if chunk.times is None else np.diff(chunk.times)
-
-    def histogram(known: Bins | None, start: int, stop: int, capacity: int) -> Histogram:
-        if known is not None:
-            return Histogram(*known)
-        return Histogram.of(
-            chunk.values[start:stop], None if weights is None else weights[start:stop], capacity
-        )
-
+    """Of consecutive chunks, or of one with times. The second grid has every edge of the first."""
+    fine_bounds, coarse_bounds = (grid.bounds(chunks[0].start, sum(map(len, chunks))) for grid in grids)
+    coarse_cells, firsts = _cut_at(chunks, coarse_bounds), coarse_bounds.searchsorted(fine_bounds).tolist()
     fine, coarse = [], []
-    for start, stop in pairwise(fine_bounds):
-        inner = coarse_bounds[coarse_bounds.searchsorted(start) : coarse_bounds.searchsorted(stop) + 1]
-        whole, parts = None, list[Bins | None]([None] * (len(inner) - 1))
-        if weights is None and stop - start > SHORTEST_SHARED * len(parts):
-            values = for_kernel(chunk.values[start:stop])
-            whole, parts = bins_of_whole_and_parts(values, inner - start, *capacities)
-        fine.append(histogram(whole, start, stop, capacities[0]))
-        coarse += [
-            histogram(part, a, b, capacities[1]) for part, (a, b) in zip(parts, pairwise(inner), strict=True)
-        ]
+    for pieces, (first, stop) in zip(_cut_at(chunks, fine_bounds), pairwise(firsts), strict=True):
+        parts = coarse_cells[first:stop]
+        whole, of_parts = None, list[Bins | None]([None] * len(parts))
+        if chunks[0].times is None:
+            values = [[for_kernel(piece.values) for piece in part] for part in parts]
+            whole, of_parts = bins_of_whole_and_parts(values, *capacities)
+        fine.append(_histogram_of(pieces, capacities[0], whole))
+        coarse += [_histogram_of(part, capacities[1], own) for part, own in zip(parts, of_parts, strict=True)]
     return (
         Histograms(np.diff(fine_bounds).astype(np.float64), tuple(fine)),
         Histograms(np.diff(coarse_bounds).astype(np.float64), tuple(coarse)),

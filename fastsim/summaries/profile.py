@@ -139,10 +139,12 @@ class Profile:
         reach = max(extent, reach)
         if chunk.times is None and (reach <= MOST_UNSKETCHED or len(chunk) < FEWEST_SKETCHED):
             return cls(cells, None, None, sample, step, (chunk.values.astype(np.float64),))
-        return cls(cells, *_sketches(chunk, recipe, reach), sample, step)
+        return cls(cells, *_sketches([chunk], recipe, reach), sample, step)
 
     @classmethod
-    def join(cls, parts: Sequence["Profile"], recipe: Recipe, sketch_all: bool = False) -> "Profile":
+    def join(
+        cls, parts: Sequence["Profile"], recipe: Recipe, reach: int = 0, sketch_all: bool = False
+    ) -> "Profile":
         cells = Cells.chain([part.cells for part in parts])
         extent = float(cells.lengths.sum())
         cells = cells.regroup(recipe.cells(extent))
@@ -153,10 +155,8 @@ class Profile:
 
         def sketch_recent() -> None:
             nonlocal start
-            are_long = min(map(len, recent)) >= FEWEST_SKETCHED
-            for values in recent if are_long else [np.concatenate(recent)]:
-                sketches.append(_sketches(Chunk(for_kernel(values), None, None, start), recipe, extent))
-                start += len(values)
+            sketches.append(_sketches(_as_chunks(recent, start), recipe, max(extent, reach)))
+            start += sum(map(len, recent))
             recent.clear()
 
         for part in parts:
@@ -166,12 +166,15 @@ class Profile:
                 sketches.append((part.fine, part.coarse))
                 start += round(part.fine.lengths.sum())
             recent += part.recent
-        if recent and (sketch_all or (extent > MOST_UNSKETCHED and extent - start >= FEWEST_SKETCHED)):
+        is_due = (sketches or max(extent, reach) > MOST_UNSKETCHED) and extent - start >= FEWEST_SKETCHED
+        if recent and (sketch_all or is_due):
             sketch_recent()
         if not sketches:
             return cls(cells, None, None, sample, step, _with_last_joined(recent))
         fine = Histograms.join([fine for fine, _ in sketches], recipe.fine(), FINE_BINS)
-        coarse = Histograms.join([coarse for _, coarse in sketches], recipe.coarse(extent), COARSE_BINS)
+        coarse = Histograms.join(
+            [coarse for _, coarse in sketches], recipe.coarse(max(extent, reach)), COARSE_BINS
+        )
         return cls(cells, fine, coarse, sample, step, _with_last_joined(recent))
 
     def fine_edges(self, recipe: Recipe) -> Floats | None:
@@ -186,11 +189,12 @@ class Profile:
 
     def recent_after(self, cut: int) -> list[Chunk]:
         """Of a profile without sketches."""
-        starts = itertools.accumulate(map(len, self.recent), initial=0)
-        chunks = (
-            Chunk(for_kernel(own), None, None, start) for own, start in zip(self.recent, starts, strict=False)
-        )
-        return [chunk.after(cut) for chunk in chunks if chunk.start + len(chunk) > cut]
+        return [chunk.after(cut) for chunk in _as_chunks(self.recent, 0) if chunk.start + len(chunk) > cut]
+
+
+def _as_chunks(pieces: Sequence[Floats], start: int) -> list[Chunk]:
+    starts = itertools.accumulate(map(len, pieces), initial=start)
+    return [Chunk(for_kernel(own), None, None, first) for own, first in zip(pieces, starts, strict=False)]
 
 
 def alike_in_sketches(runs: Sequence[Profile], recipe: Recipe) -> Sequence[Profile]:
@@ -200,8 +204,8 @@ def alike_in_sketches(runs: Sequence[Profile], recipe: Recipe) -> Sequence[Profi
     return [Profile.join([run], recipe, sketch_all=True) if run.recent else run for run in runs]
 
 
-def _sketches(chunk: Chunk, recipe: Recipe, reach: float) -> Sketches:
-    return fine_and_coarse(chunk, (recipe.fine(), recipe.coarse(reach)), (FINE_BINS, COARSE_BINS))
+def _sketches(chunks: Sequence[Chunk], recipe: Recipe, reach: float) -> Sketches:
+    return fine_and_coarse(chunks, (recipe.fine(), recipe.coarse(reach)), (FINE_BINS, COARSE_BINS))
 
 
 def _with_last_joined(pieces: Sequence[Floats]) -> tuple[Floats, ...]:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .histogram import BIN_WEIGHT, HIGH, LOW
-from .jit import Floats, inlined, kernel
+from .jit import Floats, Indices, inlined, kernel, lean_step
 from .simd import (
     LANES,
     ROW_WIDTH,
@@ -29,8 +29,8 @@ SIGN_BIT = 63
 MAGNITUDE = 2**SIGN_BIT - 1
 GROUPED_BITS = 3  # by which the bins that `drain` lists are coarser than the table's
 GROUPED = 2**GROUPED_BITS
-# The first group of rows is reserved. Zeros are common, as among waits, and lie far from all other words.
-ZERO_ROW, STRAY_ROW = 0, 1
+# Two groups of rows are reserved. Zeros are common, as among waits, and lie far from all other words.
+ZERO_ROW, STRAY_ROW, RESERVED = 0, GROUPED, 2 * GROUPED
 PLACED_AT_ONCE = 512  # values whose rows are worked out in one vectorised pass
 
 
@@ -58,8 +58,8 @@ def _place(values: Floats, shift: int, base: int, half: int, rows: int, places: 
     for i in range(values.size):
         magnitude, sign = _bits(values[i]) & np.uint64(MAGNITUDE), _bits(values[i]) >> np.uint64(SIGN_BIT)
         offset = (magnitude >> np.uint64(shift)) - np.uint64(base)
-        row = offset + np.uint64(GROUPED) + (np.uint64(half) if sign else np.uint64(0))
-        row = row if (offset < np.uint64(half - GROUPED)) & (row < np.uint64(rows)) else np.uint64(STRAY_ROW)
+        row = offset + np.uint64(RESERVED) + (np.uint64(half) if sign else np.uint64(0))
+        row = row if (offset < np.uint64(half - RESERVED)) & (row < np.uint64(rows)) else np.uint64(STRAY_ROW)
         row = row if magnitude != 0 else np.uint64(ZERO_ROW)
         places[i] = row * np.uint64(ROW_WIDTH)
         strays += row == STRAY_ROW
@@ -67,12 +67,16 @@ def _place(values: Floats, shift: int, base: int, half: int, rows: int, places: 
 
 
 @kernel
-def count(values: Floats, shift: int, base: int, half: int, table: Floats, strays: Floats) -> int:
+def count(
+    values: Floats, shift: int, base: int, half: int, table: Floats, coarser: Floats, strays: Floats
+) -> int:
     """Add to `table`, which has `half` rows for each sign. Its bins begin at the leading bits `base`.
 
-    Values that lie outside go to `strays`. Returns how many those were, or -1 if they did not fit.
+    Unless it is empty, `coarser` takes them too, with a row for each group. Values that lie outside go to
+    `strays`. Returns how many those were, or -1 if they did not fit.
     """
     flat, places, found = table.reshape(-1), np.empty(PLACED_AT_ONCE, np.uint32), 0
+    flat_coarser = coarser.reshape(-1)
     for start in range(0, values.size, PLACED_AT_ONCE):
         block = values[start : start + PLACED_AT_ONCE]
         outside = _place(block, shift, base, half, table.shape[0], places)
@@ -89,7 +93,13 @@ def count(values: Floats, shift: int, base: int, half: int, table: Floats, stray
                 tally_in_row(flat, places[np.uint64(line + k)], block[np.uint64(line + k)])
         for i in range(whole, block.size):
             tally_in_row(flat, places[i], block[i])
+        for i in range(block.size if coarser.size else 0):
+            tally_in_row(
+                flat_coarser, places[i] // np.uint32(GROUPED * ROW_WIDTH) * np.uint32(ROW_WIDTH), block[i]
+            )
     _clear(table, STRAY_ROW)
+    if coarser.size:
+        _clear(coarser, STRAY_ROW // GROUPED)
     return found
 
 
@@ -120,8 +130,8 @@ def drain(table: Floats, total: Floats, coarser: Floats) -> None:
         coarser[group, BIN_WEIGHT] = spare[BIN_WEIGHT] + spare[ROW_WIDTH + BIN_WEIGHT]
 
 
-@kernel
-def listed(table: Floats, strays: Floats, bins: Floats) -> int:
+@lean_step
+def _listed(table: Floats, strays: Floats, bins: Floats) -> int:
     """The rows in use and a bin for each of the ordered `strays`, in order. Returns how many."""
     size = taken = 0
     for row in range(table.shape[0]):
@@ -138,13 +148,14 @@ def listed(table: Floats, strays: Floats, bins: Floats) -> int:
     return size
 
 
-@kernel
-def least_shift(bins: Floats, capacity: int, made_by: int) -> int:
-    """The fewest bits to drop so that the values fit `capacity` bins, or -1 if these bins do not show that.
+@lean_step
+def _least_shift(bins: Floats, capacity: int, made_by: int, by_bit: Indices) -> tuple[int, int]:
+    """The fewest bits to drop to fit `capacity` bins, or -1 if these do not show it; and the bins needed.
 
     Their extremes show how many bins a shift gives, down to one less than the shift that they were `made_by`.
+    `by_bit` starts as zeros, and counts neighbours by the number of bits in which they differ.
     """
-    by_bit, spread = np.zeros(65, np.int64), False  # neighbours, by the number of bits in which they differ
+    spread = False
     for row in range(bins.shape[0]):
         low, before = _bits(bins[row, LOW]), _bits(bins[max(row - 1, 0), LOW])
         by_bit[64 - leading_zeros(low ^ before)] += 1
@@ -153,19 +164,35 @@ def least_shift(bins: Floats, capacity: int, made_by: int) -> int:
     shift, needed = 64, 1
     while shift and needed + by_bit[shift] <= capacity:
         shift, needed = shift - 1, needed + by_bit[shift]
-    return -1 if spread and shift < made_by else shift
+    return -1 if spread and shift < made_by else shift, needed
+
+
+@lean_step
+def _coarsen(bins: Floats, shift: int, out: Floats) -> None:
+    """Join the ordered bins that agree but for their last `shift` bits. Each becomes a column of `out`."""
+    column, key = -1, np.uint64(0)
+    least = greatest = weight = 0.0
+    for row in range(bins.shape[0]):  # without a branch, since none could be predicted
+        low, high = bins[row, LOW], bins[row, HIGH]
+        is_new = (_bits(low) >> np.uint64(shift) != key) | (row == 0)
+        column, key = column + is_new, _bits(low) >> np.uint64(shift)
+        least = low if is_new | (low < least) else least
+        greatest = high if is_new | (high > greatest) else greatest
+        weight = bins[row, BIN_WEIGHT] + weight * (not is_new)
+        at = np.uint64(column)
+        out[LOW, at], out[HIGH, at], out[BIN_WEIGHT, at] = least, greatest, weight
 
 
 @kernel
-def coarsen(bins: Floats, shift: int, lows: Floats, highs: Floats, weights: Floats) -> int:
-    """Join the ordered bins that agree but for their last `shift` bits. Returns how many remain."""
-    size, key = 0, np.uint64(0)
-    for row in range(bins.shape[0]):
-        low, high, weight = bins[row, LOW], bins[row, HIGH], bins[row, BIN_WEIGHT]
-        if size and _bits(low) >> np.uint64(shift) == key:
-            lows[size - 1], highs[size - 1] = min(lows[size - 1], low), max(highs[size - 1], high)
-            weights[size - 1] += weight
-        else:
-            lows[size], highs[size], weights[size] = low, high, weight
-            size, key = size + 1, _bits(low) >> np.uint64(shift)
-    return size
+def reduced(table: Floats, strays: Floats, made_by: int, capacity: int, room: Floats) -> tuple[Floats, int]:
+    """The bins of the least shift that fits `capacity`, and that shift; or -1, as `_least_shift` gives it.
+
+    The table is left empty. `room` has a row for each of its rows, and for each of the ordered `strays`.
+    """
+    bins = room[: _listed(table, strays, room)]
+    clear(table)
+    shift, needed = _least_shift(bins, capacity, made_by, np.zeros(65, np.int64))
+    out = np.empty((3, needed))
+    if shift >= 0:
+        _coarsen(bins, shift, out)
+    return out, shift

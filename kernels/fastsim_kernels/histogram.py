@@ -6,7 +6,7 @@ A bin is a row (least value, greatest value, weight). Rows stay in order of firs
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import Floats, kernel
+from .jit import Floats, kernel, patient_kernel
 
 LOW, HIGH, BIN_WEIGHT = range(3)
 SLOTS_PER_BIN = 8  # so few collisions that the branch on them is predicted
@@ -74,3 +74,18 @@ def fill(lows: Floats, highs: Floats, weights: Floats | None, shift: int, table:
         shift = trial
         done, size = _insert(lows, highs, weights, done + 1, shift, table, size)
     return size, shift
+
+
+@patient_kernel
+def sides(lows: Floats, highs: Floats, weights: Floats, value: float) -> tuple[float, float]:
+    """The weight below `value` and above it, each bin's being spread evenly."""
+    below = above = 0.0
+    for i in range(lows.size):
+        if highs[i] < value:
+            below += weights[i]
+        elif lows[i] > value:
+            above += weights[i]
+        elif lows[i] < highs[i]:
+            part = weights[i] * (value - lows[i]) / (highs[i] - lows[i])
+            below, above = below + part, above + (weights[i] - part)
+    return below, above

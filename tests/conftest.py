@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from pathlib import Path
@@ -12,15 +13,21 @@ from fastsim.inputs import sources
 from fastsim.streaming import state
 
 os.environ["MPLBACKEND"] = "agg"
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each child process compiles the whole package again
+gc.set_threshold(50_000)  # Numba leaves millions of objects, which every full collection goes through
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_setupnodes(config, specs):
-    """Numba does not lock its cache between processes, so each worker gets its own."""
+    """Numba does not lock its cache between processes, so each worker gets its own.
+
+    The workers use every core, so a waiting thread of the linear algebra library would only be in the way.
+    """
     for number, spec in enumerate(specs):
         spec.env["NUMBA_CACHE_DIR"] = str(config.cache.mkdir(f"kernels-{number}"))
+        spec.env["OPENBLAS_NUM_THREADS"] = "1"
 
 
 @pytest.fixture(scope="session", autouse=True)

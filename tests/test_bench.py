@@ -142,6 +142,7 @@ def test_rare_pauses_are_warned_of_and_the_mean_shows_them():
     assert sum(not each.ratio.low <= 3 <= each.ratio.high for each in found) <= 6  # of 40 at 5%, once in 300
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by_means", [False, True])
 def test_hiccups_of_the_machine_raise_no_alarm(by_means):
     found = [

@@ -189,6 +189,7 @@ def test_workers_read_their_own_sections(tmp_path, kind):
     assert_same(fs.analyze(table["x"], quantiles=0.9, executor=Wire()), fs.analyze(table["x"], quantiles=0.9))
 
 
+@pytest.mark.slow
 def test_the_commands_on_a_cluster(client, analysed, command, refused):
     notes = np.where(np.arange(9000) % 3, "two\nlines", "")
     frame = pl.DataFrame({"t": TIMES[:9000], "kind": ["a", "b"] * 4500, "note": notes, "x": X[:9000]})

@@ -13,6 +13,7 @@ def at_most(share, target):
     return reference.at_most(round(share * RUNS), RUNS, target)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "n"),
     [

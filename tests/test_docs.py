@@ -117,6 +117,7 @@ def printed(name, capsys):
     return capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["salabim", "cimba"])
 def test_other_engines_come_near_the_true_length(engine):
     pytest.importorskip(engine, reason=f"needs {engine}")
@@ -147,12 +148,14 @@ def test_common_random_numbers_give_the_narrower_interval(capsys):
     assert abs(paired - (0.8 / 1.02 / 0.22 - 4)) < narrow < wide / 3
 
 
+@pytest.mark.slow
 def test_the_gate_reads_our_own_benchmarks(capfd):
     runpy.run_path(str(ROOT / "examples" / "regression_gate.py"), run_name="__main__")
     out = capfd.readouterr().out
     assert re.search(r"test_moments.*test_analyze.* 2 comparisons.*exit status: [01]", out, re.DOTALL)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs a POSIX shell")
 def test_the_recipe_for_continuous_integration():
     for side, seconds in (("main", 0.001), ("change", 0.1)):

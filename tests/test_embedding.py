@@ -277,6 +277,7 @@ def test_a_state_goes_on_after_an_interrupted_hand_over(monkeypatch):
     assert fs.jit.accumulator(state, fs.Moments).mean == pytest.approx(X[:50_000].mean(), rel=1e-14)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
 def test_many_states_fit_in_a_gigabyte_and_the_loop_is_cached(tmp_path):
     code = """
@@ -298,6 +299,7 @@ def test_many_states_fit_in_a_gigabyte_and_the_loop_is_cached(tmp_path):
     assert [in_a_fresh_process(code, tmp_path) for _ in range(2)] == [["True 10000 0"], ["True 10000 1"]]
 
 
+@pytest.mark.slow
 def test_the_network_of_the_manual(tmp_path):
     """By Burke's theorem each station is an M/M/1 queue."""
     lines = in_a_fresh_process((ROOT / "examples" / "network.py").read_text(), tmp_path)

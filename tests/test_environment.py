@@ -153,6 +153,7 @@ def test_heavy_libraries_load_on_first_use_only():
     assert python(code) == "[]\n[]"
 
 
+@pytest.mark.slow
 def test_a_first_run_says_that_it_compiles_and_compiles_little(tmp_path):
     np.save(tmp_path / "x.npy", np.arange(50.0) % 7)
     line = [sys.executable, "-m", "fastsim", "analyze", tmp_path / "x.npy"]
@@ -205,6 +206,7 @@ for x in ([1, 2], [0, 0, 1], [5] * 99 + [6], np.arange(500) % 2, np.arange(500) 
 """
 
 
+@pytest.mark.slow
 def test_kernels_that_wait_to_be_compiled_give_the_same_bits():
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1] / "benchmarks")}
     line = [sys.executable, "-W", "error", "-c", BOTH_TIERS]

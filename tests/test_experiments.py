@@ -36,6 +36,7 @@ def test_each_design_is_what_simulate_gives():
     pyplot.close("all")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [3, 9], ids=["replications shared", "designs shared"])
 def test_a_design_that_fails_or_crashes_loses_no_other(count):
     def model(rng, scale):
@@ -104,6 +105,7 @@ def test_a_sweep_of_format_1_still_opens():
     assert saved.compare(*saved).difference.low == pytest.approx(again.compare(*again).difference.low)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "published_runs"), [(2, 162), (5, 730)])
 def test_selection_with_the_least_favourable_means(count, published_runs):
     """The runs are those of an independent simulation of Kim and Nelson's procedure."""

@@ -192,6 +192,7 @@ def test_one_summary_row_establishes_nothing(command):
     assert "one observation" in err
 
 
+@pytest.mark.slow
 def test_unchanged_traces_with_like_starts_seldom_fail_or_warn(compared, rng):
     pairs, failed, warned = 60, 0, 0
     start = 5 * np.exp(-np.arange(2000) / 60)
@@ -254,6 +255,7 @@ def spoiled(draw, text):
     return "".join([*lines[:at], draw(st.sampled_from(replacements)), *lines[at + 1 :]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("write", "ending", "processes"),
     [(as_csv, "csv", 1), (as_csv, "csv", 4), (as_go, "txt", 1), (as_go, "txt", 4), (as_json, "json", 4)],

@@ -54,6 +54,7 @@ def test_more_files_than_can_be_open(tmp_path, rng, kind, shape):
     assert {analysis.runs for analysis in found.values()} == {60 if isinstance(shape, int) else 120}
 
 
+@pytest.mark.slow
 @posix_only
 def test_a_damaged_cache_and_a_full_disk(tmp_path):
     script = (

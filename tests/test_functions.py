@@ -18,6 +18,7 @@ from scoring import generators
 RUNS = 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", score_functions.CASES)
 def test_coverage_of_exact_values(name):
     (score,) = score_functions.score_case(name, 50_000, RUNS, with_peer=False)

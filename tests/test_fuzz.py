@@ -9,6 +9,7 @@ import pytest
 import fuzz
 
 
+@pytest.mark.slow
 def test_damaged_files_give_a_result_or_a_clear_error(tmp_path):
     for seed in range(300):
         fuzz.attempt(seed, tmp_path / "damaged")

@@ -23,6 +23,7 @@ def suite(name, benchmarks):
     return saved(name, [jmh(forks, "s/op") | {"benchmark": f"m{i}"} for i, forks in enumerate(benchmarks)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("forks", "most_failed", "least_found"),
     [(1, 0.1, (0, 0, 0.85)), (2, 0.07, (0, 0.55, 0.9)), (3, 0.05, (0.45, 0, 0)), (5, 0.05, (0.62, 0, 0))],

@@ -27,6 +27,7 @@ def findings(history):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", NOISES)
 def test_false_changes_are_rare_in_a_whole_suite(noise):
     found = [findings(suite_of(NOISES[noise](np.random.default_rng(seed), (10, 150)))) for seed in range(60)]

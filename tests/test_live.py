@@ -92,6 +92,7 @@ def test_ctrl_c_prints_the_result_so_far(options):
         assert found["n"] > 10**6
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 def test_the_c_simulator_of_the_manual_is_stopped(tmp_path):
     subprocess.run(["cc", "-O2", ROOT / "examples" / "queue.c", "-o", tmp_path / "queue", "-lm"], check=True)

@@ -67,6 +67,7 @@ def test_a_file_that_grows_gives_the_rows_that_it_had(tmp_path, rng, kind):
     assert fs.analyze(trace, warmup=0, quantiles=0.5).max == x.max()
 
 
+@pytest.mark.slow
 def test_every_flipped_bit_of_saved_state_is_refused_or_harmless(tmp_path):
     """A member outlasts zipfile's first read, so that its checksum is not met by chance."""
     path = tmp_path / "state"
@@ -99,6 +100,7 @@ def test_forked_workers_give_the_result(tmp_path, rng, kind):
     assert found.quantiles[0.5].value == np.quantile(x, 0.5, method="inverted_cdf")
 
 
+@pytest.mark.slow
 @POSIX
 @pytest.mark.parametrize(
     ("streams", "status"), [("2>&-", 0), ("2>/dev/full", 0), (">&-", 0), (">/dev/full", 2)]

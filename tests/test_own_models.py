@@ -88,6 +88,7 @@ def sometimes(chance, shift=0.0):
     return lambda rng: value + shift if (value := rng.random()) < chance else None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("designs", "lengths", "truth"),
     [

@@ -173,6 +173,7 @@ def test_logs_and_vectors_read_as_small_ones_do(both_ways, text, changes):
     assert changes or rows > 90
 
 
+@pytest.mark.slow
 def test_a_processor_without_wide_vectors_gives_the_same_numbers(tmp_path):
     generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
     line = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__, "-k", "usual_forms"]

@@ -89,6 +89,7 @@ def test_replications(rng):
     assert fs.mean_interval(values).warnings == result["value"].mean.warnings != ()
 
 
+@pytest.mark.slow
 def test_a_model_that_stops_itself_gets_the_allowance_for_fading():
     """Without the allowance, over 90% miss.
 

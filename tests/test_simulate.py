@@ -148,6 +148,7 @@ def test_common_random_numbers_narrow_the_difference():
     assert np.corrcoef(waits)[0, 1] > 0.9
 
 
+@pytest.mark.slow
 def test_coverage_after_stopping():
     means = [
         fs.simulate(MM1(0.5), relative_precision=0.15, metrics="wait", seed=s)["wait"].mean

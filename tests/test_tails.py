@@ -83,6 +83,7 @@ def faster_service(seed, n, replications):
     return fs.sweep(fs.models.MM1, grid, n, replications=replications, seed=seed, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "replications"), [(400_000, 1), (50_000, 8)])
 def test_paired_quantiles_hold_at_under_half_the_width(n, replications, tmp_path):
     sweeps = [faster_service(seed, n, replications) for seed in range(40)]
@@ -165,6 +166,7 @@ def exponential_walk(state, rng):
     return state[0] if state[0] > -25 else -np.inf
 
 
+@pytest.mark.slow
 def test_real_scores_are_unbiased_and_a_plain_function_agrees():
     compiled = numba.njit(exponential_walk)
     estimate = fs.rare_event(compiled, [0.0], 30, relative_precision=0.02, seed=1).probability

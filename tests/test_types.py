@@ -14,6 +14,8 @@ from manual import PAGES, ROOT
 from test_docs import blocks
 from test_interface import public
 
+pytestmark = pytest.mark.slow
+
 PRELUDE = "from pathlib import Path\nimport numpy as np\nimport fastsim as fs\n"
 SLIPS = [
     "fs.analyse([1.0, 2.0])",

@@ -194,7 +194,7 @@ def test_a_missing_extra_says_what_to_install(refused, monkeypatch, module, opti
 
 BOTH_TIERS = """
 import sys, numpy as np, fastsim_kernels.jit
-fastsim_kernels.jit.be_patient(int(sys.argv[1]))
+fastsim_kernels.jit._patience.update(patient=int(sys.argv[1]), composite=int(sys.argv[1]))
 fastsim_kernels.jit._is_cached = lambda _: False
 import fastsim as fs
 from processes import PROCESSES

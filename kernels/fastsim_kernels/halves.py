@@ -7,7 +7,7 @@ import numpy as np
 
 from . import batch_series, moments
 from .batch_series import COSINE_ROOM, COSINES
-from .jit import Floats, Indices, composite_kernel, lean_step, patient_kernel
+from .jit import Floats, Indices, composite_kernel, patient_kernel
 from .moments import MEAN, MEAN_LOW, SQUARES, WEIGHT
 
 
@@ -55,7 +55,14 @@ def openings(
     return largest
 
 
-@lean_step
+@patient_kernel
+def _weigh(cells: Floats, factor: float, values: Floats) -> None:
+    """Multiply each value by the weight of its cell, and by `factor`."""
+    for i in range(values.size):
+        values[i] *= cells[i, WEIGHT] * factor
+
+
+@patient_kernel
 def _average(weights: Floats, offsets: Floats) -> None:
     """The last row, which starts as zeros, takes that of the others."""
     last = weights.shape[0] - 1
@@ -98,13 +105,12 @@ def halves_of(
         weighty += 1
 
         moments.deviations(first, mean, mean_low, 1 / unit, offsets[run])
-        for i in range(middle):
-            weights[run, i] = first[i, WEIGHT]
+        weights[run].fill(1.0)
+        _weigh(first, 1.0, weights[run])
         variances[run] = whole[0, SQUARES] / weight / unit / unit
 
         moments.deviations(batches, mean, mean_low, 1 / unit, errors)
-        for i in range(count):
-            errors[i] *= batches[i, WEIGHT] * (1 / weight)
+        _weigh(batches, 1 / weight, errors)
         batch_series.cosine_powers(errors, ends[:1], ends[1:], room, powers[run])
         for k in range(frequencies):
             level_variances[run] += powers[run, k]

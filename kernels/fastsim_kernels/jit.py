@@ -13,7 +13,7 @@ import numpy as np
 from numba.core import event, sigutils
 from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
-from numba.extending import overload, register_jitable
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Bytes = NDArray[np.uint8]
@@ -47,6 +47,8 @@ _LEAN = {"_nrt": False, "no_cfunc_wrapper": True}
 # A patient kernel waits for this much work, counted in the elements of its largest array. That takes Python
 # about a tenth of a second.
 WORK_BEFORE_COMPILING, LEAST_WORK = 2**17, 2**12
+# A composite one takes seconds to compile and saves a tenth of a millisecond a call, so it always waits.
+WORK_BEFORE_COMPOSING = 2**20
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
@@ -103,34 +105,34 @@ def _is_cached(compiled: Any) -> bool:
     return bool(folder) and any(Path(folder).glob(f"*.{compiled.py_func.__qualname__}-*.nbi"))
 
 
-_patience: dict[
-    str, int
-] = {}  # the work that each patient kernel has yet to see, and under "" that of any other
+_patience = {"patient": 0, "composite": WORK_BEFORE_COMPOSING}  # the work that each kind of kernel waits for
 
 
-def be_patient(work: int = WORK_BEFORE_COMPILING) -> None:
+def be_patient() -> None:
     """For a command, which mostly ends before the patient kernels would repay their compiling."""
-    _patience[""] = work
+    _patience["patient"] = WORK_BEFORE_COMPILING
 
 
-def _patient(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
+def _waiting(function: Callable[..., Any], kind: str, options: dict[str, Any]) -> Callable[..., Any]:
     compiled = _compiled(functools.partial(numba.njit, nogil=True, **options), function)
-    name = function.__name__
+    is_due, work = False, 0
 
-    def waits(arguments: tuple[Any, ...]) -> bool:
-        if name not in _patience:
-            _patience[name] = 0 if _is_cached(compiled) else _patience[""]
-        _patience[name] -= max(LEAST_WORK, *(getattr(argument, "size", 0) for argument in arguments))
-        return _patience[name] > 0
+    def falls_due(arguments: tuple[Any, ...]) -> bool:
+        nonlocal is_due, work
+        is_cached = not work and _is_cached(compiled)
+        work += max(LEAST_WORK, *(getattr(argument, "size", 0) for argument in arguments))
+        is_due = is_cached or work >= _patience[kind]
+        return is_due
 
     @functools.wraps(function)
     def run(*arguments: Any) -> Any:
-        if not (_patience and _patience.get(name, 1) > 0 and waits(arguments)):
+        if is_due or falls_due(arguments):
             return compiled(*arguments)
         with np.errstate(all="ignore"):
             return _plain(function(*arguments))
 
-    overload(run, jit_options=_OPTIONS | options, strict=False)(lambda *_: function)  # for other kernels
+    # By this attribute, other kernels call the compiled one.
+    run._numba_type_ = compiled._numba_type_  # type: ignore[attr-defined]
     return run
 
 
@@ -139,12 +141,12 @@ def patient_kernel(function: Function) -> Function:
 
     It must give the same bits either way, so it uses no vectors, no powers and none of NumPy's sums.
     """
-    return cast(Function, _patient(function, _LEAN))
+    return cast(Function, _waiting(function, "patient", _LEAN))
 
 
 def composite_kernel(function: Function) -> Function:
-    """A `patient_kernel` that can make arrays. It takes steps whose calls from Python would outweigh them."""
-    return cast(Function, _patient(function, {"no_cfunc_wrapper": True}))
+    """Steps that call kernels and make arrays, but have no long loop. It waits as a patient kernel does."""
+    return cast(Function, _waiting(function, "composite", {"no_cfunc_wrapper": True}))
 
 
 def _plain(found: Any) -> Any:

@@ -4,6 +4,7 @@ import json
 import re
 import shlex
 import tracemalloc
+import zipfile
 from pathlib import Path
 
 import h5py
@@ -120,6 +121,60 @@ def test_a_stray_cell_is_named(refused, cell):
         (sheet := book.add_worksheet()).write_column(0, 0, ["wait", *X, *X])
         sheet.write(cell, "note")
     assert f"the cell {cell} lies far" in refused("analyze", "f.xlsx")
+
+
+def write_ods(rows):
+    """The least that OpenDocument 1.3 asks of a spreadsheet."""
+    names = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "table", "text", "manifest")
+    )
+    sheet = f'<office:spreadsheet><table:table table:name="Run 1">{rows}</table:table></office:spreadsheet>'
+    with zipfile.ZipFile("f.ods", "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", f"<manifest:manifest {names}/>")
+        body = f"<office:body>{sheet}</office:body>"
+        book.writestr("content.xml", f"<office:document-content {names}>{body}</office:document-content>")
+
+
+def ods_cell(shown, kind="string", attributes=""):
+    opening = f'<table:table-cell office:value-type="{kind}" {attributes}>'
+    return f"{opening}<text:p>{shown}</text:p></table:table-cell>"
+
+
+def ods_row(cells, margin, attributes=""):
+    empty = f'<table:table-cell table:number-columns-repeated="{margin}"/>'
+    return f"<table:table-row {attributes}>{empty}{''.join(cells)}</table:table-row>"
+
+
+def ods_time(shown, hours, minutes, seconds):
+    return ods_cell(shown, "time", f'office:time-value="PT{hours:02}H{minutes:02}M{seconds:02}S"')
+
+
+def test_an_open_document_sheet_with_merged_labels_minutes_and_a_hidden_row(analysed):
+    seconds = (X * 60).astype(int)
+    rows = ods_row([], 9, 'table:number-rows-repeated="3"')
+    rows += ods_row(map(ods_cell, ["scenario", "took", "began"]), 2)
+    for i, took in enumerate(seconds):
+        label = ods_cell("ab"[i // 150], attributes='table:number-rows-spanned="150"')
+        cells = [
+            "<table:covered-table-cell/>" if i % 150 else label,
+            ods_time(f"{took // 60:02}:{took % 60:02}", 0, took // 60, took % 60),
+            ods_time(f"{i // 60:02}:{i % 60:02}", i // 60, i % 60, 0),
+        ]
+        rows += ods_row(cells, 2, 'table:visibility="filter"' if i == 7 else "")
+    write_ods(rows)
+    found = analysed("f.ods", "--group-by", "scenario", "--warmup", 0)
+    assert list(found) == ["took [a]", "took [b]"]
+    assert mean_and_count(found["took [b]"]) == expected(seconds[150:])
+    assert "1 hidden row(s)" in analysed.notes
+
+
+def test_a_stray_cell_of_an_open_document_is_named(refused):
+    rows = "".join(ods_row([ods_cell(x, "float", f'office:value="{x}"')], 1) for x in X)
+    gap = ods_row([], 9, f'table:number-rows-repeated="{2**20 - len(X) - 1}"')
+    write_ods(rows + gap + ods_row([ods_cell("note")], 1023))
+    assert "the cell AMJ1048576 lies far" in refused("analyze", "f.ods")
 
 
 MEMORY = "LAMMPS (2 Aug 2023)\nPer MPI rank memory allocation (min/avg/max) = 3 | 3 | 3 Mbytes\n"

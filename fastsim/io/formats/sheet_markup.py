@@ -12,12 +12,15 @@ _MINUTES = re.compile(r"(?i)(\[[^\]]*\])*m+\\?:s+(\.0+)?(;@)?")
 _CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d+)"(?: s="(\d+)")?[^<>]*(?<!/)><(?!/)')
 _HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row [^<>]*hidden="(?:1|true)"')
 
+CellPlace = tuple[int, int]  # a row and a column, counted from 0
+
 
 @dataclass
 class SheetMarkup:
     hidden_rows: int = 0
     minute_columns: set[int] = field(default_factory=set)  # counted from 0
     stray_cell: str | None = None  # such as XFD1048576
+    merged: list[tuple[CellPlace, CellPlace]] = field(default_factory=list)  # their corners, in an .ods
 
 
 def _column_index(letters: bytes) -> int:

@@ -17,7 +17,8 @@ from ...tables.table import SAMPLE_ROWS, quoted
 from ..source import Source
 from ..text.decoding import Text
 from ..text.layout import decimal_mark, is_number
-from .sheet_markup import MOST_EMPTY_CELLS, sheet_markup
+from .open_document import ods_markups
+from .sheet_markup import MOST_EMPTY_CELLS, SheetMarkup, sheet_markup
 
 if TYPE_CHECKING:
     from .delimited import TextTable
@@ -52,13 +53,13 @@ def _spelled(cell: Any, mark: str, is_minutes: bool) -> str:
     return " ".join(str(cell).splitlines())  # so that a line of the text is a row of the sheet
 
 
-def _filled_rows(sheet: Any) -> dict[int, list[Any]]:
+def _filled_rows(sheet: Any, markup: SheetMarkup) -> dict[int, list[Any]]:
     """Those that hold anything, by their index. A merged cell stands in each row that it covers."""
     if sheet.start is None:
         return {}
     margin = [""] * sheet.start[1]
     rows = {i: margin + row for i, row in enumerate(sheet.iter_rows()) if row.count("") < len(row)}
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or markup.merged:
         if top in rows and left < len(rows[top]):
             for covered in filter(None, map(rows.get, range(top + 1, bottom + 1))):
                 covered[left] = rows[top][left]
@@ -87,18 +88,21 @@ def _mark_of_text(rows: Sequence[list[Any]]) -> str | None:
     return decimal_mark(texts) or next(filter(None, by_size), None)
 
 
-def _sheet_table(
-    source: Source, book: Any, name: str, decimal: str | None, header_row: int | None
-) -> "TextTable":
-    from .delimited import TextTable  # it needs Polars, which a .npz file does not
-
-    markup = sheet_markup(source.local(), name)
+def _refuse_stray_cell(source: Source, name: str, markup: SheetMarkup) -> None:
     if markup.stray_cell:
         raise StrayCell(
             f'{source.name}, sheet "{name}": the cell {markup.stray_cell} lies far from the others, past the '
             f"limit of {MOST_EMPTY_CELLS:,} empty cells. Delete it."
         )
-    rows = _filled_rows(book.get_sheet_by_name(name))
+
+
+def _sheet_table(
+    source: Source, book: Any, name: str, markup: SheetMarkup, decimal: str | None, header_row: int | None
+) -> "TextTable":
+    from .delimited import TextTable  # it needs Polars, which a .npz file does not
+
+    _refuse_stray_cell(source, name, markup)
+    rows = _filled_rows(book.get_sheet_by_name(name), markup)
     decimal = decimal or _mark_of_text(list(rows.values()))
     text, one_column = io.StringIO(), all(len(row) <= 1 for row in rows.values())
     writer, written = csv.writer(text, delimiter="\t", lineterminator="\n"), 0
@@ -128,6 +132,9 @@ def workbook_table(
     """The sheet of that name, or else the first that holds a table. Hidden ones come last."""
     purpose = f"{source.name} is a workbook. Unless you save its sheet as CSV, reading it"
     calamine = extras.require("python_calamine", "excel", purpose)
+    markups = ods_markups(source.local())
+    for name, markup in markups.items():  # calamine loads every sheet of an .ods as it opens it
+        _refuse_stray_cell(source, name, markup)
     try:
         with open(source.local(), "rb") as file:  # by its content, whatever its extension
             book = calamine.CalamineWorkbook.from_filelike(file)
@@ -139,8 +146,9 @@ def workbook_table(
             raise ValueError(f'{source.name} has no sheet "{sheet}". It has {quoted(names)}.')
         failures = []
         for name in names if sheet is None else [sheet]:
+            markup = markups.get(name) or sheet_markup(source.local(), name)
             try:
-                table = _sheet_table(source, book, name, decimal, header_row)
+                table = _sheet_table(source, book, name, markup, decimal, header_row)
             except StrayCell:
                 raise
             except ValueError as error:

@@ -58,9 +58,10 @@ def as_polars(piece: Piece) -> pl.Series:
 
 def _spelled(cells: pl.Series, piece: Piece) -> pl.Series:
     try:
-        labels = cells.cast(pl.String).fill_null("").str.strip_chars()
+        text = cells.cast(pl.String)
     except pl.exceptions.PolarsError:
         raise ValueError(f"{piece.place and piece.place(0)}: a {cells.dtype} cannot label rows.") from None
+    labels = (text.fill_null("") if text.has_nulls() else text).str.strip_chars()
     if labels.str.len_bytes().sum() > labels.str.len_chars().sum():
         labels = labels.str.normalize("NFC")  # an accent can be spelled in two ways
     return labels.str.strip_suffix(".0") if cells.dtype.is_float() else labels

@@ -44,7 +44,9 @@ def _chances_of_fits(value: float, others: Floats) -> dict[str, float]:
         ("half-width", _half_width(std, count), noise),
     ]
     # These are values of the table themselves, so they prove nothing.
-    own_values = {"min": others.min(), "max": others.max(), "median": np.median(others)}
+    own_values = {"min": others.min(), "max": others.max()}
+    if abs(np.count_nonzero(others < value) - count / 2) <= np.count_nonzero(others == value) + 1:
+        own_values["median"] = np.median(others)  # which is slow to find
     chances = {kind: 1.0 for kind, own in own_values.items() if math.isclose(value, own)}
     is_odd = own_digit < digit or abs(value - mean) > FAR_OFF * std
     for kind, statistic, error in statistics:

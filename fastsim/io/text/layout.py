@@ -28,7 +28,8 @@ GROUPING = "'\u2019\u00a0\u202f "  # between thousands, besides the point or the
 CELL_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)")  # a spreadsheet's, not a comment
 _WHOLE = rf"([1-9]\d{{0,2}}([.,{GROUPING}]\d{{3}})+|\d+)"
 _DIGITS = rf"({_WHOLE}([.,]\d*)?|[.,]\d+)([eEdD][-+\u2212]?\d+)?"
-_NUMBER = re.compile(rf"[-+\u2212]?({_DIGITS}|nan|inf|infinity)|true|false", re.IGNORECASE)
+_USUAL = r"-?[0-9]++\.?[0-9]*+"  # tried first, as it is thrice as quick
+_NUMBER = re.compile(rf"{_USUAL}|[-+\u2212]?({_DIGITS}|nan|inf|infinity)|true|false", re.IGNORECASE)
 # A mark that cannot be a thousands separator: it follows the other mark, or does not set off three digits.
 _DECIMAL = {
     mark: re.compile(rf"[-+\u2212]?(?![1-9]\d{{0,2}}([{mark}]\d{{3}})+$)[^{mark}]*[{mark}][^.,]*")
@@ -54,7 +55,7 @@ def records(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterat
         if not text or (text.startswith(COMMENT) and not CELL_ERROR.match(text)):
             continue
         if '"' not in text:
-            yield number, text.split() if delimiter == SPACES else [f.strip() for f in line.split(delimiter)]
+            yield number, text.split() if delimiter == SPACES else [*map(str.strip, line.split(delimiter))]
             continue
         rest = itertools.chain([text if delimiter == SPACES else line], (more for _, more in numbered))
         try:  # the reader takes further lines only while a quote is open
@@ -222,7 +223,8 @@ def _commented_names(lines: list[str], delimiter: str, width: int) -> list[str]:
 
 
 def decimal_mark(cells: list[str]) -> str | None:
-    counts = {mark: sum(bool(_DECIMAL[mark].fullmatch(cell)) for cell in cells) for mark in ".,"}
+    marked = {mark: [cell for cell in cells if mark in cell] for mark in ".,"}
+    counts = {mark: sum(map(bool, map(_DECIMAL[mark].fullmatch, own))) for mark, own in marked.items()}
     return max(counts, key=lambda mark: counts[mark]) if any(counts.values()) else None
 
 

@@ -45,9 +45,9 @@ def _end_alike(first: Cells, second: Cells, tolerance: float, pairs: float) -> b
 
 def _are_apart(runs: Sequence[Cells], cell: int) -> bool:
     """Whether no two of them are near enough in that cell for any tolerance."""
-    means = sorted(run.table.item(cell, MEAN) for run in runs)
-    widest_tolerance = TUNING.copy_tolerance * min(run.max - run.min for run in runs)
-    return all(higher - lower > widest_tolerance for lower, higher in itertools.pairwise(means))
+    means = sorted([run.table.item(cell, MEAN) for run in runs])
+    nearest = min([higher - lower for lower, higher in itertools.pairwise(means)])
+    return nearest > TUNING.copy_tolerance * (runs[0].max - runs[0].min)
 
 
 def copied_runs(runs: Sequence[Cells]) -> dict[int, int]:

@@ -125,11 +125,11 @@ def _total_of(kept: Sequence[Cells], observed: Observed, n: int, cut: int) -> Ce
     """Provided that enough is kept."""
     if n < 2:
         raise TooFew("There is one observation, and an interval needs at least two.")
-    if sum(run.length for run in kept) < 2:
+    if sum([run.length for run in kept]) < 2:
         raise ValueError(f"{option('warmup', cut)} leaves fewer than two of the {n:,} observations.")
-    whole = Cells.totals_of([run for run in kept if len(run)]).lasting()
-    given = sum(profile.cells.weight for profile in observed.profiles)
-    if observed.weighting == "weights" and whole.weight < LOST_DIGITS * given:
+    whole = Cells.totals_of([run for run in kept if run.length]).lasting()
+    weights = (profile.cells.weight for profile in observed.profiles)
+    if observed.weighting == "weights" and whole.weight < LOST_DIGITS * sum(weights):
         raise ValueError(
             "The weights of the warm-up dwarf all the later ones. Leave those first rows out of the data."
         )

@@ -192,12 +192,13 @@ NamedInputs = Mapping[str, Any]  # series of equal length, by the name of the ar
 
 
 def named_inputs(values: Any, times: Any = None, weights: Any = None) -> NamedInputs:
-    if times is not None and weights is not None:
+    if times is None:
+        return {VALUES: values} if weights is None else {VALUES: values, WEIGHTS: weights}
+    if weights is not None:
         raise ValueError(
             "Give times or weights, not both: times already weight each value by how long it holds."
         )
-    given = {TIMES: times, WEIGHTS: weights}
-    return {VALUES: values} | {name: data for name, data in given.items() if data is not None}
+    return {VALUES: values, TIMES: times}
 
 
 def side_by_side(series: NamedInputs, most: int, index: int = 0) -> Iterator[Rows]:

@@ -63,6 +63,13 @@ class Grid(NamedTuple):
         return np.compress(np.append(True, bounds[1:] > bounds[:-1]), bounds)
 
 
+@functools.lru_cache(maxsize=16)
+def grid_covering(extent: float, most: int, origin: float, per_octave: int) -> Grid:
+    """The finest one that takes `most` whole cells from its origin to `extent`."""
+    size = doubled_size(max(extent - max(origin, 0.0), 1.0), most)
+    return Grid(max(size, 1.0), origin, per_octave)
+
+
 class Clusters(NamedTuple):
     """A grid whose cells end after these numbers of observations."""
 

@@ -13,7 +13,7 @@ from fastsim_kernels.jit import Floats, Indices
 from ..inputs.chunks import Chunk, for_kernel
 from ..storage.records import storable
 from .cells import Cells
-from .grid import Clusters, Grid, doubled_size
+from .grid import Clusters, Grid, grid_covering
 from .histogram import Histogram, Histograms, fine_and_coarse
 
 MOST_CELLS = 2048  # so 1,024 or more: the 128 frequencies that the interval uses are barely damped
@@ -67,8 +67,7 @@ class Recipe:
         return None if self.seek_cut else max(self.origin, 0.0)
 
     def grid(self, extent: float, most: int, per_octave: int) -> Grid:
-        size = doubled_size(max(extent - max(self.origin, 0.0), 1.0), most)
-        return Grid(max(size, 1.0), self.origin, per_octave if self.seek_cut else 0)
+        return grid_covering(extent, most, self.origin, per_octave if self.seek_cut else 0)
 
     def cells(self, extent: float) -> Grid | Clusters:
         if self.clusters:
@@ -76,7 +75,7 @@ class Recipe:
         return self.grid(extent, self.most_cells, CELLS_PER_OCTAVE * self.most_cells // MOST_CELLS)
 
     def sample_step(self, extent: float) -> int:
-        return max(int(doubled_size(extent, self.most_sampled)), 1)
+        return int(grid_covering(extent, self.most_sampled, 0.0, 0).size)
 
     def fine(self) -> Grid:
         return self.grid(2.0**62, 1, FINE_PER_OCTAVE)

@@ -38,17 +38,12 @@ class SeriesLocation(NamedTuple):
     names: list[str]  # of each run, for messages
     end_times: list[float | None]  # of each run
     label: str  # its name and unit
-
-    @property
-    def homes(self) -> list[tuple[int, str]]:
-        """Each table that holds some of it, with its name there."""
-        return list(dict.fromkeys(slot[:2] for run in self.runs for slot in run))
+    homes: list[tuple[int, str]]  # each table that holds some of it, with its name there
 
     def is_one_row_each(self, lengths: Sequence[int]) -> bool:
         """Whether runs of these lengths are replications, each of which gave one value."""
-        about = self.about
-        has_several = sum(length > 0 for length in lengths) > 1
-        return has_several and max(lengths) == 1 and not (about.timed or about.assumptions.runs_are_processes)
+        about, are_single = self.about, max(lengths) == 1 < sum(lengths)
+        return are_single and not (about.timed or about.assumptions.runs_are_processes)
 
 
 def _like_first(table: Columns, roles: Roles, first: Columns, leading: Roles) -> Roles:
@@ -170,17 +165,18 @@ def located(
                 key = (label, 0 if label else run) if concat else (i, own, run)
                 runs.setdefault(key, (label, []))[1].append((i, own, run))
         listed = sorted(runs.values(), key=lambda run: run[0]) if by_label else list(runs.values())
-        outcomes = all(a.outcomes for a in about)
+        if len(about) > 1 or about[0].work:
+            outcomes = all(a.outcomes for a in about)
+            about[0] = replace(about[0], outcomes=outcomes, work=common_work([a.work for a in about]))
+        last_slots = [slots[-1] for _, slots in listed]
         series[name] = SeriesLocation(
             [slots for _, slots in listed],
             [label for label, _ in listed],
-            replace(about[0], outcomes=outcomes, work=common_work([a.work for a in about])),
+            about[0],
             [_run_name(tables, *run) for run in listed],
-            [
-                tables[index].end_time(own, run, end_time)
-                for index, own, run in (slots[-1] for _, slots in listed)
-            ],
+            [tables[index].end_time(own, run, end_time) for index, own, run in last_slots],
             axis_label(name, about[0]),
+            homes,
         )
     return series
 

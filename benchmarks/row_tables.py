@@ -53,6 +53,11 @@ HEALTHY_TABLES: dict[str, Draw] = {
     "labels in blocks": beside(
         lambda rng, n: {"file": named(np.arange(n) * 3 // n), "lot": np.arange(n) // 10}
     ),
+    "labels in blocks, beside slow series": lambda rng, n: {
+        "file": named(np.arange(n) * 3 // n),
+        "level": ar1_values(rng, n, 0.99),
+        "wait": PROCESSES["M/M/1 0.8"].draw(rng, n)[0],
+    },
     "a clock of an unknown name": beside(lambda rng, n: {"uptime": 5.0 * np.arange(n)}),
     "a name for each row": beside(lambda rng, n: {"who": named(rng.permutation(n))}),
     "a random mix that explains the values": mix_of_pages,

@@ -30,6 +30,27 @@ def test_other_tables_are_named_for_what_they_are(name):
     assert reference.at_most(round(10 * (1 - score_rows.share_found(name, 900, 10))), 10, 0.05)
 
 
+def test_long_blocks_of_an_unrelated_label_are_seldom_flagged():
+    share = score_rows.share_found("labels in blocks, beside slow series", 5000, 60)
+    assert reference.at_most(round(60 * share), 60, 0.02)
+
+
+@pytest.mark.parametrize(
+    ("levels", "rows"), [((10, 20, 20), 2000), ((10, 12, 9, 11, 14, 10), 1500), ([8, 13, 10] * 50, 1200)]
+)
+@pytest.mark.parametrize("file", ["f.csv", "f.parquet"])
+def test_the_remedy_for_blocks_that_outlast_the_first_rows(analysed, rng, levels, rows, file):
+    which = np.arange(len(levels)).repeat(rows)
+    frame = pl.DataFrame({"case": [f"b{i}" for i in which], "ns": rng.normal(np.take(levels, which))})
+    (frame.write_csv if file.endswith("csv") else frame.write_parquet)(file)
+    pooled = analysed(file)["ns"]
+    assert pooled["mean"]["value"] == pytest.approx(frame["ns"].mean())  # nothing is cut
+    (warning,) = pooled["mean"]["warnings"]
+    apart = analysed(file, *re.search(r"--group-by \w+", warning["remedy"])[0].split(), "--warmup", 0)
+    assert apart["ns [b0]"]["mean"]["value"] == pytest.approx(frame["ns"][:rows].mean())
+    assert "unclear_rows" not in str(analysed(file, "--restarts", "ignore"))
+
+
 @pytest.mark.parametrize("missing", [0, 0.2])
 def test_the_remedy_for_turns_leads_to_each_series(analysed, rng, missing):
     frame = pl.DataFrame(devices(missing)(rng, 600))

@@ -34,6 +34,7 @@ from ..tables.unclear_rows import unclear_rows, way_to_separate
 from .table_account import account_of, as_notes, lost_parts, lost_series
 from .table_notes import advice, by_group, differing_cuts, longest_cut
 from .table_request import TableRequest
+from .table_rows import judge_long_blocks, row_caveat, row_caveats
 from .until_precise import read_live
 
 SeriesReader = InStep | Spooled | Live | OnClock
@@ -129,14 +130,6 @@ def _shared_cuts(
     return shared
 
 
-def _row_caveat(location: SeriesLocation, chosen: Sequence[Chosen]) -> Caveat | None:
-    index, name, _ = location.runs[0][0]
-    table = chosen[index].table
-    if not isinstance(table, SplitTable) or location.about.is_throughput:
-        return None
-    return table.roles.row_caveat(*table.home(name))
-
-
 def _event_notes(pacing: Pacing, events: OnClock | None) -> Iterator[Remark]:
     if added := sum(pacing.added.values()):
         names = quoted(dict.fromkeys(name for _, name in pacing.added), MOST_NAMED)
@@ -190,16 +183,20 @@ def _outcomes(chosen: Sequence[Chosen], request: TableRequest, notes: list[Remar
         if spooled and tables and all(table.event_clock for table in tables):
             assert isinstance(tables[0], EventTable)
             reader = events = OnClock(spooled, series, tables[0].schedule, request.concat)
-        of_rows = {name: caveat for name, own in series.items() if (caveat := _row_caveat(own, chosen))}
+        of_rows = row_caveats(series, chosen)
         each = dict.fromkeys(series, options)
         if options.known_cut() is None:
             each |= dict.fromkeys(of_rows, replace(options, warmup=0))
         if events and timing.every:
             series, analysed = events.by_window(series, each)
-            of_rows = {name: caveat for name, own in series.items() if (caveat := _row_caveat(own, chosen))}
+            of_rows = row_caveats(series, chosen)
         else:
             each = _shared_cuts(reader, series, each, notes) if request.shared_cut else each
             analysed = reader.analyses(series, each)
+            finds_cut = options.known_cut() is None and not timing.cuts
+            if finds_cut and judge_long_blocks(chosen, analysed) and (of_rows := row_caveats(series, chosen)):
+                each |= dict.fromkeys(of_rows, replace(options, warmup=0))
+                analysed |= reader.analyses({name: series[name] for name in of_rows}, each)
         cut = {
             name: series[name] for name, own in analysed.items() if isinstance(own, Analysis) and own.warmup
         }
@@ -283,7 +280,7 @@ def table_analysis(tables: Sequence[Table], given: TableRequest) -> TableAnalysi
             caveat = next(filter(None, itertools.chain(homes, of_formats)), None)
             outcome = _with_ramp_named(outcome, location, chosen)
             analyses[name] = (
-                outcome if caveat is None or _row_caveat(location, chosen) else with_caveat(outcome, caveat)
+                outcome if caveat is None or row_caveat(location, chosen) else with_caveat(outcome, caveat)
             )
     if not analyses:
         raise next(iter(errors.values()))

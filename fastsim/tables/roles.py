@@ -74,6 +74,12 @@ class Roles:
                 f"{quoted(both)} cannot name both runs, which are pooled, and groups, which are not."
             )
 
+    def layering(self, series: Sequence[str], clocks: Sequence[str], independent: bool) -> Layering:
+        run_by = self.run_by or ()
+        return Layering(
+            series, self.group_by, run_by, self.where, self.time, self.weights, clocks, independent
+        )
+
     def row_caveat(self, column: str, group: Group) -> Caveat | None:
         found = self.row_findings.get(group) or self.row_findings.get(None)
         return found.caveat if found and (found.series is None or column in found.series) else None
@@ -259,18 +265,8 @@ class _Assignment:
 
     def judge_rows(self, series: list[str], clocks: Sequence[str], independent: bool) -> list[str]:
         """Returns the series without any that turn out to be settings."""
-        roles = self.roles
-        layering = Layering(
-            series,
-            roles.group_by,
-            roles.run_by or (),
-            roles.where,
-            roles.time,
-            roles.weights,
-            clocks,
-            independent,
-        )
-        self.roles = replace(roles, row_findings=(found := row_findings(self.table, layering)))
+        found = row_findings(self.table, self.roles.layering(series, clocks, independent))
+        self.roles = replace(self.roles, row_findings=found)
         named_settings = found[None].settings if None in found else ()
         settings = [name for name in series if name in named_settings and name not in self.by_name]
         if not settings or len(settings) == len(series):

@@ -1,6 +1,6 @@
-"""The first rows of a table as plain arrays, from which to judge what its rows are."""
+"""A sample of a table's rows as plain arrays, from which to judge what they are."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from .table import Columns
 
 JUDGED_NUMBERS, JUDGED_TEXTS = 40, 20  # columns of numbers and of text
 JUDGED_GROUPS = 20  # that are judged one by one
+MOST_SPREAD = 4000  # rows of a sample from the whole table
 UNCLEAR = "unclear_rows"
 
 
@@ -42,7 +43,7 @@ class RowSample(NamedTuple):
     def size(self) -> int:
         return len(next(iter(self.numbers.values()), ()))
 
-    def of_rows(self, rows: Indices) -> "RowSample":
+    def of_rows(self, rows: Indices | slice) -> "RowSample":
         numbers, texts = ({name: own[rows] for name, own in some.items()} for some in self)
         return RowSample(numbers, texts)
 
@@ -69,6 +70,24 @@ def ranks_of(values: Floats) -> Floats:
     return ranks
 
 
+def _as_arrays(numbers: Mapping[str, Piece], raw: Mapping[str, Piece]) -> RowSample:
+    sample = RowSample({name: numbers_of(piece) for name, piece in numbers.items()}, {})
+    for name, piece in raw.items():
+        from .labels import labels_of  # it needs Polars
+
+        try:
+            sample.texts[name] = labels_of(piece).str.head(200).to_numpy().astype(str)
+        except ValueError:  # such as lists, which label nothing
+            continue
+    return sample
+
+
+def _chained(parts: Sequence[RowSample]) -> RowSample:
+    numbers = {name: np.concatenate([part.numbers[name] for part in parts]) for name in parts[0].numbers}
+    texts = {name: np.concatenate([part.texts[name] for part in parts]) for name in parts[0].texts}
+    return RowSample(numbers, texts)
+
+
 def row_sample(table: Columns, series: Sequence[str], keys: Sequence[str]) -> RowSample | None:
     """The `keys` are among its texts. None where the columns share no rows."""
     names = [
@@ -84,13 +103,23 @@ def row_sample(table: Columns, series: Sequence[str], keys: Sequence[str]) -> Ro
             raw = table.sample((), mixed).raw | raw
     except ValueError:  # the pass will report it
         return None
-    sample = RowSample({name: numbers_of(piece) for name, piece in block.numbers.items()}, {})
-    for name, piece in raw.items():
-        from .labels import labels_of  # it needs Polars
-
-        try:
-            sample.texts[name] = labels_of(piece).str.head(200).to_numpy().astype(str)
-        except ValueError:  # such as lists, which label nothing
-            continue
+    sample = _as_arrays(block.numbers, raw)
     lengths = {len(own) for some in sample for own in some.values()}
     return sample if len(lengths) == 1 and sample.size and sample.texts.keys() >= set(keys) else None
+
+
+def spread_sample(table: Columns, numbers: Sequence[str], texts: Sequence[str]) -> RowSample | None:
+    """Evenly spaced rows from all of it, which takes a pass. None where the columns share no rows."""
+    parts, step, start = list[RowSample](), 1, 0
+    try:
+        for block in table.blocks(numbers, texts):
+            while (start + len(block)) // step > MOST_SPREAD:
+                parts, step = [_chained(parts).of_rows(slice(None, None, 2))] if parts else [], 2 * step
+            rows, start = np.arange(-start % step, len(block), step), start + len(block)
+            taken = (
+                {name: own.take(rows) for name, own in some.items()} for some in (block.numbers, block.raw)
+            )
+            parts.append(_as_arrays(*taken))
+        return _chained(parts)
+    except (ValueError, LookupError):  # some column is damaged, or of another length
+        return None

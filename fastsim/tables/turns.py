@@ -21,6 +21,7 @@ FEWEST_ROWS, FEWEST_EACH = 12, 3
 TURNS_VARIANCE, TURNS_BAR = 0.5, 6.5
 COMMONEST = 0.8  # of the rows; a label with more has others only as events
 EXPLAINED_IN_TURNS, EXPLAINED_IN_BLOCKS = 0.05, 0.5  # shares of the variance of the ranks
+WINDOWS_PER_BLOCK = 32
 EXPLAINED_LEVEL = 1e-4  # of the F test
 _WARMUP = re.compile(r"(?i)warm|burn|tun(e|ing)|equil")
 
@@ -47,11 +48,19 @@ def _comes_in_blocks(name: str, column: LabelColumn) -> bool:
 
 
 def _leaps_between_blocks(values: Floats, codes: Indices) -> bool:
-    """Any label explains a series that wanders, but that does not leap where the label changes."""
-    steps, is_edge = np.abs(np.diff(values)), np.diff(codes) != 0
-    if is_edge.all() or not is_edge.any():
+    """Any label explains a series that wanders, but that does not leap where the label changes.
+
+    A step is between the means of two neighbouring windows, so that noise hides no leap between long blocks.
+    """
+    changes = np.append(0, np.cumsum(np.diff(codes) != 0))  # up to each row
+    size = max(len(values) // (changes[-1] + 1) // WINDOWS_PER_BLOCK, 1)
+    sums = np.append(0.0, np.cumsum(values - values[0]))
+    steps = np.abs(sums[2 * size :] - 2 * sums[size:-size] + sums[: -2 * size])
+    is_edge = np.diff(changes)[size - 1 : len(values) - size] > 0
+    is_within = changes[2 * size - 1 :] == changes[: len(steps)]
+    if not (is_edge.any() and is_within.any()):
         return False
-    return bool(steps[is_edge].mean() > (2 + 2 / math.sqrt(is_edge.sum())) * steps[~is_edge].mean())
+    return bool(steps[is_edge].mean() > (2 + 2 / math.sqrt(is_edge.sum())) * steps[is_within].mean())
 
 
 def _explained(values: Floats, codes: Indices, in_turns: bool) -> float:

@@ -57,6 +57,7 @@ CHAINS = {
     "Cauchy": lambda rng, n: rng.standard_cauchy((4, n)) + np.array([[3], [0], [0], [0]]),
     "wider": lambda rng, n: rng.normal(size=(4, n)) * np.array([[3], [1], [1], [1]]),
     "tied": lambda rng, n: rng.poisson([[2], [2], [3]], (3, n)).astype(float),
+    "apart in their last bits": lambda rng, n: 1 + 2.0**-50 * rng.poisson([[20], [20], [23]], (3, n)),
 }
 
 

@@ -7,6 +7,7 @@ from scipy import fft, stats
 import fastsim as fs
 import reference
 import trials
+from fastsim_kernels import moments, repeats
 from scoring import generators
 
 
@@ -144,3 +145,12 @@ def test_files_of_copies(shared, analysed, line, name, value, half_width):
     assert mean["value"] == pytest.approx(value, rel=1e-4)
     ratio = (mean["high"] - mean["low"]) / (2 * half_width)
     assert 0.95 <= ratio <= 1.5  # the references have two digits, and a trace pays for unknown correlation
+
+
+@pytest.mark.parametrize("distinct", [1, 5, 300, 10**9])
+def test_recurring_values_are_counted_within_each_run(rng, distinct):
+    runs = [rng.integers(distinct, size=n) / 4 for n in (500, 1, 64, 500)]
+    table, counts = np.zeros((1065, moments.COLUMNS)), np.empty(4, np.int64)
+    table[:, moments.MAX] = np.concatenate(runs)
+    repeats.count_recurring(table, np.array([0, 500, 501, 565, 1065]), np.zeros(512, np.int32), counts)
+    assert counts.tolist() == [np.sum(np.unique(run, return_counts=True)[1] > 1) for run in runs]

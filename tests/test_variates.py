@@ -62,6 +62,17 @@ def test_the_vector_functions_are_accurate_over_their_whole_range(rng):
     )
 
 
+def test_the_vector_exponential_is_as_exact_as_its_argument(rng):
+    @numba.njit
+    def apply(x, out):
+        for i in range(0, x.size, 8):
+            store(out, i, logarithms.exp(load(x, i)))
+
+    x = np.concatenate((rng.uniform(-700, 700, 8000), rng.normal(size=8000)))
+    apply(x, found := np.empty(x.size))
+    assert np.all(np.abs(found / np.exp(x) - 1) <= np.spacing(np.abs(x)) + 4 * np.spacing(1.0))
+
+
 @pytest.mark.parametrize("distribution", CONTINUOUS, ids=repr)
 def test_the_body_both_tails_and_independence(distribution):
     x = distribution.draw(models.Streams(seed=1), "x", N)

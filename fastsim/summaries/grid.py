@@ -54,8 +54,8 @@ class Grid(NamedTuple):
         """Bounds that gather consecutive cells into this grid, each going where its middle lies."""
         ends = np.cumsum(lengths)
         middles = ends - lengths / 2
-        if self.per_octave:
-            inner = np.searchsorted(middles, self.edges(0.0, ends[-1])[1:-1])
+        if self.per_octave:  # such cells count observations
+            inner = np.searchsorted(middles, self.bounds(0, round(ends[-1]))[1:-1])
         else:  # by division, because batches of a given size can be many
             numbers = np.maximum(np.floor((middles - self.origin) / self.size), -1)
             inner = np.flatnonzero(numbers[1:] != numbers[:-1]) + 1

@@ -21,8 +21,7 @@ import numpy as np
 
 import tool_files
 from fastsim.cli import main
-from fastsim.io.formats import delimited
-from fastsim.io.text import decoding
+from fastsim.io.text import decoding, regular_rows
 from test_benchmark_files import DOCUMENTS, GO_TEXT, RAW_CSV
 from test_formats import BINARY, FILES, VEC
 from test_long_tables import LONG
@@ -92,14 +91,14 @@ def attempt(seed, path, families=OWN):
     """Raises unless the file gives strict JSON, or an error that names it."""
     rng = random.Random(seed)
     path.write_bytes(mutated(rng, families))
-    sizes = decoding.BLOCK_BYTES, delimited.FEWEST_TIDIED
-    decoding.BLOCK_BYTES, delimited.FEWEST_TIDIED = rng.choice((sizes, (sizes[0], 0), (64, 0)))
+    sizes = decoding.BLOCK_BYTES, regular_rows.FEWEST_TIDIED
+    decoding.BLOCK_BYTES, regular_rows.FEWEST_TIDIED = rng.choice((sizes, (sizes[0], 0), (64, 0)))
     out, err = io.StringIO(), io.StringIO()
     try:
         with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
             status = main(["analyze", str(path), "--json", *rng.choice(OPTIONS).split()])
     finally:
-        decoding.BLOCK_BYTES, delimited.FEWEST_TIDIED = sizes
+        decoding.BLOCK_BYTES, regular_rows.FEWEST_TIDIED = sizes
     if status == 0:
         assert all(np.isfinite(series["mean"]["value"]) for series in json.loads(out.getvalue())["series"])
     else:

@@ -8,8 +8,8 @@ import pytest
 
 import fastsim as fs
 from fastsim.io import source
-from fastsim.io.formats import arrays, delimited
-from fastsim.io.text import decoding
+from fastsim.io.formats import arrays
+from fastsim.io.text import decoding, regular_rows
 
 zstd = importlib.import_module(source._ZSTD)
 
@@ -24,7 +24,7 @@ GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 )
 def read(request, tmp_path, monkeypatch):
     monkeypatch.setattr(decoding, "BLOCK_BYTES", request.param[0])
-    monkeypatch.setattr(delimited, "FEWEST_TIDIED", request.param[1])
+    monkeypatch.setattr(regular_rows, "FEWEST_TIDIED", request.param[1])
 
     def read(content, **options):
         path = tmp_path / "trace.csv"

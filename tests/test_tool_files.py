@@ -9,8 +9,7 @@ import pytest
 
 import fastsim as fs
 import tool_files
-from fastsim.io.formats import delimited
-from fastsim.io.text import decoding
+from fastsim.io.text import decoding, regular_rows
 from fastsim.tables import axes
 
 STATE, LOAD = 'Net.link.the "state"', "Net.host's.load"
@@ -32,7 +31,7 @@ def means(analysed):
 def blocks(request, monkeypatch):
     if request.param:
         monkeypatch.setattr(decoding, "BLOCK_BYTES", 16)
-        monkeypatch.setattr(delimited, "FEWEST_TIDIED", 0)
+        monkeypatch.setattr(regular_rows, "FEWEST_TIDIED", 0)
 
 
 def test_states_hold_until_the_run_ends_but_not_through_gaps(means, analysed, blocks):

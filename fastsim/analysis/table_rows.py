@@ -16,7 +16,7 @@ from ..tables.row_sample import JUDGED_NUMBERS
 from ..tables.split import SplitTable
 from ..tables.table import SAMPLE_ROWS
 
-SPAN, BETWEEN_SPANS = SAMPLE_ROWS / 4, 0.25  # rows, and a share of the variance
+POOLED_ROWS, BETWEEN_SPANS = SAMPLE_ROWS / 4, 0.25  # rows, and a share of the variance
 
 
 def row_caveat(location: SeriesLocation, chosen: Sequence[Chosen]) -> Caveat | None:
@@ -36,8 +36,8 @@ def _may_be_stacked(found: Analysed) -> bool:
     if not isinstance(found, Analysis) or found.n <= SAMPLE_ROWS:
         return False
     run = max(study_of(found).packed, key=lambda own: len(own.lengths)).unpacked()
-    spans = run.regroup(Grid(SPAN))
-    return run.length > SPAN and spans.table[:, SQUARES].sum() < (1 - BETWEEN_SPANS) * run.squares
+    spans = run.regroup(Grid(POOLED_ROWS))
+    return run.length > POOLED_ROWS and spans.table[:, SQUARES].sum() < (1 - BETWEEN_SPANS) * run.squares
 
 
 def judge_long_blocks(chosen: Sequence[Chosen], analysed: Mapping[str, Analysed]) -> bool:

@@ -7,15 +7,11 @@ line, to forgive or blame.
 import contextlib
 import functools
 import itertools
-import re
 from collections.abc import Collection, Generator, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Self
 
-import numpy as np
 import polars as pl
-
-from fastsim_kernels.text import tidy
 
 from ... import arguments
 from ...arguments.spelling import option
@@ -23,7 +19,7 @@ from ...inputs.sources import Piece
 from ...results.left_out import LeftOut
 from ...runtime.threads import Mapper, ordered_map
 from ...tables.pieces import as_digits, blank_piece, piece_of, pieces_of, raw_piece
-from ...tables.table import BLANKS, SAMPLE_ROWS, About, Advance, Block, Columns, quoted
+from ...tables.table import SAMPLE_ROWS, About, Advance, Block, Columns, quoted
 from ...tables.without_summaries import summaries_left_out
 from ..text import plain_rows, summary_lines
 from ..text.console import advice_to_extract
@@ -31,14 +27,11 @@ from ..text.decoding import LONGEST_ROW, Lines, Text
 from ..text.first_table import first_table
 from ..text.headings import periods
 from ..text.later_headers import LaterHeaders
-from ..text.layout import CELL_ERROR, SPACES, FieldRow, OpenQuote, detect_layout, records
-from ..text.numbers import numbers_in, points_in_doubt
+from ..text.layout import FieldRow, OpenQuote, detect_layout, records
+from ..text.numbers import numbers_in
+from ..text.regular_rows import CUT_NUMBER, RegularRows
 
 SLOW_ROWS = 2**15  # rows held as Python strings at a time
-FEWEST_TIDIED = 2**16  # bytes; fewer are split sooner than the kernel loads
-
-CUT_NUMBER = re.compile(r"[-+]?([\d.,]+[eEdD][-+]?|\.?)")  # such as 2.5e-
-_CELL_ERROR = re.compile(CELL_ERROR.pattern.encode())
 
 
 def dropped(path: str, line: int) -> LeftOut:
@@ -137,7 +130,7 @@ class TextTable(Columns):
         self.comments = [
             line for line in sample[: layout.first_line - 1] if line.startswith("#")
         ]  # above the data
-        self._whole, self.streams = layout.whole, True
+        self._regular, self.streams = RegularRows(layout, self._later_headers), True
 
     def _note_summaries(self, numbers: Sequence[int]) -> None:
         if numbers:
@@ -209,10 +202,12 @@ class TextTable(Columns):
             names=names,
             numeric=[i for i, old in enumerate(before) if old in layout.numeric] or [0],
             outcomes=frozenset(i for i, old in enumerate(before) if old in layout.outcomes),
+            whole=frozenset(),
         )
+        regular = RegularRows(changed, self._later_headers)
         index = {name: i for i, name in enumerate(names)}
         return self.copy_as_section(
-            _layout=changed, _index=index, _whole=frozenset(), remarks=self.remarks, failed=self.failed
+            _layout=changed, _index=index, _regular=regular, remarks=self.remarks, failed=self.failed
         )
 
     @functools.cached_property
@@ -243,7 +238,8 @@ class TextTable(Columns):
         names, raw = self._readable(names), [name for name in raw if name in self._index]
         if (block := self._plain_block(names, raw, lines.text)) is not None:
             return self._placed(block, lines.first)
-        if not (names or raw) or (found := self._quickly(names, raw, lines)) is None:
+        numeric, labelling = ({self._index[name] for name in some} for some in (names, raw))
+        if not (names or raw) or (found := self._regular.frame_of(numeric, labelling, lines)) is None:
             return None
         frame, numbers = found
         cells = {int(column.name): column for column in frame.get_columns()}
@@ -287,76 +283,9 @@ class TextTable(Columns):
                 advance(stop - start)
         return rest
 
-    def _quickly(
-        self, names: Sequence[str], raw: Sequence[str], lines: Lines
-    ) -> tuple[pl.DataFrame, Any] | None:
-        """The rows by Polars and their line numbers, if they are regular or can be tidied to be."""
-        text, ends, layout, width = lines.text, lines.ends, self._layout, len(self._layout.names)
-        if (points_in_doubt(layout.decimal, layout.delimiter) and b"." in text) or set(names) & set(raw):
-            return None
-        if not names and any(
-            fields[0].encode() in text for fields in layout.title_rows
-        ):  # it would be a label
-            return None
-        if lines.final:  # its last line may be at fault in a column that Polars is not asked to parse
-            last = text.rstrip().rpartition(b"\n")[2].decode("latin-1")
-            cell = re.split(rf"[\s{re.escape(layout.delimiter)}]", last[-100:])[-1]
-            if CUT_NUMBER.fullmatch(cell or "?"):
-                return None
-        if not text.endswith(b"\n"):
-            text, ends = text + b"\n", ends + 1
-        commented = b"#" in text and (text.startswith(b"#") or bool(re.search(rb"\n[ \t]*#", text)))
-        if (commented or not names) and self._later_headers.occur_in(text):  # else it fails as a number
-            return None
-        plain = lines.marks == ends * (width - 1) and not commented and b'"' not in text
-        if plain and (frame := self._read(text, ends, names, raw, tidied=False)) is not None:
-            return frame, range(lines.first, lines.first + ends)
-        if len(text) < FEWEST_TIDIED or (commented and _CELL_ERROR.search(text)):
-            return None
-        out, starts = np.empty(len(text) + width, np.uint8), np.empty(ends, np.int64)
-        size, rows = tidy(np.frombuffer(text, np.uint8), ord(layout.delimiter), width, out, starts)
-        frame = self._read(out[:size].tobytes(), rows, names, raw, tidied=True) if rows > 0 else None
-        return None if frame is None else (frame, lines.first + starts[:rows])
-
     def _piece(self, name: str, cells: pl.Series, lines: Sequence[int]) -> Piece:
         place = functools.partial(self._on_line, name, lines)
         return raw_piece(cells, place) if cells.dtype == pl.String else piece_of(cells, place)
-
-    def _read(
-        self, text: bytes, rows: int, names: Sequence[str], raw: Sequence[str], tidied: bool
-    ) -> pl.DataFrame | None:
-        """None unless there are that many full rows of plainly written numbers."""
-        layout, numeric = self._layout, {self._index[name] for name in names}
-        options: dict[str, Any] = {"quote_char": None}
-        if tidied:
-            blanks = [] if raw else [blank for blank in BLANKS if blank and blank.encode() in text]
-            options = {"null_values": blanks or None}
-        wanted = sorted({*numeric, *(self._index[name] for name in raw)})
-        if wanted and layout.delimiter != SPACES:  # with blanks, a null in any column shows padding
-            options["columns"] = wanted
-        whole = self._whole  # integers parse faster, for as long as they last
-        kinds: dict[int, Any] = {i: pl.Int64 if i in whole else pl.Float64 for i in numeric}
-        kinds |= dict.fromkeys(numeric & layout.outcomes, pl.Boolean)
-        schema = {str(i): kinds.get(i, pl.String) for i in range(len(layout.names))}
-        try:
-            frame = pl.read_csv(
-                text,
-                has_header=False,
-                separator=layout.delimiter,
-                schema=schema,
-                decimal_comma=layout.decimal == "," and layout.delimiter != ",",
-                encoding="utf8-lossy",
-                **options,
-            )
-        except pl.exceptions.PolarsError:
-            self._whole = frozenset()
-            return self._read(text, rows, names, raw, tidied) if whole else None
-        # Before tidying, a null may come from an empty row or from padding.
-        checked = (
-            cells for cells in frame.get_columns() if layout.delimiter == SPACES or cells.dtype != pl.String
-        )
-        doubtful = not tidied and (any(cells.has_nulls() for cells in checked) or (raw and not numeric))
-        return None if len(frame) != rows or doubtful else frame
 
     def slow_blocks(self, names: Sequence[str], raw: Sequence[str], lines: Lines) -> Iterator[Block]:
         rows, raw = self._rows(lines), [name for name in raw if name in self._index]

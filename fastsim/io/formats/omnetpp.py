@@ -20,7 +20,8 @@ from ...tables.stated_settings import settings_among
 from ...tables.table import About, Advance, Part, Table, check_count, distinct, quoted
 from ..text import plain_rows
 from ..text.decoding import Lines, Text
-from .delimited import CUT_NUMBER, dropped
+from ..text.regular_rows import CUT_NUMBER
+from .delimited import dropped
 from .omnetpp_clocks import HoldingClock
 from .omnetpp_entries import duration, key_fits, recording_ends, run_settings, tokens
 

@@ -15,10 +15,12 @@ from scipy import stats
 
 import fastsim as fs
 import reference
+from fastsim.inputs.sources import Piece
 from fastsim.io import source
 from fastsim.io.text import decoding
 from fastsim.passes import from_spool, in_step, spool
 from fastsim.tables import memory, polars_rows
+from fastsim.tables.labels import Dealing
 from test_cluster import Wire, assert_same
 
 RUNS, STEPS = 3, 700
@@ -364,3 +366,12 @@ def test_a_matrix_on_its_side():
     assert "transpose" in warning.remedy
     assert "correlated" in [w.code for w in fs.analyze_runs(list(walkers.T)).mean.warnings]
     assert fs.analyze_runs(walkers).reliable
+
+
+def test_dealt_rows_keep_their_places(rng):
+    codes, slots = rng.integers(0, 6, 200).astype(np.uint32), np.array([2, 0, 2, 1, 0, 3, 1])
+    pieces = Dealing(codes, slots, 5).pieces(Piece(np.arange(200.0), place="row {}".format))
+    for slot, piece in enumerate(pieces):
+        rows = np.flatnonzero(slots[codes] == slot).tolist()
+        assert piece.values.tolist() == rows
+        assert [piece.place(i) for i in range(len(piece))] == [f"row {row}" for row in rows]

@@ -122,9 +122,13 @@ class Dealing:
 
     def __init__(self, codes: Codes, slots: Indices, count: int) -> None:
         self._codes, self._slots = codes, slots
-        scatter.count_codes(codes, counts := np.zeros(len(slots), np.int64))
+        counts, firsts = np.zeros(len(slots), np.int64), np.full(len(slots), len(codes))
+        scatter.count_codes(codes, counts, firsts)
         self._starts = np.append(0, np.bincount(slots, counts, count).cumsum()).astype(np.int64)
         self._spans = list(itertools.pairwise(self._starts.tolist()))
+        # Each slot's first row is named for every clock, which must not cost the order of all.
+        self._first_rows = np.full(count, len(codes))
+        np.minimum.at(self._first_rows, slots, firsts)
 
     @classmethod
     def by_value(cls, values: Array) -> "Dealing":
@@ -146,10 +150,20 @@ class Dealing:
     def rows(self) -> list[Indices]:
         return [self._order[start:stop] for start, stop in self._spans]
 
+    def _row(self, slot: int, index: int) -> int:
+        return int(self._order[self._starts[slot] + index] if index else self._first_rows[slot])
+
     def pieces(self, piece: Piece) -> list[Piece]:
         place, blank = piece.place or str, None if piece.blank is None else self._dealt(piece.blank)
-        whole = Piece(self._dealt(piece.values), blank, lambda index: place(int(self._order[index])))
-        return [whole.part(start, stop) for start, stop in self._spans]
+        values = self._dealt(piece.values)
+
+        def of_slot(slot: int) -> Piece:
+            own = slice(*self._spans[slot])
+            return Piece(
+                values[own], None if blank is None else blank[own], lambda i: place(self._row(slot, i))
+            )
+
+        return list(map(of_slot, range(len(self._spans))))
 
 
 def equals(labels: pl.Series, value: str) -> pl.Series:

@@ -174,13 +174,15 @@ class SplitTable(Table):
         roles, table = self.roles, self.table
         bare = not self.keyed and (roles.time, roles.weights, table.event_clock) == (None, None, None)
         if bare and (table.columnar or self.known or not (roles.clocks or roles.mixing)):
+            parts = table.parts(columns, advance) if columns else iter(())
+            first = list(itertools.islice(parts, 1))  # so that the next are read meanwhile
             if not self.known:  # one by one, since such columns may differ in length
                 for clock in roles.clocks:
                     collections.deque(self._runs((), [clock], (), None), maxlen=0)
                 for name in roles.mixing:
                     collections.deque(self._runs([], (), [name], None), maxlen=0)
                 self._finish()
-            yield from table.parts(columns, advance) if columns else ()
+            yield from itertools.chain(first, parts)
             return
         for slab in [columns] if self.splits_at_restarts or not columns else table.slabs(columns):
             first_pass = not self.known or self.splits_at_restarts

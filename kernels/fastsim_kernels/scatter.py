@@ -31,8 +31,11 @@ def number_words(
 
 
 @lean_kernel
-def count_codes(codes: NDArray[np.uint32], counts: Indices) -> None:
+def count_codes(codes: NDArray[np.uint32], counts: Indices, firsts: Indices) -> None:
+    """`firsts` takes the first row of each code that occurs."""
     for i in range(codes.size):
+        if not counts[codes[i]]:
+            firsts[codes[i]] = i
         counts[codes[i]] += 1
 
 

@@ -26,6 +26,7 @@ PYTHON = shlex.quote(sys.executable) + " -S"
 posix = pytest.mark.skipif(os.name != "posix", reason="needs a POSIX shell and signals")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["drift", "drift and bursts"])
 def test_repeated_looks_find_no_more_than_the_level_allows(kind):
     runs = 150
@@ -103,6 +104,7 @@ def test_an_interrupt_gives_what_there_is():
     assert (result.stopped, result.rounds, len(result.to_frame())) == ("interrupted", 4, 1)
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_ends_the_children(tmp_path, number):

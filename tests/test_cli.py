@@ -117,6 +117,7 @@ def test_a_method_by_name(run, analysed):
     assert "Cycles begin at 0, the most visited value" in run("states.npy", "--method", "regenerative")[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("style", [[], ["--json"]])
 def test_a_closed_pipe_does_not_lose_the_saved_run(run, style):
     line = [

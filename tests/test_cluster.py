@@ -98,6 +98,7 @@ def test_a_dask_series_with_gaps_and_a_mask(client):
     assert_same(fs.analyze(lazy.x, where=lazy.x > 1), fs.analyze(frame.x, where=frame.x > 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", KINDS)
 def test_accumulators_take_dask_arrays(name):
     kind = KINDS[name]
@@ -107,6 +108,7 @@ def test_accumulators_take_dask_arrays(name):
     assert kind.results(found) == pytest.approx(kind.results(kind.make().update(*columns)))
 
 
+@pytest.mark.slow
 def test_runs_on_a_cluster_and_on_processes(client):
     runs = X[1000:].reshape(4, -1)
     expected = fs.analyze_runs(runs, quantiles=0.9)
@@ -161,6 +163,7 @@ def test_a_worker_is_killed_during_a_simulation(client, tmp_path):
     assert flag.exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{"n": 30_000_000}, {"n": 5000, "replications": 5}, {"relative_precision": 0.05, "replications": 3}],

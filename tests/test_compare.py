@@ -86,6 +86,7 @@ def test_traces_get_errors_that_allow_for_correlation():
     assert "candidate: Too short" in repr(fs.compare(pairs[0][0], A))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["paired", "pooled", "welch"])
 @pytest.mark.parametrize("means", [[0, 0, 0, 0], [0, 0.3, 1, 3]], ids=["equal", "spread"])
 def test_family_wise_error_rates(rng, method, means):

@@ -43,6 +43,7 @@ def test_short_runs_hold_or_warn_where_the_naive_interval_does_neither(name, n):
     assert not at_most(naive.silent, 0.07)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "n"), [("AR(1) 0.9", 10_000), ("M/M/1 0.5", 10_000)])
 def test_quantiles_and_tail_probabilities(name, n):
     assert all(at_most(1 - score.coverage, 0.07) for score in score_quantiles(name, n, RUNS))

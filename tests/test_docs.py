@@ -59,6 +59,7 @@ def parsers(parser):
                 yield from parsers(command)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("sleep"), reason="needs the command sleep")
 @pytest.mark.parametrize("parser", list(parsers(cli.parser())), ids=lambda parser: parser.prog)
 def test_each_help_ends_with_examples_that_run(parser, rng):
@@ -76,6 +77,7 @@ def test_each_help_ends_with_examples_that_run(parser, rng):
         assert all(metric in out and metric in parser.format_help() for metric in model.metrics)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["simpy_stops_itself", "ciw_records", "numba_loop", "own_model", "every_method"]
 )

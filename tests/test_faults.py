@@ -135,6 +135,7 @@ def is_running(pid):
         return False
 
 
+@pytest.mark.slow
 @posix_only
 @pytest.mark.parametrize(
     ("caller", "name", "status"),
@@ -179,6 +180,7 @@ def test_timings_are_shown_though_they_cannot_be_saved(command, monkeypatch):
     assert (status, "The time is the" in out, "t.json: No space" in err) == (2, True, True)
 
 
+@pytest.mark.slow
 @posix_only
 @pytest.mark.parametrize("room", [10, 100_000, 800_100], ids=["no header", "midway", "the last bytes"])
 def test_a_result_is_shown_though_its_trace_does_not_fit(command, room):

@@ -37,6 +37,7 @@ def test_even_a_few_replications_leave_this_process():
     assert os.getpid() not in result.traces["value"]
 
 
+@pytest.mark.slow
 def test_runs_of_a_model_with_a_state_go_to_workers():
     here, there = (fs.simulate(Walk(), 700, replications=3, seed=1, workers=k) for k in (None, 2))
     assert dict(here) == dict(there)

@@ -58,6 +58,7 @@ def test_numbers_beside_a_tie_are_right_or_declined(rng):
     assert taken > 4000
 
 
+@pytest.mark.slow
 @settings(max_examples=1500)
 @given(
     st.text("0123456789.eE+- ", max_size=7)
@@ -150,6 +151,7 @@ def changed(text, changes):
     return text
 
 
+@pytest.mark.slow
 @IN_TEMPORARY_FILES
 @given(st.sampled_from(",;\t "), st.sampled_from(["k{}", '"k {}"']), CHANGES, st.booleans())
 def test_any_table_reads_as_a_small_one_does(both_ways, delimiter, label, changes, grouped):

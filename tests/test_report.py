@@ -114,6 +114,7 @@ def test_results_in_a_notebook(rng):
     assert NAME in page.text
 
 
+@pytest.mark.slow
 def test_a_report_of_many_groups_stays_small(rng, tmp_path):
     table = fs.analyze_table({"desk": np.arange(20_000) % 100, NAME: rng.random(20_000)}, group_by="desk")
     fs.write_report(table, tmp_path / "out.html")

@@ -30,6 +30,7 @@ def test_other_tables_are_named_for_what_they_are(name):
     assert reference.at_most(round(10 * (1 - score_rows.share_found(name, 900, 10))), 10, 0.05)
 
 
+@pytest.mark.slow
 def test_long_blocks_of_an_unrelated_label_are_seldom_flagged():
     share = score_rows.share_found("labels in blocks, beside slow series", 5000, 60)
     assert reference.at_most(round(60 * share), 60, 0.02)

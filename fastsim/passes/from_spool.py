@@ -75,7 +75,6 @@ class Spooled:
         self._pacing = pacing
         self.not_finite: Counter[tuple[int, str]] = Counter()  # of the omitted, by table and series
         self._spool, self._omit = Spool(files), omit
-        self._lengths: dict[Slot, int] = {}
         self._omitted: Counter[Slot] = Counter()
         self._inputs: dict[tuple[int, str], tuple[str, ...]] = {}  # the names of those of each series
         # The first time of each run with its place, and the last.
@@ -98,7 +97,6 @@ class Spooled:
             values = for_kernel(part.values.values, allow_float32=True)
             if checks.first_not_finite(values) < 0:  # the usual case
                 self._inputs[slot[:2]] = UNTIMED
-                self._lengths[slot] = self._lengths.get(slot, 0) + len(values)
                 if is_free and len(values) > SHORT_COPY:
                     self._spool.add((slot, VALUES), part.values.values, is_free=True)
                 else:
@@ -127,7 +125,6 @@ class Spooled:
             span = Span(float(columns[CLOCK].min()), float(columns[CLOCK].max()))
             self.spans[slot] = span.joined(self.spans.get(slot, span))
         for own in self._pacing.with_omitted(slot, columns, interval) if interval else [columns]:
-            self._lengths[slot] = self._lengths.get(slot, 0) + len(own[VALUES])
             for name, values in own.items():
                 self._spool.add((slot, name), values, is_free and not interval)
 
@@ -148,19 +145,16 @@ class Spooled:
                 if first.after < last:
                     raise backwards(first.place, first.after, last)
 
-    def _run_lengths(self, location: SeriesLocation) -> list[int]:
-        return [sum([self._lengths.get(slot, 0) for slot in run]) for run in location.runs]
-
     def job(self, location: SeriesLocation, options: AnalysisOptions) -> SeriesJob | ValueError:
         slots = [slot for run in location.runs for slot in run]
-        lengths = self._run_lengths(location)
+        lengths = [self._spool.length([(slot, VALUES) for slot in run]) for run in location.runs]
         runs = list(itertools.compress(location.runs, lengths))
         omitted, in_memory = sum([self._omitted.get(slot, 0) for slot in slots]), sum(lengths) <= MOST_LOADED
         try:
             self._check(slots, runs, omitted)
         except ValueError as error:
             return error
-        names = next(filter(None, map(self._inputs.get, location.homes)))
+        names = next(self._inputs[slot[:2]] for slot in slots if slot[:2] in self._inputs)
         if location.is_one_row_each(lengths) and CLOCK not in names:
             runs = [slots]
             options = replace(options, independent=True, warmup="auto", method=Method())
@@ -183,7 +177,10 @@ class Spooled:
     ) -> dict[str, Analysed]:
         jobs = (self.job(location, options[name]) for name, location in series.items())
         executor = next(iter(options.values())).executor
-        lengths = (sum(self._run_lengths(each)) for each in series.values())
+        lengths = (
+            self._spool.length((slot, VALUES) for run in each.runs for slot in run)
+            for each in series.values()
+        )
         if executor is None or max(lengths) > SHIPPED:
             return dict(zip(series, map(analysis_by, jobs), strict=True))
         # Short series travel whole, one to a worker.

@@ -43,7 +43,7 @@ def _as_filed(run: RunInput) -> list[RunInput]:
     """A series from a file may bring its own times, or hold several runs."""
     trace = run.values
     if not isinstance(trace, Trace):
-        return [run if run.times is None else _on_fine_clock(run)]
+        return [_on_fine_clock(run)]
     if trace.times is None or not (run.times is None or run.times is trace.times):
         return [run._replace(values=values) for values in trace.runs or [trace]]
     return [

@@ -26,11 +26,13 @@ class Spool:
         self._files, self._file = files, cast(BinaryIO | None, None)
         self._pieces: dict[Hashable, list[Array | _Stored]] = {}
         self._held: dict[Hashable, int] = {}  # where each key's pieces begin that take up memory
+        self._lengths: dict[Hashable, int] = {}
         self._bytes = 0
 
     def add(self, key: Hashable, values: Array, is_free: bool) -> None:
         """Values that are in memory anyway are `is_free` to keep."""
         pieces = self._pieces.setdefault(key, [])
+        self._lengths[key] = self._lengths.get(key, 0) + len(values)
         has_neighbours = not is_free and getattr(values.base, "ndim", 1) > 1  # which it would keep in memory
         pieces.append(values.copy() if has_neighbours else values)
         if not is_free:
@@ -79,11 +81,12 @@ class Spool:
         if waiting:
             yield Piece(_joined(waiting))
 
+    def length(self, keys: Iterable[Hashable]) -> int:
+        return sum([self._lengths.get(key, 0) for key in keys])
+
     def series(self, keys: Iterable[Hashable], in_memory: bool) -> Array | Trace:
         """What was added under these keys, one after the other."""
         pieces = [piece for key in keys for piece in self._pieces.get(key, ())]
-        if in_memory and len(pieces) == 1 and not isinstance(pieces[0], _Stored):
-            return for_kernel(pieces[0], allow_float32=True)
         if in_memory:
             return for_kernel(_joined(list(self._arrays(pieces))), allow_float32=True)
         return Streamed(functools.partial(self._lumps, pieces))

@@ -42,8 +42,9 @@ class SeriesLocation(NamedTuple):
 
     def is_one_row_each(self, lengths: Sequence[int]) -> bool:
         """Whether runs of these lengths are replications, each of which gave one value."""
-        about, are_single = self.about, max(lengths) == 1 < sum(lengths)
-        return are_single and not (about.timed or about.assumptions.runs_are_processes)
+        about = self.about
+        has_several = sum(length > 0 for length in lengths) > 1
+        return has_several and max(lengths) == 1 and not (about.timed or about.assumptions.runs_are_processes)
 
 
 def _like_first(table: Columns, roles: Roles, first: Columns, leading: Roles) -> Roles:
@@ -165,14 +166,12 @@ def located(
                 key = (label, 0 if label else run) if concat else (i, own, run)
                 runs.setdefault(key, (label, []))[1].append((i, own, run))
         listed = sorted(runs.values(), key=lambda run: run[0]) if by_label else list(runs.values())
-        if len(about) > 1 or about[0].work:
-            outcomes = all(a.outcomes for a in about)
-            about[0] = replace(about[0], outcomes=outcomes, work=common_work([a.work for a in about]))
+        outcomes = all(a.outcomes for a in about)
         last_slots = [slots[-1] for _, slots in listed]
         series[name] = SeriesLocation(
             [slots for _, slots in listed],
             [label for label, _ in listed],
-            about[0],
+            replace(about[0], outcomes=outcomes, work=common_work([a.work for a in about])),
             [_run_name(tables, *run) for run in listed],
             [tables[index].end_time(own, run, end_time) for index, own, run in last_slots],
             axis_label(name, about[0]),

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from .sheet_markup import MOST_EMPTY_CELLS, SheetMarkup
+from .sheet_markup import SheetMarkup, is_too_sparse
 
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
@@ -44,8 +44,11 @@ def _shows_minutes(cell: Element) -> bool:
     """Whether it shows a time as mm:ss, and not as hh:mm."""
     if not (time := _UNDER_AN_HOUR.fullmatch(cell.get(f"{_OFFICE}time-value", ""))):
         return False
+    minutes, seconds = int(time[1]), int(time[2])
     shown = _TWO_PARTS.fullmatch("".join(cell.itertext()).strip())
-    return shown is not None and (0, 0) != (int(shown[1]), int(shown[2])) == (int(time[1]), int(time[2]))
+    if shown is None or not (minutes or seconds):  # 00:00 could be either
+        return False
+    return (int(shown[1]), int(shown[2])) == (minutes, seconds)
 
 
 def _cell_name(row: int, column: int) -> str:
@@ -73,7 +76,7 @@ def _markup_of(rows: Iterable[Element]) -> SheetMarkup:
             if _shows_minutes(cell):
                 markup.minute_columns.update(range(column, column + across))
         top += repeats
-    if lowest[0] * widest[1] > MOST_EMPTY_CELLS + 2 * count:
+    if is_too_sparse(lowest[0], widest[1], count):
         markup.stray_cell = _cell_name(*(lowest if lowest[0] > count else widest))
     return markup
 

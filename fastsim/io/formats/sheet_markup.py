@@ -23,6 +23,10 @@ class SheetMarkup:
     merged: list[tuple[CellPlace, CellPlace]] = field(default_factory=list)  # their corners, in an .ods
 
 
+def is_too_sparse(height: int, width: int, filled: int) -> bool:
+    return height * width > MOST_EMPTY_CELLS + 2 * filled
+
+
 def _column_index(letters: bytes) -> int:
     number = 0
     for letter in letters:
@@ -72,7 +76,7 @@ def _scanned(archive: zipfile.ZipFile, sheet: str) -> SheetMarkup:
                 markup.minute_columns.add(column)
             if column >= width:
                 width, widest = column + 1, letters + row
-    if height * width > MOST_EMPTY_CELLS + 2 * count:
+    if is_too_sparse(height, width, count):
         markup.stray_cell = (lowest if height > count else widest).decode()
     return markup
 

@@ -28,7 +28,7 @@ GROUPING = "'\u2019\u00a0\u202f "  # between thousands, besides the point or the
 CELL_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)")  # a spreadsheet's, not a comment
 _WHOLE = rf"([1-9]\d{{0,2}}([.,{GROUPING}]\d{{3}})+|\d+)"
 _DIGITS = rf"({_WHOLE}([.,]\d*)?|[.,]\d+)([eEdD][-+\u2212]?\d+)?"
-_USUAL = r"-?[0-9]++\.?[0-9]*+"  # tried first, as it is thrice as quick
+_USUAL = r"-?[0-9]++\.?[0-9]*+"  # tried first, as it never backtracks
 _NUMBER = re.compile(rf"{_USUAL}|[-+\u2212]?({_DIGITS}|nan|inf|infinity)|true|false", re.IGNORECASE)
 # A mark that cannot be a thousands separator: it follows the other mark, or does not set off three digits.
 _DECIMAL = {

@@ -128,9 +128,9 @@ def _ranked(
         return {}, {}
     if rereader is None:
         coarse = [coarse_batches(run, steady) for run in steady.profiles]
-        quantiles = sketched(steady, coarse, question.ranked, question.confidence)
-        beyond = sketched_excesses(steady, [quantiles[p].value for p in question.shortfalls])
         batching, cells = Batching(coarse), Cells.chain(coarse)
+        quantiles = sketched(steady, batching, question.ranked, question.confidence)
+        beyond = sketched_excesses(steady, [quantiles[p].value for p in question.shortfalls])
         layout = tuple(map(len, coarse)), cells.lengths.copy(), cells.weights.copy()
     else:
         quantiles = yield from rereader.quantiles(steady, question)

@@ -131,12 +131,12 @@ class RankInterval(NamedTuple):
         return Bounds(value, low, high, stderr, method, self.findings, influence=influence)
 
 
-def paired_binomial(p: float, found: Bounds, beyond: Excess, confidence: float) -> Bounds:
-    """The quantile of replications, with its influence."""
+def paired_binomial(p: float, found: Bounds, above: Floats, confidence: float) -> Bounds:
+    """The quantile of replications, with its influence. `above` is each cell's count above it."""
     assert found.n is not None
     low, middle, high = (rank / found.n for rank in quantile_ranks(found.n, p, confidence, "binomial"))
-    tied = 1 - middle - float(beyond.weights.sum()) / found.n
-    if (influence := _influence(p, beyond.weights, low, high, tied)) is None:
+    tied = 1 - middle - float(above.sum()) / found.n
+    if (influence := _influence(p, above, low, high, tied)) is None:
         return found
     return found._replace(influence=influence._replace(scale=influence.scale * (found.high - found.low)))
 
@@ -165,13 +165,11 @@ def coarse_batches(run: Profile, steady: SteadyState) -> Cells:
 
 def _coarse_sides(run: Profile, steady: SteadyState, values: Sequence[float]) -> Floats:
     """Each batch's weight below and above each of the values."""
+    if run.coarse:
+        cells = run.coarse.after(steady.cut).cells
+        return np.reshape([cell.sides(value) for cell in cells for value in values], (-1, 2 * len(values)))
     edges = _kept_edges(run, steady).astype(np.int64)
-    sides = np.zeros((len(edges) - 1, 2 * len(values)))
-    for chunk in run.recent_after(int(edges[0])):
-        sides += sides_of(chunk, (edges - chunk.start).clip(0, len(chunk)), values)
-    for row, cell in enumerate(run.coarse.after(steady.cut).cells if run.coarse else ()):
-        sides[row] = [side for value in values for side in cell.sides(value)]
-    return sides
+    return sides_of(run.recent_after(int(edges[0])), edges, values)
 
 
 def _coarse_excess(run: Profile, steady: SteadyState, value: float) -> Floats:
@@ -197,22 +195,26 @@ def _sketched_replications(histogram: Histogram, n: int, p: float, confidence: f
     return Bounds.of(rank_estimate(n, p, confidence, "binomial", values))._replace(method="sketch")
 
 
+def _sides_of_each(steady: SteadyState, values: Sequence[float]) -> list[Sides]:
+    sides = np.concatenate([_coarse_sides(run, steady, values) for run in steady.profiles])
+    return [Sides.of(sides[:, 2 * i : 2 * i + 2]) for i in range(len(values))]
+
+
 def sketched(
-    steady: SteadyState, coarse: Sequence[Cells], ps: Sequence[float], confidence: float
+    steady: SteadyState, batching: Batching, ps: Sequence[float], confidence: float
 ) -> dict[float, Bounds]:
-    """Quantiles from the sketches. Each end of an interval goes to the far side of its bin."""
-    if not ps:
-        return {}
+    """Quantiles from the sketches, whose coarse cells `batching` has.
+
+    Each end of an interval goes to the far side of its bin.
+    """
     histogram, found = fine_histogram(steady), dict[float, Bounds]()
     if are_binomial(steady):
         found = {p: _sketched_replications(histogram, round(steady.whole.length), p, confidence) for p in ps}
-        beyond = sketched_excesses(steady, [own.value for own in found.values()])
-        return {p: paired_binomial(p, found[p], own, confidence) for p, own in zip(ps, beyond, strict=True)}
+        sides = _sides_of_each(steady, [own.value for own in found.values()])
+        return {p: paired_binomial(p, found[p], own.above, confidence) for p, own in zip(ps, sides, strict=True)}
     values = [histogram.value_at(rank_of(p, steady)) for p in ps]
-    batching = Batching(coarse)
-    sides = np.concatenate([_coarse_sides(run, steady, values) for run in steady.profiles])
-    for p, value, own in zip(ps, values, np.hsplit(sides, len(ps)), strict=True):
-        ranks = RankInterval.of(p, batching, Sides.of(own), steady, confidence, exact=False)
+    for p, value, own in zip(ps, values, _sides_of_each(steady, values), strict=True):
+        ranks = RankInterval.of(p, batching, own, steady, confidence, exact=False)
         low = histogram.bin_at(ranks.low).low if ranks.low > -math.inf else -math.inf
         high = histogram.bin_at(ranks.high).high if ranks.high < math.inf else math.inf
         found[p] = ranks.bounds(value, low, high, confidence, "sketch")

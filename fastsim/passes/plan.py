@@ -167,7 +167,7 @@ class _FurtherPasses:
         if not self.options.for_pairs:
             return found
         beyond = yield from excesses(runs, [own.value for own in found.values()])
-        return {p: paired_binomial(p, found[p], own, confidence) for p, own in zip(ps, beyond, strict=True)}
+        return {p: paired_binomial(p, found[p], own.weights, confidence) for p, own in zip(ps, beyond, strict=True)}
 
     def excesses(self, steady: SteadyState, values: Sequence[float]) -> Passes[list[Excess]]:
         return excesses(self._runs(steady), values)

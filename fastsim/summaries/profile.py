@@ -101,9 +101,15 @@ def sift(chunk: Chunk, bounds: Indices, probes: Floats, room: int) -> tuple[Floa
     return sides, [Histogram.unbinned(*found[:, lane, :size].copy()) for lane, size in enumerate(sizes)]
 
 
-def sides_of(chunk: Chunk, bounds: Indices, values: Sequence[float]) -> Floats:
-    """Each cell's weight below and above each of the values."""
-    return _sifted(chunk, bounds, np.array([[value] * 3 for value in values], np.float64), 0)[0]
+def sides_of(chunks: Sequence[Chunk], edges: Indices, values: Sequence[float]) -> Floats:
+    """The weight below and above each of the values, in the cells between these observations of the trace."""
+    probes, lanes = np.array([[value] * 3 for value in values], np.float64), 2 * len(values)
+    sides, no_room = np.zeros((len(edges) - 1, lanes)), np.empty((1, lanes, 0))
+    sizes, masks = np.zeros(lanes, np.int64), np.zeros(ranks.MASKS, np.uint8)
+    for chunk in chunks:
+        bounds = np.minimum(np.maximum(edges - chunk.start, 0), len(chunk))
+        ranks.sift(chunk.values, chunk.times, bounds, probes, sides, no_room, sizes, masks)
+    return sides
 
 
 @storable("Profile")
@@ -128,7 +134,7 @@ class Profile:
         bounds = recipe.cells(extent).bounds(chunk.start, len(chunk))
         cells = Cells.by_count(chunk, bounds)
         if recipe.thresholds:
-            cells = cells.with_tails(sides_of(chunk, bounds, recipe.thresholds)[:, 1::2])
+            cells = cells.with_tails(sides_of([chunk], bounds + chunk.start, recipe.thresholds)[:, 1::2])
         sample, step = None, 1
         if recipe.most_sampled and chunk.times is None:
             step = recipe.sample_step(max(extent, reach))

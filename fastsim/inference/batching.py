@@ -1,6 +1,8 @@
 """The equal batches of one or more runs, end to end. Every series on the same cells shares them."""
 
+import functools
 import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,38 +17,62 @@ from ..summaries.cells import Cells
 SHORT_RUN = 8  # times fewer batches than the longest run has
 
 
+def _layout(
+    weights: Floats, counts: Sequence[int], run_weights: Sequence[float], length: float
+) -> BatchLayout:
+    """Of runs that have so many batches each."""
+    starts, weight = np.array([0, *itertools.accumulate(counts)]), sum(run_weights)
+    run_shares = [own / weight for own in run_weights]
+    effective_runs = 1 / sum([share * share for share in run_shares])  # by Kish's formula
+
+    # Much shorter runs would limit the frequencies that all can give, so only the others are fitted.
+    longest = max(counts)
+    fitted = [i for i, count in enumerate(counts) if SHORT_RUN * count >= longest and count > 1]
+    spans, fitted_share = (starts[:-1], starts[1:]), 1.0
+    if len(fitted) < len(counts):
+        spans, fitted_share = (
+            (spans[0].take(fitted), spans[1].take(fitted)),
+            math.fsum(run_shares[i] for i in fitted),
+        )
+    batches = sum([counts[i] for i in fitted])
+    return BatchLayout(
+        weights / weight, starts, np.array(run_shares), effective_runs, length, *spans, fitted_share, batches
+    )
+
+
+@functools.lru_cache(maxsize=1)
+def _layout_of_values(counts: Sequence[int]) -> BatchLayout:
+    """Where each batch is one unweighted value. The series of a table share it."""
+    return _layout(np.ones(sum(counts)), counts, counts, float(sum(counts)))
+
+
 class Batching:
     """Runs without any weight are left out."""
 
-    def __init__(self, runs: Sequence[Cells], cells_are_batches: bool = False) -> None:
-        self.run_numbers = [number for number, run in enumerate(runs) if len(run) and run.weight > 0]
+    def __init__(
+        self, runs: Sequence[Cells], cells_are_batches: bool = False, is_unweighted: bool = False
+    ) -> None:
+        self.run_numbers = [number for number, run in enumerate(runs) if run.weight > 0]
         lasting = [runs[number] for number in self.run_numbers]
-        self.cells, self.counts = Cells.chain(runs), list(map(len, lasting))  # of each run's batches
+        self.cells, self.counts = (
+            Cells.chain(runs),
+            [len(run.table) for run in lasting],
+        )  # of each run's batches
         self._firsts: Indices | None = None  # the first cell of each batch, unless each cell is one
         self.totals = Cells.totals_of(lasting)
         self.weight, self.length = self.totals.weight, self.totals.length
+        self.runs, self.longest = len(lasting), max([run.length for run in lasting])
         are_single = self.length == sum(self.counts) == len(self.cells)
         if not (are_single or cells_are_batches):
             self._pool(runs)
-        counts, self._weights = self.counts, self.cells.weights.copy()
-        self.starts = np.array([0, *itertools.accumulate(counts)])  # of each run's batches, and their end
-        self.runs, self.longest = len(lasting), max([run.length for run in lasting])
-        self.shares = self._weights / self.weight  # of each batch
-        run_shares = [run.weight / self.weight for run in lasting]
-        self.run_shares = np.array(run_shares)
-        self.effective_runs = 1 / sum([share * share for share in run_shares])  # by Kish's formula
-
-        # Much shorter runs would limit the frequencies that all can give, so only the others are fitted.
-        longest = max(counts)
-        fitted = [i for i, count in enumerate(counts) if SHORT_RUN * count >= longest and count > 1]
-        self.fitted_counts = [counts[i] for i in fitted]
-        self.fitted_starts, self.fitted_stops, self.fitted_share = self.starts[:-1], self.starts[1:], 1.0
-        if len(fitted) < self.runs:
-            self.fitted_starts, self.fitted_stops = (
-                self.fitted_starts.take(fitted),
-                self.fitted_stops.take(fitted),
+        self.has_every_value = is_unweighted and are_single  # each as a batch of its own
+        if self.has_every_value:
+            self.layout = _layout_of_values(tuple(self.counts))
+        else:
+            self.layout = _layout(
+                self.cells.weights, self.counts, [run.weight for run in lasting], self.length
             )
-            self.fitted_share = float(self.run_shares.take(fitted).sum())
+        self.shares, self.starts, self.run_shares, self.effective_runs = self.layout[:4]
 
     def _pool(self, runs: Sequence[Cells]) -> None:
         """A weightless run joins the batch before it, to which it adds nothing."""
@@ -67,19 +93,14 @@ class Batching:
 
     @cached
     def _per_weight(self) -> Floats:
-        return 1 / np.maximum(self._weights, 1e-300)
+        return 1 / np.maximum(self.cells.weights, 1e-300)
 
     def means_of(self, sums: Floats) -> Floats:
         """Each batch's mean of a series, from that series' weighted sum in each cell."""
+        if self.has_every_value:
+            return np.ascontiguousarray(sums)
         sums = sums if self._firsts is None else np.add.reduceat(sums, self._firsts)
         return sums * self._per_weight
-
-    @cached
-    def layout(self) -> BatchLayout:
-        fitted = self.fitted_starts, self.fitted_stops, self.fitted_share
-        return BatchLayout(
-            self.shares, self.starts, self.run_shares, self.effective_runs, self.length, *fitted
-        )
 
     def errors(self, means: Floats) -> tuple[Floats, Floats]:
         """What each batch adds to the error of the mean, judged within its run; and the mean of each run."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fastsim_kernels import change_points
+from fastsim_kernels import batch_series, change_points
 from fastsim_kernels.jit import Floats
 
 from . import spectral
@@ -20,13 +20,8 @@ def _overlaid(batching: Batching, errors: Floats) -> tuple[Floats, Floats]:
     """Errors and weight shares of the batches of all runs, laid over one another."""
     if batching.runs == 1:
         return errors, batching.shares
-    size = max(batching.counts)
-    if min(batching.counts) == size:
-        return errors.reshape(-1, size).sum(axis=0), batching.shares.reshape(-1, size).sum(axis=0)
-    counts = np.array(batching.counts)
-    within_run = np.arange(len(errors)) - np.repeat(batching.starts[:-1], counts)
-    places = within_run * size // np.repeat(counts, counts)
-    overlaid = np.array([np.bincount(places, each, size) for each in (errors, batching.shares)], np.float64)
+    overlaid = np.zeros((2, max(batching.counts)))
+    batch_series.overlay(errors, batching.shares, batching.starts, overlaid)
     return overlaid[0], overlaid[1]
 
 

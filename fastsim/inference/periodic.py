@@ -49,7 +49,7 @@ def slowest_cycle(all_errors: Floats) -> Rhythm | None:
 
 def cycle_note(cycle: Rhythm, batching: Batching, errors: Floats, weighted: bool) -> str:
     """`cycle` is that of the first long run. `errors` are in units of the series' std."""
-    rows = slice(batching.fitted_starts[0], batching.fitted_stops[0])
+    rows = slice(batching.layout.fitted_starts[0], batching.layout.fitted_stops[0])
     run, own = batching.cells[rows], errors[rows]
     period = (
         f"{float(f'{run.weight / cycle.periods:.3g}'):,.10g} "

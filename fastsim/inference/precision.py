@@ -85,7 +85,7 @@ class Precision:
     @classmethod
     def of(cls, batching: Batching, means: Floats, std: float) -> "Precision":
         """Of a correlated series with these batch means, perhaps all less one number. `std` is above 0."""
-        if not batching.fitted_counts:  # runs of single values are the batches of one series
+        if not batching.layout.fitted_batches:  # runs of single values are the batches of one series
             return cls.of(Batching([batching.totals]), means, std)
         found = mean_error(means, std, batching.layout, *spectral.family())
         spectrum = Spectrum(
@@ -97,7 +97,7 @@ class Precision:
             found.effective_share,
             found.between_ratio,
         )
-        batches, uncorrelated_skew = sum(batching.fitted_counts), abs(found.uncorrelated_skew)
+        batches, uncorrelated_skew = batching.layout.fitted_batches, abs(found.uncorrelated_skew)
         events = max(abs(found.skew), uncorrelated_skew, 1e-9) ** -2
         batch_skew = uncorrelated_skew * batches**0.5
 

@@ -211,7 +211,9 @@ def sketched(
     if are_binomial(steady):
         found = {p: _sketched_replications(histogram, round(steady.whole.length), p, confidence) for p in ps}
         sides = _sides_of_each(steady, [own.value for own in found.values()])
-        return {p: paired_binomial(p, found[p], own.above, confidence) for p, own in zip(ps, sides, strict=True)}
+        return {
+            p: paired_binomial(p, found[p], own.above, confidence) for p, own in zip(ps, sides, strict=True)
+        }
     values = [histogram.value_at(rank_of(p, steady)) for p in ps]
     for p, value, own in zip(ps, values, _sides_of_each(steady, values), strict=True):
         ranks = RankInterval.of(p, batching, own, steady, confidence, exact=False)

@@ -50,11 +50,14 @@ def _sorted(values: Floats) -> tuple[Floats, Indices]:
     return ordered[rest], order[rest]
 
 
-def _of_ranks(samples: Sequence[Floats]) -> float:
+def _of_ranks(samples: Sequence[Floats], steady: SteadyState) -> float:
     """After Vehtari and others (2021): the larger of that for the values and that for their spread."""
     halves = [half for run in samples for half in (run[: len(run) // 2], run[len(run) - len(run) // 2 :])]
     sizes, values = np.array(list(map(len, halves)), np.float64), np.concatenate(halves)
-    bulk, folded = scores.by_ranks(*_sorted(values), sizes, _normal_scores(len(values)))
+    ordered, order = _sorted(values)
+    if len(ordered) == steady.whole.length:
+        steady.ordered = ordered
+    bulk, folded = scores.by_ranks(ordered, order, sizes, _normal_scores(len(values)))
     return bulk if math.isinf(folded) else max(bulk, folded)
 
 
@@ -72,4 +75,4 @@ def split_rhat(steady: SteadyState) -> float | None:
     usable = [sample for sample in samples if sample is not None and len(sample) >= 4]
     if steady.weighted or not usable or len(usable) < len(samples):
         return _of_values(steady.batching)
-    return _of_ranks(usable)
+    return _of_ranks(usable, steady)

@@ -78,7 +78,7 @@ def _odd_spread(steady: SteadyState) -> OddSpread | None:
 def disagreement(steady: SteadyState, spectrum: Spectrum, rhat: float | None) -> Finding | None:
     """One run that is unlike the rest, which its mean need not show; or else runs that differ as a whole."""
     batching = steady.batching
-    effective = spectrum.effective_share * sum(batching.fitted_counts) / batching.effective_runs
+    effective = spectrum.effective_share * batching.layout.fitted_batches / batching.effective_runs
     are_long = effective >= TUNING.long_run
     if odd := _frozen_run(steady) or (_odd_spread(steady) if are_long else None):
         return odd

@@ -60,15 +60,11 @@ class SteadyState:
     dependence: Repeats | UnexplainedPrecision | None = None  # which has widened the error
     derived: NotATrace | None = None  # what it is, if it is no trace
     bias: float = 0.0  # that a fading warm-up may have left, in standard errors
+    ordered: Floats | None = None  # all that is kept, if R-hat has had to sort it
 
     @cached
     def weighted(self) -> bool:
         return self.observed.weighting is not None
-
-    @cached
-    def has_every_value(self) -> bool:
-        """Whether each batch is one unweighted observation."""
-        return not self.weighted and len(self.batching.cells) == self.whole.length
 
     @cached
     def profiles(self) -> list[Profile]:
@@ -148,14 +144,14 @@ def _precision_of_mean(batching: Batching, steady: SteadyState) -> Precision:
 
 def _cycle(batching: Batching, precision: Precision) -> Rhythm | None:
     least = TUNING.hidden_cycle_power if batching.runs == 1 else TUNING.hidden_cycle_power_of_runs
-    spectrum = precision.spectrum
+    spectrum, layout = precision.spectrum, batching.layout
     if (
         spectrum is None
-        or not batching.fitted_counts
+        or not layout.fitted_batches
         or (not spectrum.line and spectrum.effective_share < least)
     ):
         return None
-    return slowest_cycle(precision.errors[batching.fitted_starts[0] : batching.fitted_stops[0]])
+    return slowest_cycle(precision.errors[layout.fitted_starts[0] : layout.fitted_stops[0]])
 
 
 def _offsetting(precision: Precision, n: float) -> float:
@@ -210,7 +206,7 @@ def steady_state(observed: Observed, assumptions: Assumptions) -> SteadyState:
     kept = [run[:0] if i in copied else run.after(cut) for i, run in enumerate(runs)]
     whole = _total_of(kept, observed, n, cut)
     variance = whole.variance(observed.weighting is not None)
-    batching = Batching(kept, assumptions.clustered)
+    batching = Batching(kept, assumptions.clustered, is_unweighted=observed.weighting is None)
     steady = SteadyState(observed, assumptions, n, copied, found, cut, kept, whole, batching, variance)
     steady.derived = derived
     if not variance:

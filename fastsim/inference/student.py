@@ -15,11 +15,16 @@ def _special() -> ModuleType:
     return importlib.import_module("scipy.special")  # on first use: it takes a tenth of a second to load
 
 
+@functools.cache
+def _scalar_special() -> ModuleType:
+    return importlib.import_module("scipy.special.cython_special")  # the same, without the cost of a ufunc
+
+
 @functools.lru_cache(maxsize=16)
 def t_quantile(confidence: float, df: float) -> float:
     """The multiple of the standard error that a two-sided interval spans on each side."""
     tail = (1 - confidence) / 2
-    return -float(_special().stdtrit(df, tail) if df < 1e15 else _special().ndtri(tail))
+    return -float(_scalar_special().stdtrit(float(df), tail) if df < 1e15 else _special().ndtri(tail))
 
 
 def normal_quantiles(probabilities: Floats) -> Floats:

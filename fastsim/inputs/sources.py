@@ -229,6 +229,13 @@ def pieces(data: Any, name: str) -> Iterator[Piece]:
     return _stream(data, name)
 
 
+def is_short_array(data: Any) -> bool:
+    """Whether it is plain floats that one call of a kernel can take."""
+    return (
+        type(data) is np.ndarray and data.ndim == 1 and data.dtype.kind == "f" and 0 < len(data) <= CHUNK // 8
+    )
+
+
 def can_reread(data: Any) -> bool:
     """Whether a second pass is sure to see the same values."""
     if data is None or type(data) is np.ndarray:

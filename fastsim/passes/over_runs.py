@@ -8,17 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arguments.spelling import option
+from ..inference.steady import Observed
 from ..inputs.assumptions import NO_ASSUMPTIONS
-from ..inputs.chunks import TIMES, WEIGHTS, NamedInputs, named_inputs
+from ..inputs.chunks import TIMES, WEIGHTS, NamedInputs, Suspect, named_inputs
 from ..inputs.masks import selected, selected_clock
 from ..inputs.partitions import partitioned
-from ..inputs.sources import Trace, as_array, can_reread, is_dask, is_fine, rereadable
+from ..inputs.sources import CHUNK, Trace, as_array, can_reread, is_dask, is_fine, is_short_array, rereadable
 from ..results.analysis import Analysis
 from ..runtime.threads import mapper_on
 from ..streaming.summariser import Reduction
 from ..streaming.workers import PartitionedFeed, ship
+from ..summaries.profile import Profile
 from .angles import analysis_of_angles
-from .plan import AnalysisOptions, SeriesKind, analysis_plan, drive
+from .plan import AnalysisOptions, SeriesKind, analysis_plan, drive, plan_after_first_pass, recipe_for
 from .time_cut import Keyed
 
 
@@ -81,6 +83,22 @@ def _selected(run: RunInput, where: Any, files: ExitStack) -> RunInput:
     return RunInput(selected(run.values, where), times, end, run.weights)
 
 
+def _observed_together(
+    runs: Sequence[RunInput], options: AnalysisOptions, kind: SeriesKind
+) -> Observed | None:
+    """Short plain arrays share one first pass. None leaves other runs, and any fault, to a pass over each."""
+    if len(runs) < 2 or kind.period or kind.clusters or options.executor or options.warmup_time is not None:
+        return None
+    arrays = [run.values for run in runs if run.times is run.weights is run.end_time is None]
+    if len(arrays) < len(runs) or not all(map(is_short_array, arrays)) or sum(map(len, arrays)) > CHUNK:
+        return None
+    recipe = recipe_for(options, len(runs), can_reread=True)
+    try:
+        return Observed(Profile.of_each(arrays, recipe), recipe)
+    except Suspect:
+        return None
+
+
 def analyzed(
     runs: Sequence[RunInput], options: AnalysisOptions, where: Any = None, kind: SeriesKind | None = None
 ) -> Analysis:
@@ -94,6 +112,8 @@ def analyzed(
             label=name if isinstance(name, str) else None,
         )
         options = options.after_marked(max((trace.marked_warmup for trace in traces), default=0))
+    if where is None and (observed := _observed_together(runs, options, kind)):
+        return _in_passes(runs, options, kind, observed)
     runs = [run for given in runs for run in _as_filed(given)]
     with ExitStack() as files:
         if where is not None:
@@ -118,10 +138,12 @@ def analyzed(
         return analysis_of_angles([run.values for run in runs], kind.period, analyse)
 
 
-def _in_passes(runs: Sequence[RunInput], options: AnalysisOptions, kind: SeriesKind) -> Analysis:
+def _in_passes(
+    runs: Sequence[RunInput], options: AnalysisOptions, kind: SeriesKind, observed: Observed | None = None
+) -> Analysis:
     inputs, time_cut = [run.inputs() for run in runs], options.time_cut()
     mapper = None if options.executor is None else mapper_on(options.executor)
-    partitions = () if time_cut else (partitioned(run, options.executor) for run in inputs)
+    partitions = () if time_cut or observed else (partitioned(run, options.executor) for run in inputs)
     on_workers = {index: PartitionedFeed(found) for index, found in enumerate(partitions) if found}
 
     def parts(indices: Iterable[int]) -> Iterable[Keyed]:
@@ -147,6 +169,10 @@ def _in_passes(runs: Sequence[RunInput], options: AnalysisOptions, kind: SeriesK
                     raise
                 raise ValueError(f"Run {index}: {error}") from error
 
-    plan = analysis_plan(options, [run.end_time for run in runs], all(run.can_reread() for run in runs), kind)
+    end_times = [run.end_time for run in runs]
+    if observed:
+        plan = plan_after_first_pass(observed, options, end_times, kind)
+    else:
+        plan = analysis_plan(options, end_times, all(run.can_reread() for run in runs), kind)
     analysis = drive({None: plan}, feed)[None]
     return time_cut.reported(analysis, range(len(runs))) if time_cut else analysis

@@ -167,7 +167,10 @@ class _FurtherPasses:
         if not self.options.for_pairs:
             return found
         beyond = yield from excesses(runs, [own.value for own in found.values()])
-        return {p: paired_binomial(p, found[p], own.weights, confidence) for p, own in zip(ps, beyond, strict=True)}
+        return {
+            p: paired_binomial(p, found[p], own.weights, confidence)
+            for p, own in zip(ps, beyond, strict=True)
+        }
 
     def excesses(self, steady: SteadyState, values: Sequence[float]) -> Passes[list[Excess]]:
         return excesses(self._runs(steady), values)
@@ -200,7 +203,7 @@ def analysis_plan(
     options: AnalysisOptions, end_times: Sequence[float | None], can_reread: bool, kind: SeriesKind
 ) -> Passes[Analysis]:
     """One pass for the mean. Quantiles take more where the runs can be read again, and else a sketch."""
-    question, recipe = options.question, recipe_for(options, len(end_times), can_reread)
+    recipe = recipe_for(options, len(end_times), can_reread)
     recipe = replace(recipe, clusters=kind.clusters) if kind.clusters else recipe
     profiler = Profiler(recipe)
     runs = [Reduction(profiler, options.omit) for _ in end_times]
@@ -211,15 +214,20 @@ def analysis_plan(
         recipe,
         "weights" if WEIGHTS in first.columns else "time" if first.weighted else None,
         sum(run.state.omitted for run in runs),
-        kind.run_names,
-        kind.label,
-        resolution=kind.resolution,
     )
+    return (yield from plan_after_first_pass(observed, options, end_times if can_reread else None, kind))
+
+
+def plan_after_first_pass(
+    observed: Observed, options: AnalysisOptions, end_times: Sequence[float | None] | None, kind: SeriesKind
+) -> Passes[Analysis]:
+    """Without `end_times`, the runs cannot be read again."""
+    observed = observed._replace(run_names=kind.run_names, label=kind.label, resolution=kind.resolution)
     assumptions = kind.assumptions.given(options.method.name, options.warmup, options.independent)
     if kind.clusters:
         assumptions = replace(assumptions, observations="rows in clusters")
-    further = _FurtherPasses(options, end_times) if can_reread else None
-    return (yield from assembled(observed, assumptions, question, further))
+    further = None if end_times is None else _FurtherPasses(options, end_times)
+    return assembled(observed, assumptions, options.question, further)
 
 
 def drive(

@@ -12,9 +12,9 @@ from fastsim_kernels.scatter import order_by_size
 from ..inference.assembly import Passes
 from ..inference.bounds import Bounds
 from ..inference.quantiles import RankInterval, Sides, rank_of
+from ..inference.steady import SteadyState
 from ..inputs.chunks import Chunk, changed, for_kernel
 from ..streaming.summariser import Summariser
-from ..summaries.cells import Cells
 from .rereading import Rereading
 
 MOST_SORTED = 2**18  # observations; from about here on, selection by passes is faster
@@ -40,7 +40,7 @@ class _Collector(Summariser[Weighted]):
 class _OrderStatistics:
     """Many unweighted values go into buckets by size, and only those that hold a wanted rank are sorted."""
 
-    def __init__(self, values: Floats, weights: Floats | None, whole: Cells) -> None:
+    def __init__(self, values: Floats, weights: Floats | None, steady: SteadyState) -> None:
         self._reached: Floats | None = None  # the weight up to each value, unless all are 1
         self._starts: Indices | None = None  # of the buckets, unless all values are sorted
         self._sorted_buckets: set[int] = set()
@@ -48,10 +48,13 @@ class _OrderStatistics:
             order = np.argsort(values)
             order = order[weights[order] > 0]
             self._values, self._reached = values[order], np.cumsum(weights[order])
+        elif steady.ordered is not None:
+            self._values = steady.ordered
         elif len(values) < FEWEST_BUCKETED:
             self._values = values.copy()
             self._values.sort()
         else:
+            whole = steady.whole
             reach = BUCKETED_STDS * whole.population_std
             low, high = max(whole.min, whole.mean - reach), min(whole.max, whole.mean + reach)
             self._values, self._starts = np.empty(len(values)), np.zeros(BUCKETS + 2, np.int64)
@@ -76,7 +79,7 @@ class _OrderStatistics:
 
 
 def _collected(runs: Rereading) -> Passes[Weighted]:
-    if runs.steady.has_every_value:
+    if runs.steady.batching.has_every_value:
         return for_kernel(runs.steady.batching.cells.minima), None
     collector, whole = _Collector(), runs.steady.whole
     values, weights = collector.join((yield from runs.after_cut(collector)))
@@ -87,17 +90,19 @@ def _collected(runs: Rereading) -> Passes[Weighted]:
 
 def order_statistics(runs: Rereading, ranks: Iterable[float]) -> Passes[dict[float, float]]:
     values, weights = yield from _collected(runs)
-    statistics = _OrderStatistics(values, weights, runs.steady.whole)
+    statistics = _OrderStatistics(values, weights, runs.steady)
     return {rank: statistics.at(rank) for rank in ranks}
 
 
 def sorted_quantiles(runs: Rereading, ps: Sequence[float], confidence: float) -> Passes[dict[float, Bounds]]:
     steady = runs.steady
     values, weights = yield from _collected(runs)
-    statistics = _OrderStatistics(values, weights, steady.whole)
+    statistics = _OrderStatistics(values, weights, steady)
     if len(values) != steady.whole.length:
         raise changed()
-    lengths = None if steady.has_every_value else np.concatenate([run.lengths for run in steady.kept])
+    lengths = (
+        None if steady.batching.has_every_value else np.concatenate([run.lengths for run in steady.kept])
+    )
     below, above = np.empty((2, len(values if lengths is None else lengths)))
 
     estimates = {}

@@ -70,16 +70,9 @@ class Reduction(Generic[Summary]):
 
     def _of_one_array(self, inputs: NamedInputs) -> StreamState | None:
         """A short way for the commonest first input. None leaves it, and any fault in it, to the long way."""
-        state, values = self.state, inputs.get(VALUES)
-        if (
-            state.n
-            or state.replay is not None
-            or self.omit
-            or len(inputs) > 1
-            or type(values) is not np.ndarray
-        ):
-            return None
-        if values.ndim != 1 or values.dtype.kind != "f" or not 0 < len(values) <= sources.CHUNK // 8:
+        state, values = self.state, inputs.get(VALUES, ())
+        is_first = not state.n and state.replay is None
+        if not is_first or self.omit or len(inputs) > 1 or not sources.is_short_array(values):
             return None
         self.summariser.accept(state, UNTIMED)
         try:

@@ -1,5 +1,6 @@
 """Moments of consecutive stretches of a trace."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -81,6 +82,14 @@ class Cells:
         pooled = np.zeros((len(bounds) - 1, self.table.shape[1]))
         moments.pool(self.table, bounds, pooled)
         return Cells(pooled)
+
+    def split(self, bounds: Indices) -> list["Cells"]:
+        """The parts between these rows, whose totals are found together."""
+        parts = [self[start:stop] for start, stop in itertools.pairwise(bounds.tolist())]
+        for part, row in zip(parts, self.pool(bounds).table.tolist(), strict=True):
+            if math.isfinite(row[SQUARES]):
+                vars(part).update(whole_row=row, length=row[LENGTH], weight=row[WEIGHT])
+        return parts
 
     def after(self, cut: float) -> "Cells":
         """The cells that start at or after `cut`."""

@@ -1,5 +1,6 @@
 """All that one pass keeps for an analysis."""
 
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from fastsim_kernels import ranks
 from fastsim_kernels.jit import Floats, Indices
 
 from ..inputs.chunks import Chunk, for_kernel
+from ..inputs.sources import Array
 from ..storage.records import storable
 from .cells import Cells
 from .grid import Clusters, Grid, grid_covering
@@ -131,10 +133,7 @@ class Profile:
     def of(cls, chunk: Chunk, recipe: Recipe, reach: int = 0) -> "Profile":
         """`reach` is how far the trace is sure to go. The sketch then makes no finer cells than will last."""
         extent = chunk.start + len(chunk)
-        bounds = recipe.cells(extent).bounds(chunk.start, len(chunk))
-        cells = Cells.by_count(chunk, bounds)
-        if recipe.thresholds:
-            cells = cells.with_tails(sides_of([chunk], bounds + chunk.start, recipe.thresholds)[:, 1::2])
+        cells = _cells_of(chunk, recipe.cells(extent).bounds(chunk.start, len(chunk)), recipe)
         sample, step = None, 1
         if recipe.most_sampled and chunk.times is None:
             step = recipe.sample_step(max(extent, reach))
@@ -145,6 +144,16 @@ class Profile:
         if chunk.times is None and (reach <= MOST_UNSKETCHED or len(chunk) < FEWEST_SKETCHED):
             return cls(cells, None, None, sample, step, (chunk.values.astype(np.float64),))
         return cls(cells, *_sketches([chunk], recipe, reach), sample, step)
+
+    @classmethod
+    def of_each(cls, runs: Sequence[Array], recipe: Recipe) -> list["Profile"]:
+        """Of whole, unweighted runs, by one call of each kernel. The recipe has a sample and no sketch."""
+        values = for_kernel(np.concatenate(runs, dtype=np.float64))
+        bounds, firsts, samples = _end_to_end(tuple(map(len, runs)), recipe)
+        cells = _cells_of(Chunk(values, None, None, 0), bounds, recipe).split(firsts)
+        return [
+            cls(own, None, None, values[rows], rows.step) for own, rows in zip(cells, samples, strict=True)
+        ]
 
     @classmethod
     def join(
@@ -195,6 +204,22 @@ class Profile:
     def recent_after(self, cut: int) -> list[Chunk]:
         """Of a profile without sketches."""
         return [chunk.after(cut) for chunk in _as_chunks(self.recent, 0) if chunk.start + len(chunk) > cut]
+
+
+def _cells_of(chunk: Chunk, bounds: Indices, recipe: Recipe) -> Cells:
+    cells = Cells.by_count(chunk, bounds)
+    if not recipe.thresholds:
+        return cells
+    return cells.with_tails(sides_of([chunk], bounds + chunk.start, recipe.thresholds)[:, 1::2])
+
+
+@functools.lru_cache(maxsize=1)
+def _end_to_end(lengths: Sequence[int], recipe: Recipe) -> tuple[Indices, Indices, list[slice]]:
+    """Of runs of these lengths: the bounds of all their cells, those of the runs among them, and samples."""
+    spans = list(itertools.pairwise(itertools.accumulate(lengths, initial=0)))
+    starts = [start + recipe.cells(stop - start).bounds(0, stop - start)[:-1] for start, stop in spans]
+    samples = [slice(start, stop, recipe.sample_step(stop - start)) for start, stop in spans]
+    return np.concatenate([*starts, [sum(lengths)]]), np.cumsum([0, *map(len, starts)]), samples
 
 
 def _as_chunks(pieces: Sequence[Floats], start: int) -> list[Chunk]:

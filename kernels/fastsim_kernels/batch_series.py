@@ -31,6 +31,18 @@ def centre(
         run_means[run] = mean * factor
 
 
+@patient_kernel
+def overlay(errors: Floats, weights: Floats, starts: Indices, out: Floats) -> None:
+    """Add the errors and the weights of each run to the two rows of `out`, stretched to their length."""
+    size = out.shape[1]
+    for run in range(starts.size - 1):
+        own_errors, own_weights = errors[starts[run] : starts[run + 1]], weights[starts[run] : starts[run + 1]]
+        for i in range(own_errors.size):
+            place = i if own_errors.size == size else i * size // own_errors.size
+            out[0, place] += own_errors[i]
+            out[1, place] += own_weights[i]
+
+
 @inline_step
 def _four_splats(values: Floats, start: int) -> tuple[Any, ...]:
     a, b = splat(values[np.uint64(start)]), splat(values[np.uint64(start + 1)])

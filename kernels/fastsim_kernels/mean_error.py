@@ -28,6 +28,7 @@ class BatchLayout(NamedTuple):
     fitted_starts: Indices  # of the runs that are long enough for their spectrum to be fitted
     fitted_stops: Indices
     fitted_share: float
+    fitted_batches: int
 
 
 class Spectra(NamedTuple):
@@ -125,9 +126,8 @@ def _variance_between(run_means: Floats, shares: Floats, runs: float) -> float:
 def mean_error(means: Floats, std: float, layout: BatchLayout, family: Spectra, rules: FitRules) -> MeanError:
     """Of a series with these batch means, which may all be less one number."""
     starts, stops, share = layout.fitted_starts, layout.fitted_stops, layout.fitted_share
-    batches, frequencies = 0, COSINES
+    batches, frequencies = layout.fitted_batches, COSINES
     for run in range(starts.size):
-        batches += stops[run] - starts[run]
         frequencies = min(frequencies, stops[run] - starts[run] - 1)
     effective_runs, room = layout.effective_runs, np.empty(COSINE_ROOM + means.size)
     runs = min(effective_runs, float(starts.size))  # over which each power is summed

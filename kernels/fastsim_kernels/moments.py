@@ -126,7 +126,10 @@ def fill_by_count(x: Values, times: Floats | None, bounds: Indices, table: Float
     probe, cell = 0.0, EMPTY
     for row in range(bounds.size - 1):
         start, stop = bounds[row], bounds[row + 1]
-        if times is None and 0 < stop - start < LANES:  # as `_stretch` would, at a fifth of its cost
+        if times is None and stop - start == 1:
+            value = np.float64(x[np.uint64(start)])
+            cell = (1.0, value + 0.0, 0.0, value - value, value, value)
+        elif times is None and 0 < stop - start < LANES:  # as `_stretch` would, at a fifth of its cost
             shift = low = high = np.float64(x[start])
             first = second = 0.0
             for i in range(start, stop):

@@ -1,11 +1,12 @@
 """Posterior averages of a log variance. `inference.spectral` explains the models."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from .batch_series import COSINES
-from .jit import Floats, kernel, lean_kernel, lean_step, patient_kernel
+from .jit import Floats, inline_step, kernel, lean_kernel, lean_step, patient_kernel
 from .logarithms import exp, log
 from .simd import LANES, fma, highest, load, maximum, minimum, splat, store, total, where_less
 
@@ -37,19 +38,32 @@ def _normalise(weights: Floats, values: Floats) -> tuple[float, float]:
     return mean, total(variances)
 
 
+@inline_step
+def _two_fractions(powers: Floats, bump: Floats, k: int) -> tuple[Any, Any, Any, Any]:
+    """p / (1 + h a) + q / (1 + h b) is (n0 + n1 h) / (1 + d1 h + d2 h^2), for two vectors from `k` on."""
+    p, q, a, b = load(powers, k), load(powers, k + LANES), load(bump, k), load(bump, k + LANES)
+    return p + q, fma(p, b, q * a), a + b, a * b
+
+
 @lean_step
-def _level(powers: Floats, count: int, bumps: Floats, first: int, height: float) -> float:
-    """The likeliest value at frequency 0 of the spectrum with the bump that begins at `first`."""
-    sums, h, one = splat(0.0), splat(height), splat(1.0)
-    for k in range(0, count, 4 * LANES):  # four fractions share one division
-        at = first + k
-        a, b = fma(h, load(bumps, at), one), fma(h, load(bumps, at + LANES), one)
-        c, d = fma(h, load(bumps, at + 2 * LANES), one), fma(h, load(bumps, at + 3 * LANES), one)
-        over_ab = fma(load(powers, k), b, load(powers, k + LANES) * a)
-        over_cd = fma(load(powers, k + 2 * LANES), d, load(powers, k + 3 * LANES) * c)
-        sums = sums + fma(over_ab, c * d, over_cd * (a * b)) / (a * b * (c * d))
-    level: float = (1 + height) * total(sums) / count
-    return level
+def _levels(powers: Floats, count: int, bump: Floats, heights: Floats, sums: Floats, out: Floats) -> None:
+    """For each height h, the likeliest value at frequency 0 of the spectrum 1 + h * bump.
+
+    Four fractions share one division, and all the heights share the coefficients of their sum, which are
+    never negative. `sums` has room for a vector for each height.
+    """
+    for k in range(0, count, 4 * LANES):
+        m0, m1, c1, c2 = _two_fractions(powers, bump, k)
+        n0, n1, d1, d2 = _two_fractions(powers, bump, k + 2 * LANES)
+        top = m0 + n0, m1 + n1 + fma(m0, d1, n0 * c1), fma(m0, d2, m1 * d1) + fma(n0, c2, n1 * c1), fma(m1, d2, n1 * c2)
+        bottom = c1 + d1, fma(c1, d1, c2 + d2), fma(c1, d2, c2 * d1), c2 * d2
+        for j in range(heights.size):
+            h = splat(heights[j])
+            above = fma(fma(fma(top[3], h, top[2]), h, top[1]), h, top[0])
+            below = fma(fma(fma(fma(bottom[3], h, bottom[2]), h, bottom[1]), h, bottom[0]), h, splat(1.0))
+            store(sums, j * LANES, above / below + (load(sums, j * LANES) if k else splat(0.0)))
+    for j in range(heights.size):
+        out[j] = (1 + heights[j]) * total(load(sums, j * LANES)) / count
 
 
 @patient_kernel
@@ -114,12 +128,15 @@ def whittle(
     """
     count, size = log_priors.size, (room.size - COSINES) // 2
     posterior, levels, padded = room[:size], room[size : 2 * size], room[2 * size :]
+    flat = 0.0
     for k in range(powers.size):
         padded[k] = powers[k] + 1e-200
-    for bump in range(bumps.size // COSINES):
-        for j in range(heights.size):
-            levels[bump * heights.size + j] = _level(padded, powers.size, bumps, bump * COSINES, heights[j])
-    levels[bumps.size // COSINES * heights.size] = _level(padded, powers.size, bumps, 0, 0.0)
+        flat += padded[k]
+    for bump in range(bumps.size // COSINES):  # the posterior of those with a bump is still free
+        _levels(padded, powers.size, bumps[bump * COSINES :], heights, posterior, levels[bump * heights.size :])
+    levels[bumps.size // COSINES * heights.size] = flat / powers.size
+    for m in range(heights.size * LANES):
+        posterior[m] = 0.0
     for m in range(0, size, LANES):
         store(levels, m, log(load(levels, m)))
     for m in range(count):

@@ -255,7 +255,7 @@ def _named_runs(steady: SteadyState, found: Checked) -> tuple[tuple[int, str], .
 def _study(steady: SteadyState, found: Checked, details: Sequence[Detail]) -> Study:
     observed = steady.observed
     return Study(
-        [PackedCells.of(profile.cells, steady.weighted) for profile in observed.profiles],
+        [PackedCells.of(profile.cells, steady.weighted, profile.sample) for profile in observed.profiles],
         steady.cut,
         steady.weighted,
         steady.assumptions,

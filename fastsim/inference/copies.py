@@ -15,7 +15,7 @@ from .batching import Batching
 from .tuning import TUNING
 
 SHORTEST_COPY = 0.1  # of a run; a shorter one takes under 5% off the width
-SLOTS_PER_BATCH = 4  # of a hash table, at least
+SLOTS_PER_BATCH = 8  # of a hash table, at least
 FEWEST_TIED = 3  # values that recur; fewer are the atoms of a distribution, such as the wait 0
 
 

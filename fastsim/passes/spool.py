@@ -87,9 +87,10 @@ class Spool:
     def series(self, keys: Iterable[Hashable], in_memory: bool) -> Array | Trace:
         """What was added under these keys, one after the other."""
         pieces = [piece for key in keys for piece in self._pieces.get(key, ())]
-        if in_memory:
-            return for_kernel(_joined(list(self._arrays(pieces))), allow_float32=True)
-        return Streamed(functools.partial(self._lumps, pieces))
+        if not in_memory:
+            return Streamed(functools.partial(self._lumps, pieces))
+        arrays = cast(list[Array], pieces) if self._file is None else list(self._arrays(pieces))
+        return for_kernel(_joined(arrays), allow_float32=True)
 
 
 def _joined(arrays: Sequence[Array]) -> Array:

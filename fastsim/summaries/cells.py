@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -65,12 +66,22 @@ class Cells:
 
     @classmethod
     def chain(cls, parts: Sequence["Cells"]) -> "Cells":
-        return parts[0] if len(parts) == 1 else cls(np.concatenate([part.table for part in parts]))
+        if len(parts) == 1:
+            return parts[0]
+        return (
+            known.cells
+            if (known := _end_to_end(parts))
+            else cls(np.concatenate([part.table for part in parts]))
+        )
 
     @classmethod
     def totals_of(cls, runs: Sequence["Cells"]) -> "Cells":
         """One cell for each run."""
-        return runs[0].pooled if len(runs) == 1 else cls(np.array([run.whole_row for run in runs]))
+        if len(runs) == 1:
+            return runs[0].pooled
+        return (
+            known.totals if (known := _end_to_end(runs)) else cls(np.array([run.whole_row for run in runs]))
+        )
 
     def __len__(self) -> int:
         return len(self.table)
@@ -84,12 +95,9 @@ class Cells:
         return Cells(pooled)
 
     def split(self, bounds: Indices) -> list["Cells"]:
-        """The parts between these rows, whose totals are found together."""
-        parts = [self[start:stop] for start, stop in itertools.pairwise(bounds.tolist())]
-        for part, row in zip(parts, self.pool(bounds).table.tolist(), strict=True):
-            if math.isfinite(row[SQUARES]):
-                vars(part).update(whole_row=row, length=row[LENGTH], weight=row[WEIGHT])
-        return parts
+        """The runs between these rows. To chain them again costs nothing, and neither do their totals."""
+        runs, spans = _RunsEndToEnd(self, self.pool(bounds)), itertools.pairwise(bounds.tolist())
+        return [_OneOfRuns(self.table[start:stop], runs, i) for i, (start, stop) in enumerate(spans)]
 
     def after(self, cut: float) -> "Cells":
         """The cells that start at or after `cut`."""
@@ -162,13 +170,17 @@ class Cells:
 
     # The rest describes all the cells together.
 
-    @cached
-    def whole_row(self) -> list[float]:
+    def _pooled_row(self) -> Floats:
         pooled = self.table
         if len(pooled) != 1:
             pooled = np.zeros((1, pooled.shape[1]))
             moments.pool(self.table, np.array([0, len(self.table)]), pooled)
-        row: list[float] = pooled[0].tolist()
+        row: Floats = pooled[0]
+        return row
+
+    @cached
+    def whole_row(self) -> list[float]:
+        row: list[float] = self._pooled_row().tolist()
         if not math.isfinite(row[SQUARES]):
             raise too_large()
         return row
@@ -220,6 +232,35 @@ class Cells:
                 "The values differ by too little to square in float64. Rescale them to above 1e-150."
             )
         return self.squares / (self.weight if weighted else self.weight - 1)
+
+
+class _RunsEndToEnd(NamedTuple):
+    cells: Cells
+    totals: Cells  # one cell for each run
+
+
+@dataclass(frozen=True)
+class _OneOfRuns(Cells):
+    runs: _RunsEndToEnd
+    number: int
+
+    def _pooled_row(self) -> Floats:
+        row: Floats = self.runs.totals.table[self.number]
+        return row
+
+
+def _end_to_end(parts: Sequence[Cells]) -> _RunsEndToEnd | None:
+    """What these were split from, if they are all of its runs, in order."""
+    if (
+        not parts
+        or not isinstance(first := parts[0], _OneOfRuns)
+        or len(parts) != len(first.runs.totals.table)
+    ):
+        return None
+    for number, part in enumerate(parts):
+        if not (isinstance(part, _OneOfRuns) and part.runs is first.runs and part.number == number):
+            return None
+    return first.runs
 
 
 def share_a_grid(runs: Sequence[Cells]) -> bool:

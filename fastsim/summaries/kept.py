@@ -64,10 +64,12 @@ class PackedCells:
     spreads: Floats | None  # SQUARES, MIN and MAX; None if every cell is one observation
 
     @classmethod
-    def of(cls, cells: Cells, weighted: bool) -> "PackedCells":
+    def of(cls, cells: Cells, weighted: bool, sample: Floats | None = None) -> "PackedCells":
+        """A `sample` that has every value saves a copy of them."""
         weights = cells.weights.copy() if weighted else None
         if cells.length == len(cells):
-            return cls(_ones(len(cells)), cells.minima.copy(), weights, None)
+            values = sample if sample is not None and len(sample) == cells.length else cells.minima.copy()
+            return cls(_ones(len(values)), values, weights, None)
         lengths = cells.lengths.astype(np.min_scalar_type(int(cells.length)))
         return cls(lengths, cells.means, weights, cells.table[:, SQUARES:COLUMNS].T.copy())
 

@@ -36,7 +36,10 @@ def overlay(errors: Floats, weights: Floats, starts: Indices, out: Floats) -> No
     """Add the errors and the weights of each run to the two rows of `out`, stretched to their length."""
     size = out.shape[1]
     for run in range(starts.size - 1):
-        own_errors, own_weights = errors[starts[run] : starts[run + 1]], weights[starts[run] : starts[run + 1]]
+        own_errors, own_weights = (
+            errors[starts[run] : starts[run + 1]],
+            weights[starts[run] : starts[run + 1]],
+        )
         for i in range(own_errors.size):
             place = i if own_errors.size == size else i * size // own_errors.size
             out[0, place] += own_errors[i]

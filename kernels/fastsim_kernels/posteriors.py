@@ -55,7 +55,12 @@ def _levels(powers: Floats, count: int, bump: Floats, heights: Floats, sums: Flo
     for k in range(0, count, 4 * LANES):
         m0, m1, c1, c2 = _two_fractions(powers, bump, k)
         n0, n1, d1, d2 = _two_fractions(powers, bump, k + 2 * LANES)
-        top = m0 + n0, m1 + n1 + fma(m0, d1, n0 * c1), fma(m0, d2, m1 * d1) + fma(n0, c2, n1 * c1), fma(m1, d2, n1 * c2)
+        top = (
+            m0 + n0,
+            m1 + n1 + fma(m0, d1, n0 * c1),
+            fma(m0, d2, m1 * d1) + fma(n0, c2, n1 * c1),
+            fma(m1, d2, n1 * c2),
+        )
         bottom = c1 + d1, fma(c1, d1, c2 + d2), fma(c1, d2, c2 * d1), c2 * d2
         for j in range(heights.size):
             h = splat(heights[j])
@@ -133,7 +138,9 @@ def whittle(
         padded[k] = powers[k] + 1e-200
         flat += padded[k]
     for bump in range(bumps.size // COSINES):  # the posterior of those with a bump is still free
-        _levels(padded, powers.size, bumps[bump * COSINES :], heights, posterior, levels[bump * heights.size :])
+        _levels(
+            padded, powers.size, bumps[bump * COSINES :], heights, posterior, levels[bump * heights.size :]
+        )
     levels[bumps.size // COSINES * heights.size] = flat / powers.size
     for m in range(heights.size * LANES):
         posterior[m] = 0.0

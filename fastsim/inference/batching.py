@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fastsim_kernels import batch_series
+from fastsim_kernels.batch_series import COSINES
 from fastsim_kernels.jit import Floats, Indices
 from fastsim_kernels.mean_error import BatchLayout
 
@@ -34,13 +35,21 @@ def _layout(
             (spans[0].take(fitted), spans[1].take(fitted)),
             math.fsum(run_shares[i] for i in fitted),
         )
-    batches = sum([counts[i] for i in fitted])
+    batches, frequencies = sum([counts[i] for i in fitted]), min([COSINES, *(counts[i] - 1 for i in fitted)])
     return BatchLayout(
-        weights / weight, starts, np.array(run_shares), effective_runs, length, *spans, fitted_share, batches
+        weights / weight,
+        starts,
+        np.array(run_shares),
+        effective_runs,
+        length,
+        *spans,
+        fitted_share,
+        batches,
+        frequencies,
     )
 
 
-@functools.lru_cache(maxsize=1)
+@functools.lru_cache(maxsize=4)
 def _layout_of_values(counts: Sequence[int]) -> BatchLayout:
     """Where each batch is one unweighted value. The series of a table share it."""
     return _layout(np.ones(sum(counts)), counts, counts, float(sum(counts)))

@@ -87,17 +87,23 @@ class Precision:
         """Of a correlated series with these batch means, perhaps all less one number. `std` is above 0."""
         if not batching.layout.fitted_batches:  # runs of single values are the batches of one series
             return cls.of(Batching([batching.totals]), means, std)
-        found = mean_error(means, std, batching.layout, *spectral.family())
+        (family, rules), layout = spectral.family(), batching.layout
+        errors, powers, posterior = (
+            np.empty(len(means)),
+            np.empty(layout.frequencies),
+            np.empty(len(family.log_priors)),
+        )
+        found = mean_error(means, std, layout, family, rules, (errors, powers, posterior))
         spectrum = Spectrum(
-            found.powers,
+            powers,
             found.line,
             found.cosines,
-            found.posterior,
+            posterior,
             found.df_within,
             found.effective_share,
             found.between_ratio,
         )
-        batches, uncorrelated_skew = batching.layout.fitted_batches, abs(found.uncorrelated_skew)
+        batches, uncorrelated_skew = layout.fitted_batches, abs(found.uncorrelated_skew)
         events = max(abs(found.skew), uncorrelated_skew, 1e-9) ** -2
         batch_skew = uncorrelated_skew * batches**0.5
 
@@ -107,9 +113,7 @@ class Precision:
             needed / max(found.effective_share * batches, 1),
             _lengthening_until_flat(spectrum, batching.effective_runs),
         )
-        return cls(
-            found.stderr * std, found.df, found.errors, events, batch_skew, found.skew, spectrum, shortfall
-        )
+        return cls(found.stderr * std, found.df, errors, events, batch_skew, found.skew, spectrum, shortfall)
 
     def shortness(self, effective: float, fewest: float = 0.0) -> TooShort | SlowVariation | None:
         """Of a series with so many `effective` observations, which should be `fewest` at least."""

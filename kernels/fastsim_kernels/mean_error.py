@@ -29,6 +29,7 @@ class BatchLayout(NamedTuple):
     fitted_stops: Indices
     fitted_share: float
     fitted_batches: int
+    frequencies: int  # the cosines that all of those have
 
 
 class Spectra(NamedTuple):
@@ -63,11 +64,8 @@ class MeanError(NamedTuple):
     stderr: float
     df: float
     df_within: float  # before the means of the runs are heard
-    errors: Floats  # what each batch adds to it
-    powers: Floats  # from the cosine 1 on
     line: float  # as `bands.flat_band` gives them
     cosines: int
-    posterior: Floats  # over the family
     effective_share: float  # the effective batches, of all
     between_ratio: float  # the variance between runs, over what the noise within them explains; 0 for one
     skew: float
@@ -123,17 +121,28 @@ def _variance_between(run_means: Floats, shares: Floats, runs: float) -> float:
 
 
 @composite_kernel
-def mean_error(means: Floats, std: float, layout: BatchLayout, family: Spectra, rules: FitRules) -> MeanError:
-    """Of a series with these batch means, which may all be less one number."""
+def mean_error(
+    means: Floats,
+    std: float,
+    layout: BatchLayout,
+    family: Spectra,
+    rules: FitRules,
+    out: tuple[Floats, Floats, Floats],
+) -> MeanError:
+    """Of a series with these batch means, which may all be less one number.
+
+    `out` takes what each batch adds to the error, the powers from the cosine 1 on, and the posterior over the
+    family. That is quicker than returning arrays.
+    """
+    errors, powers, posterior = out
     starts, stops, share = layout.fitted_starts, layout.fitted_stops, layout.fitted_share
-    batches, frequencies = layout.fitted_batches, COSINES
-    for run in range(starts.size):
-        frequencies = min(frequencies, stops[run] - starts[run] - 1)
+    batches, frequencies = layout.fitted_batches, layout.frequencies
     effective_runs, room = layout.effective_runs, np.empty(COSINE_ROOM + means.size)
     runs = min(effective_runs, float(starts.size))  # over which each power is summed
 
     # 1. What each batch adds to the error of the mean, and the spectrum of that.
-    errors, run_means, powers = np.empty(means.size), np.empty(layout.run_shares.size), np.zeros(frequencies)
+    run_means = np.empty(layout.run_shares.size)
+    powers.fill(0.0)
     batch_series.centre(layout.shares, means, std, layout.starts, errors, run_means)
     batch_series.cosine_powers(errors, starts, stops, room, powers)
     # A periodic series has no power here, but its mean is still off by a part of one observation.
@@ -168,6 +177,8 @@ def mean_error(means: Floats, std: float, layout: BatchLayout, family: Spectra, 
     log_variance, doubt = posteriors.whittle(
         usable, runs, family.bumps, family.heights, log_falls, family.log_priors, fit
     )
+    for member in range(spectra):
+        posterior[member] = fit[member]
     within, df_within = matching_t(log_variance, doubt, runs * cosines)
     raised = _long_memory_factor(of_laws, law_levels, log_variance)
 
@@ -189,11 +200,8 @@ def mean_error(means: Floats, std: float, layout: BatchLayout, family: Spectra, 
         stderr,
         df,
         df_within,
-        errors,
-        powers,
         line,
         cosines,
-        fit[:spectra],
         overall_power / (within * within) * raised,
         between / (within * within),
         skew,

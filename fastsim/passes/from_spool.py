@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from fastsim_kernels import checks
 
-from ..inputs.chunks import CLOCK, TIMES, UNTIMED, VALUES, BadRow, Rows, backwards, for_kernel
+from ..inputs.chunks import CLOCK, TIMES, UNTIMED, VALUES, WEIGHTS, BadRow, Rows, backwards, for_kernel
 from ..runtime.threads import mapper_on
 from ..streaming.state import StreamState
 from ..streaming.workers import SHIPPED
@@ -147,7 +147,7 @@ class Spooled:
 
     def job(self, location: SeriesLocation, options: AnalysisOptions) -> SeriesJob | ValueError:
         slots = [slot for run in location.runs for slot in run]
-        lengths = [self._spool.length([(slot, VALUES) for slot in run]) for run in location.runs]
+        lengths = [self._spool.length(run, VALUES) for run in location.runs]
         runs = list(itertools.compress(location.runs, lengths))
         omitted, in_memory = sum([self._omitted.get(slot, 0) for slot in slots]), sum(lengths) <= MOST_LOADED
         try:
@@ -159,12 +159,10 @@ class Spooled:
             runs = [slots]
             options = replace(options, independent=True, warmup="auto", method=Method())
         end_times = list(itertools.compress(location.end_times, lengths))
-        columns: list[dict[str, Any]] = [
-            {name: self._spool.series([(slot, name) for slot in run], in_memory) for name in names}
-            for run in runs
-        ]
-        clocks = [own.pop(CLOCK) for own in columns if CLOCK in own]
-        inputs = [RunInput(end_time=end, **own) for own, end in zip(columns, end_times, strict=False)]
+        columns = {name: [self._spool.series(run, name, in_memory) for run in runs] for name in names}
+        clocks, absent = columns.get(CLOCK, []), itertools.repeat(None)
+        times, weights = columns.get(TIMES, absent), columns.get(WEIGHTS, absent)
+        inputs = list(map(RunInput, columns[VALUES], times, end_times, weights))
         kind = kind_of(location)._replace(run_names=tuple(itertools.compress(location.names, lengths)))
         return SeriesJob(
             inputs, options, kind, omitted, clocks, [i for i, length in enumerate(lengths) if length]
@@ -177,10 +175,7 @@ class Spooled:
     ) -> dict[str, Analysed]:
         jobs = (self.job(location, options[name]) for name, location in series.items())
         executor = next(iter(options.values())).executor
-        lengths = (
-            self._spool.length((slot, VALUES) for run in each.runs for slot in run)
-            for each in series.values()
-        )
+        lengths = (self._spool.length(itertools.chain(*each.runs), VALUES) for each in series.values())
         if executor is None or max(lengths) > SHIPPED:
             return dict(zip(series, map(analysis_by, jobs), strict=True))
         # Short series travel whole, one to a worker.

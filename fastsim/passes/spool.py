@@ -81,12 +81,17 @@ class Spool:
         if waiting:
             yield Piece(_joined(waiting))
 
-    def length(self, keys: Iterable[Hashable]) -> int:
-        return sum([self._lengths.get(key, 0) for key in keys])
+    def length(self, slots: Iterable[Hashable], name: str) -> int:
+        length = 0
+        for slot in slots:
+            length += self._lengths.get((slot, name), 0)
+        return length
 
-    def series(self, keys: Iterable[Hashable], in_memory: bool) -> Array | Trace:
-        """What was added under these keys, one after the other."""
-        pieces = [piece for key in keys for piece in self._pieces.get(key, ())]
+    def series(self, slots: Iterable[Hashable], name: str, in_memory: bool) -> Array | Trace:
+        """What was added under each (slot, name), one after the other."""
+        pieces: list[Array | _Stored] = []
+        for slot in slots:
+            pieces += self._pieces.get((slot, name), ())
         if not in_memory:
             return Streamed(functools.partial(self._lumps, pieces))
         arrays = cast(list[Array], pieces) if self._file is None else list(self._arrays(pieces))

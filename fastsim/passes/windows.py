@@ -126,7 +126,7 @@ class Dealt:
         """Short ones are joined in memory, unless they are one of many runs that are long together."""
         size = sum(self.counts.get(stay, 0) for stay in (stays if self._schedule.every else self.counts))
         is_short = size <= MOST_LOADED
-        return self._spool.series([(stay, name) for stay in stays], is_short)
+        return self._spool.series(stays, name, is_short)
 
     def joined(self, stays: Sequence[Stay]) -> RunInput:
         """Their rows, end to end."""

@@ -137,13 +137,12 @@ def whittle(
     for k in range(powers.size):
         padded[k] = powers[k] + 1e-200
         flat += padded[k]
-    for bump in range(bumps.size // COSINES):  # the posterior of those with a bump is still free
-        _levels(
-            padded, powers.size, bumps[bump * COSINES :], heights, posterior, levels[bump * heights.size :]
-        )
+    sums = posterior[: heights.size * LANES]  # borrowed, as spectra with a bump have no evidence yet
+    for bump in range(bumps.size // COSINES):
+        _levels(padded, powers.size, bumps[bump * COSINES :], heights, sums, levels[bump * heights.size :])
     levels[bumps.size // COSINES * heights.size] = flat / powers.size
-    for m in range(heights.size * LANES):
-        posterior[m] = 0.0
+    for m in range(sums.size):
+        sums[m] = 0.0
     for m in range(0, size, LANES):
         store(levels, m, log(load(levels, m)))
     for m in range(count):

@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import fastsim as fs
+from fastsim.inference import probes, selection
 from fastsim.inputs.chunks import Chunk
-from fastsim.passes import probes, selection, sorting
+from fastsim.passes import sorting
 from fastsim.summaries import profile
 from fastsim.summaries.grid import Grid
 from fastsim.summaries.histogram import Histogram, fine_and_coarse

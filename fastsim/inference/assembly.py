@@ -1,8 +1,8 @@
 """The one way from summaries to an Analysis, for files, Monitors, simulations and compiled loops."""
 
 import math
-from collections.abc import Generator, Sequence
-from typing import Any, NamedTuple, Protocol, TypeVar
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -19,17 +19,16 @@ from .checks import Checked, checked
 from .classical import regenerative_estimate
 from .findings import Found
 from .long_run import replication_estimate
+from .one_pass import coarse_batches, distribution_of, one_pass_quantiles
+from .passing import Passes
 from .periodic import cycle_note
-from .quantiles import are_binomial, coarse_batches, sketched, sketched_excesses
+from .quantiles import are_binomial
 from .rhat import split_rhat
 from .shares import Share
 from .shortfalls import shortfall
 from .steady import Observed, SteadyState, steady_state
 from .steps import step_in_cut
 from .tuning import TUNING
-
-Outcome = TypeVar("Outcome")
-Passes = Generator[Any, None, Outcome]  # it yields whenever it needs one more pass over the observations
 
 
 class Question(NamedTuple):
@@ -129,8 +128,11 @@ def _ranked(
     if rereader is None:
         coarse = [coarse_batches(run, steady) for run in steady.profiles]
         batching, cells = Batching(coarse), Cells.chain(coarse)
-        quantiles = sketched(steady, batching, question.ranked, question.confidence)
-        beyond = sketched_excesses(steady, [quantiles[p].value for p in question.shortfalls])
+        known = distribution_of(steady)
+        quantiles = yield from one_pass_quantiles(
+            known, steady, batching, question.ranked, question.confidence
+        )
+        beyond = [known.excess(quantiles[p].value) for p in question.shortfalls]
         layout = tuple(map(len, coarse)), cells.lengths.copy(), cells.weights.copy()
     else:
         quantiles = yield from rereader.quantiles(steady, question)

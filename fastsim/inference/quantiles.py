@@ -13,15 +13,11 @@ import numpy as np
 
 from fastsim_kernels.jit import Floats
 
-from ..summaries.cells import Cells
-from ..summaries.excess import Excess, excess_in, excess_of
-from ..summaries.histogram import Histogram
 from ..summaries.kept import Influence
-from ..summaries.profile import FINE_BINS, Profile, sides_of
 from .batching import Batching
 from .bounds import Bounds
 from .findings import FewInTail, Found
-from .independent import quantile_ranks, rank_estimate
+from .independent import quantile_ranks
 from .precision import SAFETY
 from .shares import Share, shifted
 from .steady import SteadyState
@@ -67,6 +63,13 @@ def rank_of(p: float, steady: SteadyState) -> float:
 def are_binomial(steady: SteadyState) -> bool:
     """Whether counts are binomial, so that the classical intervals for shares and quantiles hold."""
     return steady.assumptions.independent and not steady.weighted
+
+
+def binomial_ranks(n: int, ps: Sequence[float], confidence: float) -> list[float]:
+    """Those within the sample that the quantiles of n replications and their intervals need."""
+    return sorted(
+        {rank for p in ps for rank in quantile_ranks(n, p, confidence, "binomial") if 1 <= rank <= n}
+    )
 
 
 def _influence(p: float, above: Floats, low: float, high: float, tied: float) -> Influence | None:
@@ -139,85 +142,3 @@ def paired_binomial(p: float, found: Bounds, above: Floats, confidence: float) -
     if (influence := _influence(p, above, low, high, tied)) is None:
         return found
     return found._replace(influence=influence._replace(scale=influence.scale * (found.high - found.low)))
-
-
-def fine_histogram(steady: SteadyState) -> Histogram:
-    if steady.profiles[0].recent:
-        chunks = (chunk for run in steady.profiles for chunk in run.recent_after(steady.cut))
-        return Histogram.of_pieces([chunk.values for chunk in chunks], FINE_BINS)
-    cells = [cell for run in steady.profiles if run.fine for cell in run.fine.after(steady.cut).cells]
-    return Histogram.join(cells, FINE_BINS)
-
-
-def _kept_edges(run: Profile, steady: SteadyState) -> Floats:
-    """Those of its coarse cells whose middle lies past the cut."""
-    edges = run.coarse_edges(steady.observed.recipe)
-    return edges[np.searchsorted((edges[:-1] + edges[1:]) / 2, steady.cut) :]
-
-
-def coarse_batches(run: Profile, steady: SteadyState) -> Cells:
-    """With the means of the values."""
-    edges, cells = _kept_edges(run, steady), run.cells.after(steady.cut)
-    bounds = np.minimum(cells.edges.searchsorted(edges - edges[0]), len(cells))
-    weights = np.diff(edges) if run.coarse is None else run.coarse.after(steady.cut).weights
-    return Cells.of_weights(np.diff(edges), weights, cells.pool(bounds).means)
-
-
-def _coarse_sides(run: Profile, steady: SteadyState, values: Sequence[float]) -> Floats:
-    """Each batch's weight below and above each of the values."""
-    if run.coarse:
-        cells = run.coarse.after(steady.cut).cells
-        return np.reshape([cell.sides(value) for cell in cells for value in values], (-1, 2 * len(values)))
-    edges = _kept_edges(run, steady).astype(np.int64)
-    return sides_of(run.recent_after(int(edges[0])), edges, values)
-
-
-def _coarse_excess(run: Profile, steady: SteadyState, value: float) -> Floats:
-    if run.coarse:
-        return np.reshape([excess_of(cell, value) for cell in run.coarse.after(steady.cut).cells], (-1, 3)).T
-    edges = _kept_edges(run, steady).astype(np.int64)
-    parts = [excess_in(chunk, edges - chunk.start, value) for chunk in run.recent_after(int(edges[0]))]
-    return sum(parts, np.zeros((3, len(edges) - 1)))
-
-
-def sketched_excesses(steady: SteadyState, values: Sequence[float]) -> list[Excess]:
-    return [
-        Excess(*np.hstack([_coarse_excess(run, steady, value) for run in steady.profiles]))
-        for value in values
-    ]
-
-
-def _sketched_replications(histogram: Histogram, n: int, p: float, confidence: float) -> Bounds:
-    low, middle, high = quantile_ranks(n, p, confidence, "binomial")
-    values: dict[float, float] = {middle: histogram.value_at(middle)}
-    values |= {low: histogram.bin_at(low).low} if 1 <= low < middle else {}
-    values |= {high: histogram.bin_at(high).high} if middle < high <= n else {}
-    return Bounds.of(rank_estimate(n, p, confidence, "binomial", values))._replace(method="sketch")
-
-
-def _sides_of_each(steady: SteadyState, values: Sequence[float]) -> list[Sides]:
-    sides = np.concatenate([_coarse_sides(run, steady, values) for run in steady.profiles])
-    return [Sides.of(sides[:, 2 * i : 2 * i + 2]) for i in range(len(values))]
-
-
-def sketched(
-    steady: SteadyState, batching: Batching, ps: Sequence[float], confidence: float
-) -> dict[float, Bounds]:
-    """Quantiles from the sketches, whose coarse cells `batching` has.
-
-    Each end of an interval goes to the far side of its bin.
-    """
-    histogram, found = fine_histogram(steady), dict[float, Bounds]()
-    if are_binomial(steady):
-        found = {p: _sketched_replications(histogram, round(steady.whole.length), p, confidence) for p in ps}
-        sides = _sides_of_each(steady, [own.value for own in found.values()])
-        return {
-            p: paired_binomial(p, found[p], own.above, confidence) for p, own in zip(ps, sides, strict=True)
-        }
-    values = [histogram.value_at(rank_of(p, steady)) for p in ps]
-    for p, value, own in zip(ps, values, _sides_of_each(steady, values), strict=True):
-        ranks = RankInterval.of(p, batching, own, steady, confidence, exact=False)
-        low = histogram.bin_at(ranks.low).low if ranks.low > -math.inf else -math.inf
-        high = histogram.bin_at(ranks.high).high if ranks.high < math.inf else math.inf
-        found[p] = ranks.bounds(value, low, high, confidence, "sketch")
-    return found

@@ -9,7 +9,7 @@ import numpy as np
 
 from fastsim_kernels.jit import Floats
 
-from ..inference.assembly import Passes
+from ..inference.passing import Passes
 from ..inference.shares import Share
 from ..inputs.chunks import Chunk
 from ..inputs.sources import CHUNK

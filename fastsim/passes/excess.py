@@ -6,7 +6,7 @@ import numpy as np
 
 from fastsim_kernels.jit import Floats
 
-from ..inference.assembly import Passes
+from ..inference.passing import Passes
 from ..inputs.chunks import Chunk
 from ..streaming.summariser import Summariser
 from ..summaries.excess import Excess, excess_in

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, cast
 
-from ..inference.assembly import Passes
+from ..inference.passing import Passes
 from ..inputs.chunks import NamedInputs
 from ..inputs.partitions import Partitions
 from ..inputs.sources import Piece, Streamed

@@ -8,10 +8,12 @@ from typing import Any, NamedTuple, TypeVar
 from .. import arguments
 from ..arguments.spelling import option
 from ..arguments.types import Executor, NanPolicy, Numbers, Warmup
-from ..inference.assembly import Outcome, Passes, Question, assembled
+from ..inference.assembly import Question, assembled
 from ..inference.bounds import Bounds
-from ..inference.independent import quantile_ranks, rank_estimate
-from ..inference.quantiles import are_binomial, paired_binomial
+from ..inference.independent import rank_estimate
+from ..inference.passing import Outcome, Passes
+from ..inference.quantiles import are_binomial, binomial_ranks, paired_binomial
+from ..inference.selection import Selection
 from ..inference.steady import Observed, SteadyState
 from ..inputs.assumptions import NO_ASSUMPTIONS, Assumptions
 from ..inputs.chunks import WEIGHTS, Chunk
@@ -28,7 +30,7 @@ from . import sorting
 from .detail import details
 from .excess import excesses
 from .rereading import Rereading
-from .selection import Selection
+from .sifting import RereadValues
 from .textbook import Method
 from .time_cut import TimeCut
 
@@ -150,18 +152,17 @@ class _FurtherPasses:
             return {}
         runs, n = self._runs(steady), round(steady.whole.length)
         confidence, short = question.confidence, n <= sorting.MOST_SORTED
+        selection = Selection(steady, RereadValues(runs))
         if not are_binomial(steady):
             plan = (
                 sorting.sorted_quantiles(runs, ps, confidence)
                 if short
-                else Selection(runs).quantiles(ps, confidence)
+                else selection.quantiles(ps, steady.batching, confidence)
             )
             return (yield from plan)
-        ranks = sorted({r for p in ps for r in quantile_ranks(n, p, confidence, "binomial") if 1 <= r <= n})
+        ranks = binomial_ranks(n, ps, confidence)
         values = (
-            yield from sorting.order_statistics(runs, ranks)
-            if short
-            else Selection(runs).order_statistics(ranks)
+            yield from sorting.order_statistics(runs, ranks) if short else selection.order_statistics(ranks)
         )
         found = {p: Bounds.of(rank_estimate(n, p, confidence, "binomial", values)) for p in ps}
         if not self.options.for_pairs:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ..accumulators.protocol import Accumulator, summariser_of
-from ..inference.assembly import Passes
+from ..inference.passing import Passes
 from ..inference.steady import SteadyState
 from ..inputs.chunks import TIMED, UNTIMED, Chunk, changed
 from ..streaming.summariser import Reduction, Summariser, Summary

@@ -9,8 +9,8 @@ from fastsim_kernels.jit import Floats, Indices
 from fastsim_kernels.ranks import weigh_sides
 from fastsim_kernels.scatter import order_by_size
 
-from ..inference.assembly import Passes
 from ..inference.bounds import Bounds
+from ..inference.passing import Passes
 from ..inference.quantiles import RankInterval, Sides, rank_of
 from ..inference.steady import SteadyState
 from ..inputs.chunks import Chunk, changed, for_kernel

@@ -13,14 +13,14 @@ from ..accumulators import Autocorrelation, BatchMeans, Regenerative
 from ..accumulators.batch_means import MOST_BATCH_ROWS, SLACK
 from ..arguments.spelling import option
 from ..inference import long_run
-from ..inference.assembly import Passes
 from ..inference.classical import regenerative_estimate
+from ..inference.passing import Passes
 from ..inputs.chunks import VALUES, Chunk, make_chunk
 from ..results.estimate import Estimate
 from ..summaries.cells import Cells
 from ..summaries.lags import Lags
-from .probes import Sampler
 from .rereading import Rereading
+from .sifting import Sampler
 
 BY_BATCHES = ("batches", "batch_size")
 METHOD_OPTIONS = {

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastsim_kernels import ranks
 from fastsim_kernels.jit import Floats, Indices
 
 from ..inputs.chunks import Chunk, for_kernel
@@ -16,7 +15,8 @@ from ..inputs.sources import Array
 from ..storage.records import storable
 from .cells import Cells
 from .grid import Clusters, Grid, grid_covering
-from .histogram import Histogram, Histograms, fine_and_coarse
+from .histogram import Histograms, fine_and_coarse
+from .sifting import sides_of
 
 MOST_CELLS = 2048  # so 1,024 or more: the 128 frequencies that the interval uses are barely damped
 CELLS_PER_OCTAVE = 128  # places a cut to within 1% of its length
@@ -84,34 +84,6 @@ class Recipe:
 
     def coarse(self, extent: float) -> Grid:
         return self.grid(extent, MOST_COARSE, FINE_PER_OCTAVE)
-
-
-def _sifted(chunk: Chunk, bounds: Indices, probes: Floats, room: int) -> tuple[Floats, Floats, Indices]:
-    lanes = 2 * len(probes)
-    layers = 1 if chunk.times is None else 2  # the values, and with times their weights
-    sides, found = np.zeros((len(bounds) - 1, lanes)), np.empty((layers, lanes, room))
-    sizes, masks = np.zeros(lanes, np.int64), np.zeros(ranks.MASKS, np.uint8)
-    ranks.sift(chunk.values, chunk.times, bounds, probes, sides, found, sizes, masks)
-    return sides, found, sizes
-
-
-def sift(chunk: Chunk, bounds: Indices, probes: Floats, room: int) -> tuple[Floats, list[Histogram]]:
-    """Run the kernel of that name, again if `room` for the values beside a pivot proves too little."""
-    sides, found, sizes = _sifted(chunk, bounds, probes, room)
-    if sizes.max() > room:
-        sides, found, sizes = _sifted(chunk, bounds, probes, sizes.max())
-    return sides, [Histogram.unbinned(*found[:, lane, :size].copy()) for lane, size in enumerate(sizes)]
-
-
-def sides_of(chunks: Sequence[Chunk], edges: Indices, values: Sequence[float]) -> Floats:
-    """The weight below and above each of the values, in the cells between these observations of the trace."""
-    probes, lanes = np.array([[value] * 3 for value in values], np.float64), 2 * len(values)
-    sides, no_room = np.zeros((len(edges) - 1, lanes)), np.empty((1, lanes, 0))
-    sizes, masks = np.zeros(lanes, np.int64), np.zeros(ranks.MASKS, np.uint8)
-    for chunk in chunks:
-        bounds = np.minimum(np.maximum(edges - chunk.start, 0), len(chunk))
-        ranks.sift(chunk.values, chunk.times, bounds, probes, sides, no_room, sizes, masks)
-    return sides
 
 
 @storable("Profile")

@@ -6,17 +6,21 @@ the values near it. The counts are exact, so a misleading sample costs another p
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import Protocol
 
 import numpy as np
 
-from ..inference.assembly import Passes
-from ..inference.bounds import Bounds
-from ..inference.quantiles import RankInterval, Sides, rank_of
+from fastsim_kernels.jit import Values
+
 from ..inputs.chunks import changed
 from ..runtime.threads import ordered_map
 from . import probes
-from .probes import Probe, Sampler, Sieve, Sifted, ValuesBesidePivot
-from .rereading import Rereading
+from .batching import Batching
+from .bounds import Bounds
+from .passing import Passes
+from .probes import Probe, Sifted, Sifting, ValuesBesidePivot
+from .quantiles import RankInterval, Sides, rank_of
+from .steady import SteadyState
 
 # A larger sample leaves fewer values to keep. The two costs balance near 2 n^(2/3) values, up to this many.
 MOST_SAMPLED = 2**19
@@ -25,30 +29,39 @@ INTERVAL_MARGIN = 2.4  # standard errors of a quantile's rank; with it, one pass
 BLUR = 0.05  # a pivot this near a quantile, as a share of its tail, stands in for it in judging the error
 
 
+class Sifter(Protocol):
+    """A way to the observations after the cut."""
+
+    def sample(self, step: float) -> Passes[Sequence[Values]]:
+        """One value from each `step` of observations or of time, in pieces."""
+
+    def sift(self, wanted: Sequence[Probe]) -> Passes[list[Sifting]]:
+        """The answer of each run."""
+
+
 class Selection:
     """The passes that find exact quantiles of runs whose steady state is known."""
 
-    def __init__(self, runs: Rereading) -> None:
-        self._steady, self._pass, self._of_kept = runs.steady, runs.through, runs.of_kept
-        self._weight = runs.steady.whole.weight
+    def __init__(self, steady: SteadyState, sifter: Sifter) -> None:
+        self._steady, self._sifter, self._weight = steady, sifter, steady.whole.weight
         self._sifted: dict[Probe, Sifted] = {}
 
     def _take_sample(self) -> Passes[None]:
         steady, whole = self._steady, self._steady.whole
         step = self._weight / min(2 * whole.length ** (2 / 3), MOST_SAMPLED)
         step = step if steady.weighted else float(math.ceil(step))
-        runs = yield from self._pass([Sampler(step, steady.cut) for _ in steady.kept])
-        values = np.concatenate([*self._of_kept(runs), [whole.min, whole.max]])
+        runs = yield from self._sifter.sample(step)
+        values = np.concatenate([*runs, [whole.min, whole.max]])
         if not whole.min <= values.min() <= values.max() <= whole.max:
             raise changed()
         self._sample = np.sort(values) + 0.0  # never -0.0
 
     def _sift(self, wanted: Iterable[Probe]) -> Passes[None]:
-        steady, new = self._steady, sorted(set(wanted) - set(self._sifted))
-        if not new:
+        if not (new := sorted(set(wanted) - set(self._sifted))):
             return
-        runs = yield from self._pass([Sieve(new, steady.cut + run.edges) for run in steady.kept])
-        beside = ordered_map(ValuesBesidePivot, zip(*(found for _, found in runs), strict=True))
+        runs = yield from self._sifter.sift(new)
+        mapper = ordered_map if self._steady.weighted else map  # only weighted values take any work
+        beside = mapper(ValuesBesidePivot, zip(*(found for _, found in runs), strict=True))
         for j, probe in enumerate(new):
             sides = np.concatenate([table[:, 2 * j : 2 * j + 2] for table, _ in runs])
             below, above = sides.sum(axis=0).tolist()
@@ -111,7 +124,10 @@ class Selection:
         yield from self._take_sample()
         return (yield from self._find(ranks))
 
-    def quantiles(self, ps: Sequence[float], confidence: float) -> Passes[dict[float, Bounds]]:
+    def quantiles(
+        self, ps: Sequence[float], batching: Batching, confidence: float
+    ) -> Passes[dict[float, Bounds]]:
+        """`batching` has the cells of the sifter."""
         steady = self._steady
         yield from self._take_sample()
         ranks = {p: rank_of(p, steady) for p in ps}
@@ -128,9 +144,7 @@ class Selection:
                 pivots[p] = Probe(value, value, value)
         yield from self._sift(pivots.values())
         intervals = {
-            p: RankInterval.of(
-                p, steady.batching, Sides.of(self._sifted[pivots[p]].sides), steady, confidence
-            )
+            p: RankInterval.of(p, batching, Sides.of(self._sifted[pivots[p]].sides), steady, confidence)
             for p in ps
         }
         ends = {end for interval in intervals.values() for end in (interval.low, interval.high)}

@@ -41,12 +41,19 @@ def strained(request, small_chunks, monkeypatch):
     """Takes a short trace down the paths that only a huge or an unlucky one would take."""
     if request.param != "sorted":
         monkeypatch.setattr(sorting, "MOST_SORTED", 0)
+        monkeypatch.setattr(selection, "FEWEST_BLURRED", 0)
     if request.param == "little room":
         monkeypatch.setattr(probes, "MOST_NEAR_PIVOTS", 160)
         monkeypatch.setattr(probes, "NARROWING_BINS", 8)
     if request.param == "useless sample":
         monkeypatch.setattr(selection, "MOST_SAMPLED", 20)
         monkeypatch.setattr(selection, "SAMPLE_MARGIN", 0.1)
+
+
+@pytest.fixture
+def sketched_at_once(monkeypatch):
+    monkeypatch.setattr(profile, "MOST_UNSKETCHED", 0)
+    monkeypatch.setattr(profile, "FEWEST_SKETCHED", 1)
 
 
 @every_shape
@@ -76,7 +83,7 @@ def test_any_small_sample(values):
 
 
 @every_shape
-def test_the_sketch_keeps_its_bound_and_the_interval_includes_it(rng, shape):
+def test_the_sketch_keeps_its_bound_and_the_interval_includes_it(sketched_at_once, rng, shape):
     x = shape(rng, 300_000)
     sketch = fs.Quantiles().update(x[:100_000]).merge(fs.Quantiles().update(x[100_000:]))
     whole = fs.Quantiles().update(x)
@@ -87,10 +94,40 @@ def test_the_sketch_keeps_its_bound_and_the_interval_includes_it(rng, shape):
         assert estimate.value == whole.quantile(p).value
 
 
-def test_the_stated_relative_error(rng):
+def test_the_stated_relative_error(sketched_at_once, rng):
     x = 2.0 ** rng.uniform(-10, 10, 500_000)  # 20 octaves
     sketch = fs.Quantiles().update(x)
     assert all(0 < sketch.error_bound(p) <= 2 * 21 / 16_384 * sketch.quantile(p).value for p in PS)
+
+
+@every_shape
+def test_values_that_are_still_held_give_exact_order_statistics(strained, rng, shape):
+    x, monitor = shape(rng, 70_001), fs.Monitor(quantiles=PS)
+    for piece in np.split(x, [5, 4096, 4097, 50_000]):
+        monitor.update(piece)
+    result = monitor.analysis()
+    assert [e.value for e in result.quantiles.values()] == order_statistics(x[result.warmup :])
+    for e in result.quantiles.values():
+        assert all(np.isinf(end) or end in x or end == 0 <= x.min() for end in (e.low, e.high))
+    assert fs.Quantiles().update(x).error_bound(0.5) == 0
+
+
+def test_held_values_in_step_with_their_sample(rng):
+    x = np.arange(400_000) % 37 + rng.random(400_000)  # every 37th is sampled
+    held = fs.Quantiles().update(x)
+    assert [held.quantile(p).value for p in PS] == order_statistics(x)
+
+
+def test_held_values_and_a_sketch_that_is_exact_give_one_interval(request, rng):
+    """The coarse histograms are exact too, as none has more than 1,024 values."""
+    x = np.convolve(rng.exponential(size=12_000), np.ones(5))
+    held = fs.analyze(iter([x]), quantiles=PS, shortfalls=0.9).estimates()
+    request.getfixturevalue("sketched_at_once")
+    sketched = fs.analyze(iter([x]), quantiles=PS, shortfalls=0.9).estimates()
+    for name, own in held.items():
+        assert (own.low, own.value, own.high) == pytest.approx(
+            (sketched[name].low, sketched[name].value, sketched[name].high)
+        )
 
 
 def test_a_stream_cuts_its_warmup_from_the_quantiles_too(rng):

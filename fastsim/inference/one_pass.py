@@ -111,9 +111,7 @@ class _Sketched:
         steady, histogram, found = self._steady, self._fine, {}
         for p in ps:
             value = histogram.value_at(rank_of(p, steady))
-            ranks = RankInterval.of(
-                p, batching, Sides.of(self.sides([value])), steady, confidence, exact=False
-            )
+            ranks = RankInterval.of(p, batching, Sides.of(self.sides([value])), steady, confidence)
             low = histogram.bin_at(ranks.low).low if ranks.low > -math.inf else -math.inf
             high = histogram.bin_at(ranks.high).high if ranks.high < math.inf else math.inf
             found[p] = ranks.bounds(value, low, high, confidence, SKETCH)

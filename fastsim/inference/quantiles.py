@@ -44,14 +44,17 @@ class Sides(NamedTuple):
         return cls(below, above, float(below.sum()), float(above.sum()))
 
 
-def _shares(batching: Batching, sides: Sides, steady: SteadyState, exact: bool) -> tuple[Share, Share]:
+def _shares(batching: Batching, sides: Sides, steady: SteadyState) -> tuple[Share, Share]:
     """Those below and above a value."""
     weight = steady.whole.weight
     observations_per_weight = steady.whole.length / weight
     below = Share(steady, batching, sides.below, sides.all_below)
     in_tail = min(sides.all_below, sides.all_above) * observations_per_weight
     tied = (weight - sides.all_below - sides.all_above) * observations_per_weight
-    mirrored = exact and in_tail >= MANY_IN_TAIL and tied < 1.5
+    is_exact = (
+        batching is steady.batching
+    )  # a sketch, which has batches of its own, knows the sides only roughly
+    mirrored = is_exact and in_tail >= MANY_IN_TAIL and tied < 1.5
     return below, Share(steady, batching, sides.above, sides.all_above, below if mirrored else None)
 
 
@@ -90,19 +93,13 @@ class RankInterval(NamedTuple):
 
     @classmethod
     def of(
-        cls,
-        p: float,
-        batching: Batching,
-        sides: Sides,
-        steady: SteadyState,
-        confidence: float,
-        exact: bool = True,
+        cls, p: float, batching: Batching, sides: Sides, steady: SteadyState, confidence: float
     ) -> "RankInterval":
-        """`sides` are those of the quantile in the cells of `batching`. A sketch knows them only roughly."""
+        """`sides` are those of the quantile in the cells of `batching`."""
         weight, rank = steady.whole.weight, rank_of(p, steady)
         if steady.whole.squares == 0:
             return cls(rank, rank)
-        below, above = _shares(batching, sides, steady, exact)
+        below, above = _shares(batching, sides, steady)
         # With ties the two shares lie apart, and the one nearer to p is the one in doubt.
         nearer = below if below.value / p > above.value / (1 - p) else above
         found = nearer.findings(p)

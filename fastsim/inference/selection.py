@@ -27,6 +27,7 @@ MOST_SAMPLED = 2**19
 SAMPLE_MARGIN = 3.0  # standard errors of a rank in the sample
 INTERVAL_MARGIN = 2.4  # standard errors of a quantile's rank; with it, one pass also finds the interval
 BLUR = 0.05  # a pivot this near a quantile, as a share of its tail, stands in for it in judging the error
+FEWEST_BLURRED = 2**18  # observations; one more pass over fewer costs little
 
 
 class Sifter(Protocol):
@@ -137,9 +138,10 @@ class Selection:
         pivots = {p: self._guess(rank, further) for p, rank in ranks.items()}
         yield from self._sift(pivots.values())
         values = yield from self._find(ranks.values())
+        blur = BLUR if steady.whole.length > FEWEST_BLURRED else 0.0
         for p, rank in ranks.items():
             sifted, value = self._sifted[pivots[p]], values[rank]
-            near = max(rank - sifted.below, sifted.through - rank) < BLUR * min(p, 1 - p) * self._weight
+            near = max(rank - sifted.below, sifted.through - rank) < blur * min(p, 1 - p) * self._weight
             if value != sifted.probe.pivot and not (near and sifted.direction(rank) == 0):
                 pivots[p] = Probe(value, value, value)
         yield from self._sift(pivots.values())

@@ -283,3 +283,20 @@ def test_pieces_give_the_sketch_of_their_whole(rng, kind):
             assert sorted(zip(found.lows, found.highs, found.weights, strict=True)) == sorted(
                 zip(hashed.lows, hashed.highs, hashed.weights, strict=True)
             )
+
+
+@pytest.mark.parametrize("distinct", [3, 900, 5000, 40_000])
+def test_a_time_weighted_sketch_has_the_bins_of_its_definition(rng, distinct):
+    """Coarse cells that each have every value make up the fine one."""
+    x, times = (
+        np.sort(rng.integers(0, distinct, 2**16)) * 0.37,
+        np.cumsum(rng.integers(0, 4, 2**16 + 1)) * 1.0,
+    )
+    fine, _ = fine_and_coarse([Chunk(x, times, None, 0)], (Grid(2.0**20), Grid(2.0**10)), (2**12, 2**10))
+    values, weights = x[np.diff(times) > 0], np.diff(times)[np.diff(times) > 0]
+    words, found = values.view(np.uint64), fine.cells[0]
+    shift = next(s for s in range(64) if len(np.unique(words >> np.uint64(s))) <= 2**12)
+    firsts, order = np.unique(words >> np.uint64(shift), return_index=True)[1], np.argsort(found.lows)
+    assert found.shift == shift
+    assert np.array_equal(found.lows[order], values[firsts])
+    assert np.array_equal(found.weights[order], np.add.reduceat(weights, firsts))

@@ -4,6 +4,9 @@ from scipy import stats
 
 import fastsim as fs
 import reference
+from fastsim.inputs.chunks import Chunk
+from fastsim.results.analysis import study_of
+from fastsim.summaries.cells import Cells
 
 
 def codes(estimate):
@@ -103,3 +106,39 @@ def test_stan_chains(shared):
     mixed = [fs.read(path)["beta.1"] for path in folder.glob("cmdstanpy_logistic_output_*.csv")]
     mean = fs.analyze_runs(mixed, warmup=0).mean
     assert (mean.value, mean.reliable) == (pytest.approx(1.345767078273), True)
+
+
+@pytest.mark.parametrize(
+    "lengths", [(1000,) * 4, (301, 1, 2000, 77), (5000, 5000), (70_001, 40_000), (9,) * 300]
+)
+@pytest.mark.parametrize("options", [{}, {"warmup": 3}, {"quantiles": (0.1, 0.5), "thresholds": (0.5, 9)}])
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_arrays_that_share_a_pass_give_the_bits_of_lists_that_do_not(rng, lengths, options, dtype):
+    runs = [(rng.normal(size=n) + 30 * 0.9 ** np.arange(n) * (n > 2000)).astype(dtype) for n in lengths]
+    together, apart = fs.analyze_runs(runs, **options), fs.analyze_runs([x.tolist() for x in runs], **options)
+    assert together.to_dict() == apart.to_dict()
+
+
+def test_a_fault_among_arrays_that_share_a_pass_keeps_its_place(rng):
+    runs = rng.normal(size=(3, 500))
+    runs[1, 7] = np.nan
+    with pytest.raises(ValueError, match=r"Run 1: .*index 7"):
+        fs.analyze_runs(list(runs))
+    found = fs.analyze_runs(list(runs), nan_policy="omit", warmup=0)
+    assert (found.omitted, found.mean.value) == (1, pytest.approx(np.nanmean(runs)))
+
+
+def test_an_analysis_keeps_its_own_copy_of_short_runs(rng):
+    runs = rng.normal(size=(3, 500))
+    given, found = runs.copy(), fs.analyze_runs(list(runs))
+    runs[:] = 0.0
+    assert np.array_equal([run.means for run in study_of(found).runs], given)
+
+
+@pytest.mark.parametrize("chosen", [(0, 1, 2), (2, 1, 0), (0, 1), (0, 0, 2)])
+def test_runs_that_were_split_can_be_chained_in_any_order(rng, chosen):
+    x, bounds = rng.normal(size=30), np.array([0, 10, 14, 30])
+    runs = Cells.by_count(Chunk(x, None, None, 0), np.arange(31)).split(bounds)
+    parts, values = [runs[i] for i in chosen], [x[bounds[i] : bounds[i + 1]] for i in chosen]
+    assert np.array_equal(Cells.chain(parts).means, np.concatenate(values))
+    assert Cells.totals_of(parts).means == pytest.approx([own.mean() for own in values])

@@ -203,8 +203,12 @@ def fine_and_coarse(
         if chunks[0].times is None:
             values = [[for_kernel(piece.values) for piece in part] for part in parts]
             whole, of_parts = bins_of_whole_and_parts(values, *capacities)
-        fine.append(_histogram_of(pieces, capacities[0], whole))
-        coarse += [_histogram_of(part, capacities[1], own) for part, own in zip(parts, of_parts, strict=True)]
+        cells = [_histogram_of(part, capacities[1], own) for part, own in zip(parts, of_parts, strict=True)]
+        if whole is None and not any(cell.shift for cell in cells):  # they have every value, as of a count
+            fine.append(Histogram.join(cells, capacities[0]))
+        else:
+            fine.append(_histogram_of(pieces, capacities[0], whole))
+        coarse += cells
     return (
         Histograms(np.diff(fine_bounds).astype(np.float64), tuple(fine)),
         Histograms(np.diff(coarse_bounds).astype(np.float64), tuple(coarse)),

@@ -120,7 +120,7 @@ class Profile:
     @classmethod
     def of_each(cls, runs: Sequence[Array], recipe: Recipe) -> list["Profile"]:
         """Of whole, unweighted runs, by one call of each kernel. The recipe has a sample and no sketch."""
-        values = for_kernel(np.concatenate(runs, dtype=np.float64))
+        values = for_kernel(np.concatenate(runs))
         bounds, firsts, samples = _end_to_end(tuple(map(len, runs)), recipe)
         cells = _cells_of(Chunk(values, None, None, 0), bounds, recipe).split(firsts)
         return [

@@ -235,11 +235,16 @@ class Replay:
         return done + n, {name: own[done : done + n] for name, own in self.traces.items()}
 
 
-def test_many_metrics(measure, waits):
-    model, n, ps = Replay(waits), 5_000_000, (0.5, 0.99)
-    ours = functools.partial(fs.simulate, model, n, seed=1, quantiles=ps, progress=False)
-    peers = {"NumPy quantile": lambda: [np.quantile(own[:n], ps) for own in model.traces.values()]}
-    found = measure("Two quantiles of 20 metrics, for each value", 20 * n, ours, 5, peers=peers)
+@pytest.mark.parametrize("n", [2_000_000, 5_000_000])  # on both sides of where the sketch begins
+def test_many_metrics(measure, waits, n):
+    model, ps = Replay(waits), (0.5, 0.99)
+    means_only = functools.partial(fs.simulate, model, n, seed=1, progress=False)
+    peers = {
+        "NumPy quantile": lambda: [np.quantile(own[:n], ps) for own in model.traces.values()],
+        "itself without quantiles": means_only,
+    }
+    name = f"Two quantiles of 20 metrics, for each of {n:,} values"
+    found = measure(name, 20 * n, lambda: means_only(quantiles=ps), 7, peers=peers)
     first = found["metric 0"]
     assert first.quantiles[0.99].value == pytest.approx(np.quantile(waits[first.warmup : n], 0.99), rel=0.005)
 

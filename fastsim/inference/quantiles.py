@@ -51,9 +51,7 @@ def _shares(batching: Batching, sides: Sides, steady: SteadyState) -> tuple[Shar
     below = Share(steady, batching, sides.below, sides.all_below)
     in_tail = min(sides.all_below, sides.all_above) * observations_per_weight
     tied = (weight - sides.all_below - sides.all_above) * observations_per_weight
-    is_exact = (
-        batching is steady.batching
-    )  # a sketch, which has batches of its own, knows the sides only roughly
+    is_exact = batching is steady.batching  # a sketch has batches of its own, and knows sides only roughly
     mirrored = is_exact and in_tail >= MANY_IN_TAIL and tied < 1.5
     return below, Share(steady, batching, sides.above, sides.all_above, below if mirrored else None)
 

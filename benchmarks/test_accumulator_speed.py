@@ -71,6 +71,16 @@ def test_quantiles(measure, waits, exact):
     assert values == pytest.approx(list(peers["Polars quantile list"]()), rel=0.005)
 
 
+@pytest.mark.parametrize("n", [3_000_000, 5_000_000])  # on both sides of where the sketch begins
+def test_quantiles_of_a_few_million(measure, waits, n):
+    x = waits[:n]
+    peers = {"Polars quantile": lambda: pl.Series(x).quantile(0.99)}
+    found = measure(
+        f"Quantiles, {n:,} values", n, lambda: fs.Quantiles().update(x).quantile(0.99), 21, peers=peers
+    )
+    assert found.value == pytest.approx(np.quantile(x, 0.99), rel=0.005)
+
+
 @pytest.mark.parametrize("lags", [32, 1024])
 def test_lags(measure, waits, lags):
     x = waits[:N_LAGS]

@@ -99,6 +99,7 @@ def test_a_decay_into_underflow_is_no_error():
 
 
 @pytest.mark.parametrize("name", ["normal", "lognormal", "AR(1) 0.9", "M/M/1 0.8"])
+@pytest.mark.slow
 def test_little_is_cut_from_a_steady_start(rng, name):
     process = PROCESSES[name]
     cuts = [fs.analyze(*(process.steady or process.draw)(rng, 20_000)).warmup for _ in range(200)]

@@ -35,6 +35,7 @@ def scratch(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.slow
 def test_examples_run_and_print_what_the_page_shows(page):
     assert with_fresh_output(page) == page.read_text("utf-8")
     pyplot.close("all")

@@ -149,6 +149,7 @@ def test_a_function_of_one_mean_allows_for_a_slow_decay_as_the_mean_does(name):
 
 
 @pytest.mark.parametrize("name", SLOW_DECAYS)
+@pytest.mark.slow
 def test_a_ratio_with_a_slow_decay_is_covered_or_flagged(name):
     silent = 0
     for rng in generators(name, 20_000, RUNS):

@@ -35,6 +35,7 @@ def test_false_changes_are_rare_in_a_whole_suite(noise):
 
 
 @pytest.mark.parametrize(("noise", "share"), [("Independent", 0.9), ("AR(1) at 0.5", 0.85)])
+@pytest.mark.slow
 def test_a_step_of_two_deviations_is_placed(rng, noise, share):
     steps = [suite_of([x + 2 * (RUNS >= 60)])["b0"].changes for x in NOISES[noise](rng, (200, 150))]
     near = [change for own in steps for change in own if abs(change.index - 60) <= 5]

@@ -223,6 +223,7 @@ def test_days_keep_their_mornings(analysed, rng):
 
 
 @pytest.mark.parametrize("customers", [100, 300, 1000, 3000])
+@pytest.mark.slow
 def test_stacked_trials_of_a_queue_cover_or_warn(rng, customers):
     """M/M/1 at 0.9 from empty, whose mean wait is 9."""
     trials, silent = 100, 0

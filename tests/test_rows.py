@@ -21,6 +21,7 @@ def warnings_of(analysis):
 
 @pytest.mark.parametrize("name", HEALTHY_TABLES)
 @pytest.mark.parametrize("rows", [30, 900])
+@pytest.mark.slow
 def test_healthy_tables_are_seldom_flagged(name, rows):
     assert reference.at_most(round(30 * score_rows.share_found(name, rows, 30)), 30, 0.02)
 

@@ -54,6 +54,7 @@ def test_healthy_data_is_seldom_flagged(name):
         ("P(X > 1) after fast, then slow decay, 25", 150, 0.07),
     ],
 )
+@pytest.mark.slow
 def test_silent_misses(name, runs, target):
     trial = (trials.LONG_MEMORY | trials.STOPPING | trials.HEAVY_TAILS | trials.FADING_TAILS)[name]
     silent = sum(e.reliable and not e.low <= trial.truth <= e.high for e in estimates(trial, name, runs))

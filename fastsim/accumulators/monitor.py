@@ -204,8 +204,8 @@ class Quantiles(_ProfileAccumulator, saved_as="Quantiles"):
 
     Notes
     -----
-    The sketch is exact up to 16,384 distinct values. Past that, `error_bound` says how far a value can be
-    from the exact order statistic, and the interval includes that error.
+    It is exact up to 16,384 distinct values, and without times up to four million observations. Past that,
+    `error_bound` says how far a value can be from the exact one, and the interval includes that error.
 
     References
     ----------
@@ -243,6 +243,6 @@ class Quantiles(_ProfileAccumulator, saved_as="Quantiles"):
         return analysis_of(self._observed(end_time), NO_ASSUMPTIONS, Question(confidence, [p])).quantiles[p]
 
     def error_bound(self, p: float, *, end_time: float | None = None) -> float:
-        """The width of the bin that holds both `quantile(p).value` and the exact order statistic."""
+        """The width of the bin that holds both `quantile(p).value` and the exact order statistic, or 0."""
         steady = steady_state(self._observed(end_time), NO_ASSUMPTIONS)
         return distribution_of(steady).error_bound(arguments.probability("p", p))

@@ -122,7 +122,7 @@ def analysis_of(observed: Observed, assumptions: Assumptions, question: Question
 def _ranked(
     steady: SteadyState, question: Question, rereader: Rereader | None
 ) -> Passes[tuple[dict[float, Bounds], dict[float, Bounds]]]:
-    """The quantiles and the shortfalls, from further passes or else from the sketches."""
+    """The quantiles and the shortfalls, from further passes or else from what the first has kept."""
     if not question.ranked:
         return {}, {}
     if rereader is None:

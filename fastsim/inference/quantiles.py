@@ -13,6 +13,7 @@ import numpy as np
 
 from fastsim_kernels.jit import Floats
 
+from ..inputs.sources import Array
 from ..summaries.kept import Influence
 from .batching import Batching
 from .bounds import Bounds
@@ -73,12 +74,12 @@ def binomial_ranks(n: int, ps: Sequence[float], confidence: float) -> list[float
     )
 
 
-def _influence(p: float, above: Floats, low: float, high: float, tied: float) -> Influence | None:
+def _influence(p: float, above: Array, low: float, high: float, tied: float) -> Influence | None:
     """The shares `low` and `high` lie below the ends of the interval. Where many tie, it moves in jumps."""
     if not 0 < low < high < 1 or tied > MOST_TIED * (high - low):
         return None
     log_odds = math.log(high / (1 - high) * (1 - low) / low)
-    return Influence(above.astype(np.float32), 1 / log_odds / p / (1 - p))
+    return Influence(above, 1 / log_odds / p / (1 - p))
 
 
 class RankInterval(NamedTuple):
@@ -121,7 +122,8 @@ class RankInterval(NamedTuple):
             found = (*found, FewInTail(events, SAFETY * TUNING.fewest_in_tail))
         low, high = min(low, rank), max(high, rank)
         tied = 1 - below.value - above.value
-        return cls(low, high, found, _influence(p, sides.above, low / weight, high / weight, tied))
+        compact = sides.above.astype(np.uint8 if batching.has_every_value else np.float32)
+        return cls(low, high, found, _influence(p, compact, low / weight, high / weight, tied))
 
     def bounds(self, value: float, low: float, high: float, confidence: float, method: str) -> Bounds:
         stderr = (high - low) / 2 / t_quantile(confidence, math.inf)
@@ -134,6 +136,6 @@ def paired_binomial(p: float, found: Bounds, above: Floats, confidence: float) -
     assert found.n is not None
     low, middle, high = (rank / found.n for rank in quantile_ranks(found.n, p, confidence, "binomial"))
     tied = 1 - middle - float(above.sum()) / found.n
-    if (influence := _influence(p, above, low, high, tied)) is None:
+    if (influence := _influence(p, above.astype(np.float32), low, high, tied)) is None:
         return found
     return found._replace(influence=influence._replace(scale=influence.scale * (found.high - found.low)))

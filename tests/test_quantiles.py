@@ -112,6 +112,20 @@ def test_values_that_are_still_held_give_exact_order_statistics(strained, rng, s
     assert fs.Quantiles().update(x).error_bound(0.5) == 0
 
 
+@pytest.mark.parametrize(
+    "model", [fs.models.MM1(0.5, 1.0), lambda rng: rng.normal()], ids=["steps", "replications"]
+)
+def test_many_quantiles_of_held_values_are_those_of_each_alone(model):
+    ps = np.linspace(0.04, 0.96, 24).tolist()
+
+    def analysis(quantiles):
+        metrics = None if callable(model) else "wait"
+        return next(iter(fs.simulate(model, 20_000, seed=1, metrics=metrics, quantiles=quantiles).values()))
+
+    together = analysis(ps).quantiles
+    assert together == analysis(ps[:12]).quantiles | analysis(ps[12:]).quantiles
+
+
 def test_held_values_in_step_with_their_sample(rng):
     x = np.arange(400_000) % 37 + rng.random(400_000)  # every 37th is sampled
     held = fs.Quantiles().update(x)

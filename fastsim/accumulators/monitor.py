@@ -8,7 +8,7 @@ import numpy as np
 from .. import arguments
 from ..arguments.types import NanPolicy, Numbers, Warmup
 from ..inference.assembly import Question, analysis_of
-from ..inference.one_pass import distribution_of
+from ..inference.one_pass import error_bound
 from ..inference.steady import Observed, steady_state
 from ..inference.stopping import unmet_estimates
 from ..inference.tuning import TUNING
@@ -245,4 +245,4 @@ class Quantiles(_ProfileAccumulator, saved_as="Quantiles"):
     def error_bound(self, p: float, *, end_time: float | None = None) -> float:
         """The width of the bin that holds both `quantile(p).value` and the exact order statistic, or 0."""
         steady = steady_state(self._observed(end_time), NO_ASSUMPTIONS)
-        return distribution_of(steady).error_bound(arguments.probability("p", p))
+        return error_bound(steady, arguments.probability("p", p))

@@ -19,7 +19,7 @@ from .checks import Checked, checked
 from .classical import regenerative_estimate
 from .findings import Found
 from .long_run import replication_estimate
-from .one_pass import coarse_batches, distribution_of, one_pass_quantiles
+from .one_pass import coarse_batches, known_values, one_pass_quantiles
 from .passing import Passes
 from .periodic import cycle_note
 from .quantiles import are_binomial
@@ -128,7 +128,7 @@ def _ranked(
     if rereader is None:
         coarse = [coarse_batches(run, steady) for run in steady.profiles]
         batching, cells = Batching(coarse), Cells.chain(coarse)
-        known = distribution_of(steady)
+        known = known_values(steady)
         quantiles = yield from one_pass_quantiles(
             known, steady, batching, question.ranked, question.confidence
         )

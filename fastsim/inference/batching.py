@@ -29,23 +29,21 @@ def _layout(
     # Much shorter runs would limit the frequencies that all can give, so only the others are fitted.
     longest = max(counts)
     fitted = [i for i, count in enumerate(counts) if SHORT_RUN * count >= longest and count > 1]
-    spans, fitted_share = (starts[:-1], starts[1:]), 1.0
+    fitted_starts, fitted_stops, fitted_share = starts[:-1], starts[1:], 1.0
     if len(fitted) < len(counts):
-        spans, fitted_share = (
-            (spans[0].take(fitted), spans[1].take(fitted)),
-            math.fsum(run_shares[i] for i in fitted),
-        )
-    batches, frequencies = sum([counts[i] for i in fitted]), min([COSINES, *(counts[i] - 1 for i in fitted)])
+        fitted_starts, fitted_stops = fitted_starts.take(fitted), fitted_stops.take(fitted)
+        fitted_share = math.fsum(run_shares[i] for i in fitted)
     return BatchLayout(
         weights / weight,
         starts,
         np.array(run_shares),
         effective_runs,
         length,
-        *spans,
+        fitted_starts,
+        fitted_stops,
         fitted_share,
-        batches,
-        frequencies,
+        fitted_batches=sum([counts[i] for i in fitted]),
+        frequencies=min([COSINES, *(counts[i] - 1 for i in fitted)]),
     )
 
 
@@ -63,10 +61,8 @@ class Batching:
     ) -> None:
         self.run_numbers = [number for number, run in enumerate(runs) if run.weight > 0]
         lasting = [runs[number] for number in self.run_numbers]
-        self.cells, self.counts = (
-            Cells.chain(runs),
-            [len(run.table) for run in lasting],
-        )  # of each run's batches
+        self.cells = Cells.chain(runs)
+        self.counts = [len(run.table) for run in lasting]  # of each run's batches
         self._firsts: Indices | None = None  # the first cell of each batch, unless each cell is one
         self.totals = Cells.totals_of(lasting)
         self.weight, self.length = self.totals.weight, self.totals.length
@@ -78,9 +74,8 @@ class Batching:
         if self.has_every_value:
             self.layout = _layout_of_values(tuple(self.counts))
         else:
-            self.layout = _layout(
-                self.cells.weights, self.counts, [run.weight for run in lasting], self.length
-            )
+            run_weights = [run.weight for run in lasting]
+            self.layout = _layout(self.cells.weights, self.counts, run_weights, self.length)
         self.shares, self.starts, self.run_shares, self.effective_runs = self.layout[:4]
 
     def _pool(self, runs: Sequence[Cells]) -> None:

@@ -5,12 +5,14 @@ Either way, an interval rests on the coarse cells of the sketch.
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from fastsim_kernels.jit import Floats, Indices, Values
 
 from ..inputs.chunks import Chunk
+from ..summaries.caching import cached
 from ..summaries.cells import Cells
 from ..summaries.excess import Excess, excess_in, excess_of
 from ..summaries.histogram import Histogram
@@ -27,6 +29,15 @@ from .selection import Selection
 from .steady import SteadyState
 
 SKETCH = "sketch"  # the method of these estimates
+FEWEST_SORTED_FOR = 20  # quantiles; for fewer, selection is quicker than sorting all that is held
+
+
+class Ranked(NamedTuple):
+    """The value at a rank, and the least and the greatest that it can be."""
+
+    low: float
+    value: float
+    high: float
 
 
 def _kept_edges(run: Profile, steady: SteadyState) -> Indices:
@@ -43,15 +54,13 @@ def coarse_batches(run: Profile, steady: SteadyState) -> Cells:
     return Cells.of_weights(lengths, weights, cells.pool(bounds).means)
 
 
-class _Held:
-    """The values of runs that have no sketch yet. It is a Sifter that never has to wait."""
+class HeldValues:
+    """Those of runs that have no sketch yet. It is a Sifter that never has to wait."""
 
     def __init__(self, steady: SteadyState) -> None:
-        self._steady, self._runs = steady, list[tuple[list[Chunk], Indices]]()
+        self._runs: list[tuple[list[Chunk], Indices]] = []  # the values of each, and the edges of its cells
         for run in steady.profiles:
-            start = round(
-                run.cells.edges[run.cells.index_of(steady.cut)]
-            )  # past the cut, if that is in a cell
+            start = round(run.cells.edges[run.cells.index_of(steady.cut)])
             edges = np.append(start, np.maximum(_kept_edges(run, steady)[1:], start))
             self._runs.append((run.recent_after(start), edges))
 
@@ -62,97 +71,105 @@ class _Held:
 
     def sift(self, wanted: Sequence[Probe]) -> Passes[list[Sifting]]:
         yield from ()
-        most = probes.MOST_NEAR_PIVOTS // (2 * len(wanted))
+        table, most = np.array(wanted), probes.MOST_NEAR_PIVOTS // (2 * len(wanted))
         return [
-            sift(chunks, edges, np.array(wanted), min(2**10 + int(edges[-1]) // 8, most))
-            for chunks, edges in self._runs
+            sift(chunks, edges, table, min(2**10 + int(edges[-1]) // 8, most)) for chunks, edges in self._runs
         ]
 
-    def quantiles(
-        self, ps: Sequence[float], batching: Batching, confidence: float
-    ) -> Passes[dict[float, Bounds]]:
-        return Selection(self._steady, self).quantiles(ps, batching, confidence)
+    def at(self, rank: float) -> Ranked:
+        value = self._ordered.item(min(max(int(rank), 1), len(self._ordered)) - 1) + 0.0  # never -0.0
+        return Ranked(value, value, value)
 
-    def binomial_quantiles(self, ps: Sequence[float], confidence: float) -> Passes[dict[float, Bounds]]:
-        n = round(self._steady.whole.length)
-        values = yield from Selection(self._steady, self).order_statistics(binomial_ranks(n, ps, confidence))
-        return {p: Bounds.of(rank_estimate(n, p, confidence, "binomial", values)) for p in ps}
+    @cached
+    def _ordered(self) -> Values:
+        ordered = np.concatenate([chunk.values for chunks, _ in self._runs for chunk in chunks])
+        ordered.sort()
+        return ordered
 
     def sides(self, values: Sequence[float]) -> Floats:
         return np.concatenate([sides_of(chunks, edges, values) for chunks, edges in self._runs])
 
     def excess(self, value: float) -> Excess:
-        of_runs = [
-            sum(
-                (excess_in(chunk, edges - chunk.start, value) for chunk in chunks),
-                np.zeros((3, len(edges) - 1)),
-            )
-            for chunks, edges in self._runs
-        ]
+        of_runs = []
+        for chunks, edges in self._runs:
+            parts = (excess_in(chunk, edges - chunk.start, value) for chunk in chunks)
+            of_runs.append(sum(parts, np.zeros((3, len(edges) - 1))))
         return Excess(*np.hstack(of_runs))
 
-    def error_bound(self, p: float) -> float:
-        return 0.0
 
-
-class _Sketched:
-    """Each end of an interval goes to the far side of its bin."""
-
+class SketchedValues:
     def __init__(self, steady: SteadyState) -> None:
-        runs, cut, self._steady = steady.profiles, steady.cut, steady
+        runs, cut = steady.profiles, steady.cut
         fine = [cell for run in runs if run.fine for cell in run.fine.after(cut).cells]
         self._fine = Histogram.join(fine, FINE_BINS)
         self._coarse = [cell for run in runs if run.coarse for cell in run.coarse.after(cut).cells]
 
-    def quantiles(
-        self, ps: Sequence[float], batching: Batching, confidence: float
-    ) -> Passes[dict[float, Bounds]]:
-        yield from ()
-        steady, histogram, found = self._steady, self._fine, {}
-        for p in ps:
-            value = histogram.value_at(rank_of(p, steady))
-            ranks = RankInterval.of(p, batching, Sides.of(self.sides([value])), steady, confidence)
-            low = histogram.bin_at(ranks.low).low if ranks.low > -math.inf else -math.inf
-            high = histogram.bin_at(ranks.high).high if ranks.high < math.inf else math.inf
-            found[p] = ranks.bounds(value, low, high, confidence, SKETCH)
-        return found
-
-    def binomial_quantiles(self, ps: Sequence[float], confidence: float) -> Passes[dict[float, Bounds]]:
-        yield from ()
-        n, histogram, found = round(self._steady.whole.length), self._fine, {}
-        for p in ps:
-            low, middle, high = quantile_ranks(n, p, confidence, "binomial")
-            values: dict[float, float] = {middle: histogram.value_at(middle)}
-            values |= {low: histogram.bin_at(low).low} if 1 <= low < middle else {}
-            values |= {high: histogram.bin_at(high).high} if middle < high <= n else {}
-            found[p] = Bounds.of(rank_estimate(n, p, confidence, "binomial", values))
-        return found
+    def at(self, rank: float) -> Ranked:
+        low, high, _, _ = self._fine.bin_at(rank)
+        return Ranked(low, self._fine.value_at(rank), high)
 
     def sides(self, values: Sequence[float]) -> Floats:
-        return np.reshape(
-            [cell.sides(value) for cell in self._coarse for value in values], (-1, 2 * len(values))
-        )
+        sides = [cell.sides(value) for cell in self._coarse for value in values]
+        return np.reshape(sides, (-1, 2 * len(values)))
 
     def excess(self, value: float) -> Excess:
         return Excess(*np.reshape([excess_of(cell, value) for cell in self._coarse], (-1, 3)).T)
 
-    def error_bound(self, p: float) -> float:
-        low, high, _, _ = self._fine.bin_at(rank_of(p, self._steady))
-        return high - low
+
+KnownValues = HeldValues | SketchedValues
 
 
-def distribution_of(steady: SteadyState) -> _Held | _Sketched:
-    """Of all that is kept."""
-    return _Held(steady) if steady.profiles[0].recent else _Sketched(steady)
+def known_values(steady: SteadyState) -> KnownValues:
+    """Those after the cut."""
+    return HeldValues(steady) if steady.profiles[0].recent else SketchedValues(steady)
+
+
+def error_bound(steady: SteadyState, p: float) -> float:
+    if isinstance(known := known_values(steady), HeldValues):
+        return 0.0
+    low, _, high = known.at(rank_of(p, steady))
+    return high - low
+
+
+def _of_replications(known: KnownValues, n: int, p: float, confidence: float) -> Bounds:
+    low, middle, high = quantile_ranks(n, p, confidence, "binomial")
+    values: dict[float, float] = {middle: known.at(middle).value}
+    values |= {low: known.at(low).low} if 1 <= low < middle else {}
+    values |= {high: known.at(high).high} if middle < high <= n else {}
+    return Bounds.of(rank_estimate(n, p, confidence, "binomial", values))
+
+
+def _of_steps(
+    known: KnownValues, steady: SteadyState, batching: Batching, ps: Sequence[float], confidence: float
+) -> dict[float, Bounds]:
+    """Each end of an interval goes to the far side of its bin."""
+    values, found = [known.at(rank_of(p, steady)).value for p in ps], {}
+    for p, value, sides in zip(ps, values, np.hsplit(known.sides(values), len(ps)), strict=True):
+        ranks = RankInterval.of(p, batching, Sides.of(sides), steady, confidence)
+        low = known.at(ranks.low).low if ranks.low > -math.inf else -math.inf
+        high = known.at(ranks.high).high if ranks.high < math.inf else math.inf
+        found[p] = ranks.bounds(value, low, high, confidence, SKETCH)
+    return found
 
 
 def one_pass_quantiles(
-    known: _Held | _Sketched, steady: SteadyState, batching: Batching, ps: Sequence[float], confidence: float
+    known: KnownValues, steady: SteadyState, batching: Batching, ps: Sequence[float], confidence: float
 ) -> Passes[dict[float, Bounds]]:
+    """`batching` has the coarse batches."""
+    selection = (
+        Selection(steady, known) if isinstance(known, HeldValues) and len(ps) < FEWEST_SORTED_FOR else None
+    )
     if are_binomial(steady):
-        found = yield from known.binomial_quantiles(ps, confidence)
+        n = round(steady.whole.length)
+        if selection:
+            values = yield from selection.order_statistics(binomial_ranks(n, ps, confidence))
+            found = {p: Bounds.of(rank_estimate(n, p, confidence, "binomial", values)) for p in ps}
+        else:
+            found = {p: _of_replications(known, n, p, confidence) for p in ps}
         above = known.sides([found[p].value for p in ps])[:, 1::2].T
         found = {p: paired_binomial(p, found[p], own, confidence) for p, own in zip(ps, above, strict=True)}
+    elif selection:
+        found = yield from selection.quantiles(ps, batching, confidence)
     else:
-        found = yield from known.quantiles(ps, batching, confidence)
+        found = _of_steps(known, steady, batching, ps, confidence)
     return {p: own._replace(method=SKETCH) for p, own in found.items()}

@@ -89,7 +89,9 @@ def _observed_together(
     """Short plain arrays share one first pass. None leaves other runs, and any fault, to a pass over each."""
     if len(runs) < 2 or kind.period or kind.clusters or options.executor or options.warmup_time is not None:
         return None
-    arrays = [run.values for run in runs if run.times is run.weights is run.end_time is None]
+    arrays = [
+        run.values for run in runs if run.times is None and run.weights is None and run.end_time is None
+    ]
     if len(arrays) < len(runs) or not all(map(is_short_array, arrays)) or sum(map(len, arrays)) > CHUNK:
         return None
     recipe = recipe_for(options, len(runs), can_reread=True)

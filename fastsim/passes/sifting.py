@@ -69,9 +69,8 @@ class RereadValues(NamedTuple):
 
     def sample(self, step: float) -> Passes[list[Floats]]:
         steady = self.runs.steady
-        return self.runs.of_kept(
-            (yield from self.runs.through([Sampler(step, steady.cut) for _ in steady.kept]))
-        )
+        samples = yield from self.runs.through([Sampler(step, steady.cut) for _ in steady.kept])
+        return self.runs.of_kept(samples)
 
     def sift(self, wanted: Sequence[Probe]) -> Passes[list[Sifting]]:
         steady = self.runs.steady

@@ -100,9 +100,8 @@ def sorted_quantiles(runs: Rereading, ps: Sequence[float], confidence: float) ->
     statistics = _OrderStatistics(values, weights, steady)
     if len(values) != steady.whole.length:
         raise changed()
-    lengths = (
-        None if steady.batching.has_every_value else np.concatenate([run.lengths for run in steady.kept])
-    )
+    are_single = steady.batching.has_every_value
+    lengths = None if are_single else np.concatenate([run.lengths for run in steady.kept])
     below, above = np.empty((2, len(values if lengths is None else lengths)))
 
     estimates = {}

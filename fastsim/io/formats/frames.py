@@ -23,6 +23,7 @@ USUAL_ROW_GROUP = 2**20
 BATCH_BYTES = 2**24
 # The footer is asked about a clock only where that is quicker than to read it.
 FEWEST_SKIMMED, ROWS_PER_FOOTER_BYTE = 2**21, 32
+PLAIN_NUMBERS = pl.Float64, pl.Float32, pl.Int64, pl.Int32
 _RECORD_BATCH = 3  # among the kinds of Arrow message
 
 
@@ -55,6 +56,13 @@ def _stream_frames(path: str, end: int) -> Iterator[pl.DataFrame]:
             else:
                 preamble += whole
     yield pl.read_ipc_stream(io.BytesIO(b"".join([preamble, *batches])))
+
+
+def _in_one_piece(column: pl.Series) -> pl.Series:
+    """In NumPy's memory if it can be, which comes in huge pages and so with far fewer page faults."""
+    if column.n_chunks() == 1 or column.has_nulls() or column.dtype not in PLAIN_NUMBERS:
+        return column.rechunk()
+    return pl.Series(column.name, np.concatenate([part.to_numpy() for part in column.get_chunks()]))
 
 
 class FrameFile(PolarsTable):
@@ -160,7 +168,7 @@ class FrameFile(PolarsTable):
                 if len(frame := scan.slice(start, size := min(step, stop - start)).collect()) < size:
                     raise EOFError("rows are missing")
                 self.source.check_unchanged()
-                return frame.with_columns(own.rechunk() for own in frame if own.dtype.is_numeric())
+                return frame.with_columns(_in_one_piece(own) for own in frame if own.dtype.is_numeric())
 
             starts = range(self.first_row, max(stop, 1), step)
             yield from map(window, starts) if most else ordered_map(window, starts, most=1)

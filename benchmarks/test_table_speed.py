@@ -64,7 +64,9 @@ def test_long_table(measure, folder, kind, ps, group_by):
     name = f"{kind}, {'mean and two quantiles' if ps else 'the mean'}" + f" of {GROUPS} groups" * len(
         group_by
     )
-    found = measure(name, ROWS, ours, 7, peers={"Polars": by_polars, "DuckDB": by_duckdb})
+    found = measure(
+        name, ROWS, ours, 7 if is_text or group_by else 21, peers={"Polars": by_polars, "DuckDB": by_duckdb}
+    )
     assert all(abs(analysis.mean.value - 50) < 6 * analysis.mean.stderr for analysis in found.values())
 
 
@@ -92,7 +94,7 @@ def test_many_parameters(measure):
 
     ours = functools.partial(fs.analyze_table, posterior, quantiles=(0.05, 0.5, 0.95))
     found = measure(
-        "400 parameters, 4 chains of 1,000, three quantiles", draws.size, ours, 7, peers={"ArviZ": peer}
+        "400 parameters, 4 chains of 1,000, three quantiles", draws.size, ours, 21, peers={"ArviZ": peer}
     )
     assert len(found) == 400
 

@@ -171,4 +171,4 @@ class FrameFile(PolarsTable):
                 return frame.with_columns(_in_one_piece(own) for own in frame if own.dtype.is_numeric())
 
             starts = range(self.first_row, max(stop, 1), step)
-            yield from map(window, starts) if most else ordered_map(window, starts, most=1)
+            yield from map(window, starts) if most else ordered_map(window, starts, most=2)

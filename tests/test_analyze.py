@@ -185,3 +185,9 @@ def test_results_are_frozen_and_make_strict_json(rng):
     assert set(listed["quantiles"]["0.99"]["warnings"][0]) == {"code", "cause", "remedy"}
     with pytest.raises(dataclasses.FrozenInstanceError):
         result.mean.value = 0
+
+
+def test_a_given_warmup_that_leaves_little_of_a_run_which_ends_calmly(rng):
+    x = np.append(rng.normal(size=10_000), np.zeros(100))
+    found = fs.analyze(x, warmup=9900)
+    assert (found.kept, found.mean.value) == (200, pytest.approx(x[9900:].mean()))

@@ -47,9 +47,9 @@ def _running_mean(run: Cells) -> RunningMean | None:
     if max(ending) - min(ending) > TUNING.settled_ending * run.population_std:  # the usual case
         return None
     steps = np.diff(run.batches().means)
-    if len(steps) < 2**OCTAVES:  # as where a given warm-up, which is one batch, takes most of the run
-        return None
     octaves = [steps[len(steps) >> (i + 1) : len(steps) >> i] for i in range(OCTAVES)]  # from the last
+    if not len(octaves[-1]):  # as where a given warm-up, which is one batch, takes most of the run
+        return None
     sizes, scaled = [float(np.abs(each).sum()) / len(each) for each in octaves], steps * np.arange(len(steps))
     shrinks = 0 < 2 * sizes[0] < sizes[2] and 3 * sizes[0] < sizes[3] < 24 * sizes[0] and sizes[0] < sizes[1]
     if not shrinks or not 0.15 < np.sum(octaves[0] > 0) / np.count_nonzero(octaves[0]) < 0.85:

@@ -24,7 +24,7 @@ from .bounds import Bounds
 from .independent import quantile_ranks, rank_estimate
 from .passing import Passes
 from .probes import Probe, Sifting
-from .quantiles import RankInterval, Sides, are_binomial, binomial_ranks, paired_binomial, rank_of
+from .quantiles import RankInterval, Sides, are_binomial, binomial_quantiles, paired_binomial, rank_of
 from .selection import Selection
 from .steady import SteadyState
 
@@ -49,7 +49,8 @@ def _kept_edges(run: Profile, steady: SteadyState) -> Indices:
 def coarse_batches(run: Profile, steady: SteadyState) -> Cells:
     """With the means of the values."""
     edges, cells = _kept_edges(run, steady), run.cells.after(steady.cut)
-    bounds, lengths = np.minimum(cells.edges.searchsorted(edges - edges[0]), len(cells)), np.diff(edges) * 1.0
+    bounds = np.minimum(cells.edges.searchsorted(edges - edges[0]), len(cells))
+    lengths = np.diff(edges).astype(np.float64)
     weights = lengths if run.coarse is None else run.coarse.after(steady.cut).weights
     return Cells.of_weights(lengths, weights, cells.pool(bounds).means)
 
@@ -162,8 +163,7 @@ def one_pass_quantiles(
     if are_binomial(steady):
         n = round(steady.whole.length)
         if selection:
-            values = yield from selection.order_statistics(binomial_ranks(n, ps, confidence))
-            found = {p: Bounds.of(rank_estimate(n, p, confidence, "binomial", values)) for p in ps}
+            found = yield from binomial_quantiles(n, ps, confidence, selection.order_statistics)
         else:
             found = {p: _of_replications(known, n, p, confidence) for p in ps}
         above = known.sides([found[p].value for p in ps])[:, 1::2].T

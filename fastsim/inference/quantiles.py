@@ -6,7 +6,7 @@ it also holds for ties.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,8 @@ from ..summaries.kept import Influence
 from .batching import Batching
 from .bounds import Bounds
 from .findings import FewInTail, Found
-from .independent import quantile_ranks
+from .independent import quantile_ranks, rank_estimate
+from .passing import Passes
 from .precision import SAFETY
 from .shares import Share, shifted
 from .steady import SteadyState
@@ -67,11 +68,16 @@ def are_binomial(steady: SteadyState) -> bool:
     return steady.assumptions.independent and not steady.weighted
 
 
-def binomial_ranks(n: int, ps: Sequence[float], confidence: float) -> list[float]:
-    """Those within the sample that the quantiles of n replications and their intervals need."""
-    return sorted(
-        {rank for p in ps for rank in quantile_ranks(n, p, confidence, "binomial") if 1 <= rank <= n}
-    )
+def binomial_quantiles(
+    n: int,
+    ps: Sequence[float],
+    confidence: float,
+    values_at: Callable[[list[float]], Passes[dict[float, float]]],
+) -> Passes[dict[float, Bounds]]:
+    """Those of n replications. `values_at` finds the exact order statistics of some ranks."""
+    ranks = {rank for p in ps for rank in quantile_ranks(n, p, confidence, "binomial") if 1 <= rank <= n}
+    values = yield from values_at(sorted(ranks))
+    return {p: Bounds.of(rank_estimate(n, p, confidence, "binomial", values)) for p in ps}
 
 
 def _influence(p: float, above: Array, low: float, high: float, tied: float) -> Influence | None:

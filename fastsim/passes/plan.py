@@ -10,9 +10,8 @@ from ..arguments.spelling import option
 from ..arguments.types import Executor, NanPolicy, Numbers, Warmup
 from ..inference.assembly import Question, assembled
 from ..inference.bounds import Bounds
-from ..inference.independent import rank_estimate
 from ..inference.passing import Outcome, Passes
-from ..inference.quantiles import are_binomial, binomial_ranks, paired_binomial
+from ..inference.quantiles import are_binomial, binomial_quantiles, paired_binomial
 from ..inference.selection import Selection
 from ..inference.steady import Observed, SteadyState
 from ..inputs.assumptions import NO_ASSUMPTIONS, Assumptions
@@ -160,11 +159,8 @@ class _FurtherPasses:
                 else selection.quantiles(ps, steady.batching, confidence)
             )
             return (yield from plan)
-        ranks = binomial_ranks(n, ps, confidence)
-        values = (
-            yield from sorting.order_statistics(runs, ranks) if short else selection.order_statistics(ranks)
-        )
-        found = {p: Bounds.of(rank_estimate(n, p, confidence, "binomial", values)) for p in ps}
+        values_at = functools.partial(sorting.order_statistics, runs) if short else selection.order_statistics
+        found = yield from binomial_quantiles(n, ps, confidence, values_at)
         if not self.options.for_pairs:
             return found
         beyond = yield from excesses(runs, [own.value for own in found.values()])

@@ -68,20 +68,18 @@ class Cells:
     def chain(cls, parts: Sequence["Cells"]) -> "Cells":
         if len(parts) == 1:
             return parts[0]
-        return (
-            known.cells
-            if (known := _end_to_end(parts))
-            else cls(np.concatenate([part.table for part in parts]))
-        )
+        if known := _split_from(parts):
+            return known.cells
+        return cls(np.concatenate([part.table for part in parts]))
 
     @classmethod
     def totals_of(cls, runs: Sequence["Cells"]) -> "Cells":
         """One cell for each run."""
         if len(runs) == 1:
             return runs[0].pooled
-        return (
-            known.totals if (known := _end_to_end(runs)) else cls(np.array([run.whole_row for run in runs]))
-        )
+        if known := _split_from(runs):
+            return known.totals
+        return cls(np.array([run.whole_row for run in runs]))
 
     def __len__(self) -> int:
         return len(self.table)
@@ -249,7 +247,7 @@ class _OneOfRuns(Cells):
         return row
 
 
-def _end_to_end(parts: Sequence[Cells]) -> _RunsEndToEnd | None:
+def _split_from(parts: Sequence[Cells]) -> _RunsEndToEnd | None:
     """What these were split from, if they are all of its runs, in order."""
     if (
         not parts
